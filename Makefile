@@ -1,0 +1,32 @@
+# Every target sets up .venv by itself, from the versions pinned in constraints.txt.
+PYTHON ?= python3
+BIN := .venv/bin
+CORTEDGE_DATA ?= $(abspath $(wildcard ../shared/data))
+export CORTEDGE_DATA
+
+.PHONY: demo test lint types pins
+
+.venv/installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	touch $@
+
+demo: .venv/installed
+	$(BIN)/cortedge demo --out demo-output
+
+test: .venv/installed
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadgroup $(ARGS)
+
+lint: .venv/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+
+# mypy cannot follow setuptools' package-dir, so it reads the same layout made of links.
+types: .venv/installed
+	mkdir -p build/typing/cortedge
+	ln -sfn $(abspath $(wildcard root/*.py) cli device export firmware_bridge recordings train) build/typing/cortedge/
+	MYPYPATH=build/typing $(BIN)/mypy --strict -p cortedge
+
+# Record what .venv holds now as the pinned versions.
+pins:
+	$(BIN)/pip freeze --exclude-editable | sed 's/+cpu$$//' > constraints.txt

@@ -1,0 +1,103 @@
+"""Parse the command line, run one command, print its result and choose the exit code.
+
+A command is a module with `EXAMPLE`, `add_arguments(parser)`, `execute(args) -> dict` and
+`describe(result) -> str`. It imports heavy packages inside `execute`. A result whose `ok` is false exits 1.
+"""
+
+import argparse
+import contextlib
+import importlib
+import json
+import logging
+import math
+import sys
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from .. import __version__
+from ..firmware_bridge.errors import ArmError
+from ..recordings.common.errors import InputError
+
+COMMANDS = {
+    "demo": "simulate or fetch a recording, train, export and stream it to a simulated arm",
+    "inspect": "show what a recording, run folder or bundle holds",
+    "train": "fit and prune a decoder, and write a run folder with a report",
+    "export": "turn a run folder into a verified ONNX and TFLite bundle",
+    "predict": "run a bundle over a recording and save its outputs",
+    "run": "decode a stream in real time and drive an arm",
+    "bench": "measure a bundle's step time and memory on this machine",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See '{self.prog} --help'.")
+
+
+def _parser(arguments: Sequence[str]) -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="cortedge",
+        description="From a labelled neural recording to a moving arm. A research tool, not a medical device.",
+        epilog="example: cortedge demo",
+    )
+    parser.add_argument("--version", action="version", version=f"cortedge {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(
+            name, help=summary, description=summary, formatter_class=argparse.RawDescriptionHelpFormatter
+        )
+        if name in arguments[:1]:  # loading only the chosen command keeps the start quick on a board
+            module = importlib.import_module(f".{name}", __package__)
+            command.epilog = f"example:\n  {module.EXAMPLE}"
+            module.add_arguments(command)
+            command.add_argument("--json", action="store_true", help="print the result as one JSON object")
+            command.set_defaults(module=module)
+    return parser
+
+
+def _strict_json(value: Any) -> Any:
+    """JSON has no NaN or infinity: they become null."""
+    if isinstance(value, dict):
+        return {key: _strict_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict_json(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _printable(text: str) -> str:
+    """Users' channel names and labels must not reach the terminal as control codes."""
+    return "".join(c if c.isprintable() or c == "\n" else c.encode("unicode_escape").decode() for c in text)
+
+
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = "" if record.levelno < logging.WARNING else f"{record.levelname.lower()}: "
+        with contextlib.suppress(OSError):
+            print(_printable(prefix + record.getMessage()), file=sys.stderr, flush=True)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line and return its exit code."""
+    arguments = sys.argv[1:] if argv is None else list(argv)
+    log, notices = logging.getLogger("cortedge"), _Notices()
+    log.setLevel(logging.INFO)
+    log.propagate = False
+    log.addHandler(notices)
+    try:
+        args = _parser(arguments).parse_args(arguments)
+        with contextlib.redirect_stdout(sys.stderr):  # libraries' chatter stays off the result
+            result = args.module.execute(args)
+        print(json.dumps(_strict_json(result)) if args.json else _printable(args.module.describe(result)))
+        return 0 if result.get("ok", True) else 1
+    except (InputError, ArmError, OSError) as error:
+        remedy = ". Check the path, its permissions and the free space." if isinstance(error, OSError) else ""
+        log.error("%s%s", error, remedy)
+        if "--json" in arguments:
+            print(json.dumps({"error": f"{error}{remedy}"}))
+        return 2
+    except KeyboardInterrupt:
+        log.error("interrupted.")
+        return 130
+    finally:
+        log.removeHandler(notices)
+        log.propagate = True

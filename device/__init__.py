@@ -1,0 +1,1 @@
+"""What runs on the board: bundles, back ends and the streaming decoder."""

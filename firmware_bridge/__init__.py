@@ -1,0 +1,1 @@
+"""The arm: wire protocol, links and simulated arms."""

@@ -1,0 +1,1 @@
+"""Recordings: file readers, public data sets and simulators."""

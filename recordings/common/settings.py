@@ -1,0 +1,100 @@
+"""Turn TOML and JSON tables into frozen dataclasses, checking names, types and ranges."""
+
+import dataclasses
+import difflib
+import sys
+import types
+import typing
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal, TypeVar
+
+from .errors import InputError
+from .text import read_text
+from .types import Json
+
+if sys.version_info >= (3, 11):
+    import tomllib
+else:
+    import tomli as tomllib
+
+T = TypeVar("T")
+MAX_TOML_BYTES = 1 << 20
+_KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text", dict: "a table"}
+
+
+def bounded(default: T, low: float, high: float) -> T:
+    """A dataclass field that `from_table` keeps within [low, high]."""
+    return dataclasses.field(default=default, metadata={"range": (low, high)})
+
+
+def read_toml(path: Path) -> Json:
+    """The table in a TOML file, however an editor encoded it."""
+    try:
+        return tomllib.loads(read_text(path, MAX_TOML_BYTES))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}. Mend that line.") from error
+    except RecursionError:
+        raise InputError(f"{path} nests too deeply. Settings need three levels at most.") from None
+
+
+def parse_assignment(text: str) -> tuple[str, Any]:
+    """`name=value` from a command line. The value is TOML, or else a bare word."""
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise InputError(f"{text!r} is not a setting. Write it as NAME=VALUE.")
+    try:
+        return name.strip(), tomllib.loads(f"value = {value}")["value"]
+    except (tomllib.TOMLDecodeError, RecursionError):
+        return name.strip(), value.strip()
+
+
+def from_table(kind: type[T], table: object, where: str) -> T:
+    """Build the dataclass `kind`. `where` names the table in messages."""
+    if not isinstance(table, Mapping):
+        raise InputError(f"{where} must be a table, not {table!r:.60}.")
+    fields = {field.name: field for field in dataclasses.fields(typing.cast(Any, kind))}
+    for name in table:
+        if name not in fields:
+            close = difflib.get_close_matches(str(name).lower(), fields, n=1)
+            remedy = f"Did you mean {close[0]!r}?" if close else f"Choose from: {', '.join(fields)}."
+            raise InputError(f"{where} has no setting {name!r}. {remedy}")
+    hints = typing.get_type_hints(kind)
+    values = {}
+    for name, field in fields.items():
+        if name in table:
+            value = values[name] = _convert(hints[name], table[name], f"{where}: {name}")
+            low, high = field.metadata.get("range", (None, None))
+            if low is not None and value is not None and not low <= value <= high:
+                raise InputError(f"{where}: {name} is {value}. Give a value from {low:g} to {high:g}.")
+        elif field.default is dataclasses.MISSING and field.default_factory is dataclasses.MISSING:
+            raise InputError(f"{where} lacks {name!r}. Add it.")
+    return kind(**values)
+
+
+def _convert(hint: Any, value: Any, where: str) -> Any:
+    origin, arguments = typing.get_origin(hint), typing.get_args(hint)
+    if hint is Any:
+        return value
+    if origin in (typing.Union, types.UnionType):  # only `X | None`
+        return None if value is None else _convert(arguments[0], value, where)
+    if origin is Literal:
+        if value not in arguments:
+            raise InputError(f"{where} is {value!r:.60}. Choose from: {', '.join(map(str, arguments))}.")
+        return value
+    if origin is tuple:
+        if not isinstance(value, list | tuple):
+            raise InputError(f"{where} is {value!r:.60}. Give a list in square brackets.")
+        hints = arguments[:1] * len(value) if arguments[-1] is Ellipsis else arguments
+        if len(hints) != len(value):
+            raise InputError(f"{where} has {len(value)} values. Give {len(hints)}.")
+        return tuple(_convert(item_hint, item, where) for item_hint, item in zip(hints, value, strict=True))
+    if origin is dict and isinstance(value, Mapping):
+        return {key: _convert(arguments[1], item, f"{where}.{key}") for key, item in value.items()}
+    if isinstance(hint, type) and dataclasses.is_dataclass(hint):
+        return from_table(hint, value, where)
+    if hint is float and type(value) in (int, float) and abs(value) < 1e300:
+        return float(value)
+    if hint is not float and type(value) is hint:
+        return value
+    raise InputError(f"{where} is {value!r:.60}. Give {_KINDS[origin or hint]}.")

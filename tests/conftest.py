@@ -1,0 +1,47 @@
+"""Fixtures for all tests. With CI=true, a skipped test fails."""
+
+import json
+import os
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[HealthCheck.too_slow]
+)
+settings.load_profile("seeded")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("CI") == "true":
+        report.outcome = "failed"
+        report.longrepr = f"skipped, which CI does not allow: {report.longrepr}"
+    return report
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    """The folder of real recordings."""
+    folder = os.environ.get("CORTEDGE_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("CORTEDGE_DATA does not name the folder of real recordings")
+    return Path(folder)
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run a command in this process: `cli("inspect", path, "--json").json`."""
+    from cortedge.cli.main import main
+
+    def run(*arguments, code=0):
+        capsys.readouterr()
+        got = main([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        assert got == code, err
+        return SimpleNamespace(out=out, err=err, json=json.loads(out) if "--json" in arguments else None)
+
+    return run

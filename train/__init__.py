@@ -1,0 +1,1 @@
+"""Models, fitting, pruning, evaluation and reports."""

@@ -1,0 +1,1 @@
+"""The step functions that decoders are built from."""

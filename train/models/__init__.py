@@ -1,0 +1,1 @@
+"""One fitting recipe a model."""
