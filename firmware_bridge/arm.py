@@ -1,0 +1,164 @@
+"""An arm as the decoder sees it: calls that return at once, with the I/O on a thread of its own."""
+
+import dataclasses
+import threading
+import time
+from collections.abc import Callable, Iterable
+
+from .errors import ArmError
+from .limits import Limits
+from .protocol import JOINTS, Kind
+from .session import Session
+from .sim import SimTransport
+from .status import EXPLANATIONS, ArmStatus
+from .transport import Transport
+
+OnWritten = Callable[[float, float], None]
+_TICK_S = 0.02
+_LAST_ACK_S = 0.25
+_DISABLE_S = 1.0
+
+
+class Arm:
+    """Made by `open_arm`. Any thread may call it, and only `wait_ready` and `close` wait."""
+
+    def __init__(self, transport: Transport | None, on_written: OnWritten | None = None) -> None:
+        self._transport = transport
+        self._on_written = on_written
+        self._session = Session()
+        self._changed = threading.Condition()  # guards the session; never held during I/O
+        self._closing = self._closed = self._failed = False
+        self._thread = threading.Thread(target=self._serve, args=(transport,), name="arm", daemon=True)
+        if transport:
+            self._thread.start()
+
+    def __enter__(self) -> "Arm":
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        if kind is not None:
+            self.disable()  # without waiting for the last command
+        self.close()
+
+    def wait_ready(self, timeout_s: float = 5.0) -> None:
+        """Wait for the handshake, or raise ArmError."""
+        if self._transport and not self._wait(lambda: self._session.connected, timeout_s):
+            raise ArmError(f"no arm was ready within {timeout_s:g} s. {self.status().explanation}")
+
+    def enable(self) -> None:
+        """Let commands move the arm, however late the first one comes, until the next fault or halt."""
+        with self._changed:
+            if self._closing:
+                raise ArmError("the arm is closed. Open it again before enabling it.")
+            self._session.enable(time.monotonic())
+        self._wake()
+
+    def disable(self) -> None:
+        """Switch the servo pulses off."""
+        self._halt(Kind.DISABLE)
+
+    def stop(self) -> None:
+        """Freeze the arm where it is, keeping its grip, until the next `enable`."""
+        self._halt(Kind.STOP)
+
+    def command(self, positions: Iterable[float], stamp: float | None = None) -> None:
+        """Move to eight positions, in the order of JOINTS and clipped to 0..1.
+
+        Nothing is sent without an enable, or if a position is not finite. `stamp` is handed to
+        `on_written`; its default is `time.monotonic()` at this call.
+        """
+        values = [float(position) for position in positions]
+        if len(values) != len(JOINTS):
+            raise ArmError(f"a command has {len(values)} positions. Give eight: {', '.join(JOINTS)}.")
+        now_s = time.monotonic()
+        with self._changed:
+            self._session.command(values, now_s, now_s if stamp is None else stamp)
+        self._wake()
+
+    def status(self) -> ArmStatus:
+        """The latest news of the arm. After `close`, the last."""
+        if self._transport is None:
+            return ArmStatus(state="none")
+        with self._changed:
+            status = self._session.status()
+        if self._failed:
+            return dataclasses.replace(status, fault="host_error", explanation=EXPLANATIONS["host_error"])
+        return dataclasses.replace(status, connected=False) if self._closed else status
+
+    def close(self) -> None:
+        """Wait briefly for the last command's reply, disable the arm and release the link."""
+        with self._changed:
+            again, self._closing = self._closing, True
+        if again or self._transport is None:
+            return
+
+        def done() -> bool:
+            return self._session.settled or not self._session.connected
+
+        try:
+            self._wait(done, _LAST_ACK_S)
+        finally:
+            self.disable()
+            self._wait(done, _DISABLE_S)
+            self._transport.wake()
+            self._closed = True
+            self._thread.join(_DISABLE_S)
+
+    def _halt(self, kind: Kind) -> None:
+        with self._changed:
+            self._session.halt(kind)
+        self._wake()
+
+    def _wake(self) -> None:
+        if self._transport and not (self._closed or self._failed):
+            self._transport.wake()
+
+    def _wait(self, condition: Callable[[], bool], timeout_s: float) -> bool:
+        with self._changed:
+            return self._changed.wait_for(lambda: self._failed or condition(), timeout_s) and not self._failed
+
+    def _serve(self, transport: Transport) -> None:
+        try:
+            while not self._closed:
+                self._exchange(transport)
+        except BaseException:  # the board holds and latches by itself
+            with self._changed:
+                self._failed = True
+                self._session.disconnect()
+                self._changed.notify_all()
+            raise
+        finally:
+            transport.close()
+
+    def _exchange(self, transport: Transport) -> None:
+        try:
+            writable = transport.writable()
+            with self._changed:
+                data, command = self._session.poll(time.monotonic(), writable)
+            if data:
+                transport.write(data)
+            if command and self._on_written:
+                self._on_written(command.stamp, time.monotonic())
+            received = transport.read(0 if data else _TICK_S)
+        except OSError:
+            with self._changed:
+                self._session.disconnect()
+                self._session.poll(time.monotonic(), writable=False)  # lets a waiting enable lapse
+            time.sleep(_TICK_S)
+            received = b""
+        with self._changed:
+            self._session.receive(received, time.monotonic())
+            self._changed.notify_all()
+
+
+def open_arm(url: str, *, limits: Limits | None = None, on_written: OnWritten | None = None) -> Arm:
+    """Open `sim://` (a simulated board with these `limits`) or `none://` (commands go nowhere).
+
+    The arm starts disabled. Once a command is written, the arm's thread calls
+    `on_written(stamp, time.monotonic())`, which must be quick.
+    """
+    if url == "sim://":
+        return Arm(SimTransport(limits or Limits()), on_written)
+    if url == "none://":
+        return Arm(None)
+    raise ArmError(f"{url!r:.80} is not an arm's address. Choose sim:// (a simulated arm) or none://.")

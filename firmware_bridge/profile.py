@@ -1,0 +1,157 @@
+"""The arm profile: how a decoder's outputs become joint positions."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+from .errors import ArmError
+from .protocol import JOINTS
+
+_FINGERS = JOINTS[:5]
+
+
+@dataclass(frozen=True)
+class JointRule:
+    """What drives one joint. With neither `output` nor `index`, it stays at rest."""
+
+    output: str | None = None  # a decoder output by name,
+    index: int | None = None  # or by number, from 0
+    input_range: tuple[float, float] | None = None  # in the output's units; default: the decoder's own
+    range: tuple[float, float] = (0.0, 1.0)  # the part of the joint's travel to use
+    invert: bool = False
+    dead_band: float = 0.0  # share of the input to ignore: changes of position, or speeds near zero
+    smoothing_s: float = 0.0  # time constant
+    rest: float | None = None  # default: the low end of `range` for a finger, else its middle
+    mode: Literal["position", "velocity"] = "position"
+    speed_per_s: float = 1.0  # in velocity mode: travel a second at the largest input
+
+    def __post_init__(self) -> None:
+        low, high = self.range
+        start, end = self.input_range or (0.0, 1.0)
+        for name, good, remedy in (
+            ("index", self.index is None or self.output is None, "Give output or index, not both"),
+            ("index", self.index is None or self.index >= 0, "Count outputs from 0"),
+            ("input_range", 0 < end - start < math.inf, "Give [low, high], with low below high"),
+            ("range", 0 <= low < high <= 1, "Give [low, high] within 0 to 1; invert reverses a joint"),
+            ("dead_band", 0 <= self.dead_band < 1, "Give a value from 0 to below 1"),
+            ("smoothing_s", 0 <= self.smoothing_s <= 60, "Give a value from 0 to 60"),
+            ("rest", self.rest is None or low <= self.rest <= high, f"Give a value from {low} to {high}"),
+            ("mode", self.mode in ("position", "velocity"), "Choose position or velocity"),
+            ("speed_per_s", 0 < self.speed_per_s <= 100, "Give a value above 0, up to 100"),
+        ):
+            if not good:
+                raise ArmError(f"a joint's {name} in the arm profile is {getattr(self, name)!r}. {remedy}.")
+
+
+@dataclass(frozen=True)
+class Profile:
+    """Rules by joint name; the other joints stay at rest. With no rules, the default mapping holds."""
+
+    joints: dict[str, JointRule] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for name in self.joints:
+            if name not in JOINTS:
+                raise ArmError(f"the arm has no joint {name!r:.60}. Choose from: {', '.join(JOINTS)}.")
+
+
+def _default_rules(ranges: Sequence[tuple[float, float]]) -> dict[str, JointRule]:
+    pairs = (
+        [(finger, 0) for finger in _FINGERS]
+        if len(ranges) == 1
+        else zip(JOINTS, range(len(ranges)), strict=False)
+    )
+    # An output that never varied has no scale, so its joint rests.
+    return {joint: JointRule(index=index) for joint, index in pairs if ranges[index][0] != ranges[index][1]}
+
+
+def _find_output(joint: str, rule: JointRule, names: Sequence[str]) -> int | None:
+    if rule.output in names:
+        return names.index(rule.output)
+    if rule.output is not None or (rule.index is not None and rule.index >= len(names)):
+        wanted = rule.index if rule.output is None else rule.output
+        choices = ", ".join(f"{name!r} ({index})" for index, name in enumerate(names))
+        raise ArmError(
+            f"the {joint} follows output {wanted!r}, which the decoder lacks. Choose from: {choices}."
+        )
+    return rule.index
+
+
+class _Joint:
+    """One rule, with its memory. Plain floats: for eight numbers they are quicker than arrays."""
+
+    def __init__(self, name: str, rule: JointRule, ranges: tuple[float, float], step_s: float) -> None:
+        self.rule, self.step_s = rule, step_s
+        self.start, self.end = map(float, rule.input_range or ranges)
+        if not 0 < self.end - self.start < math.inf:
+            raise ArmError(
+                f"the {name} follows an output that runs from {self.start:g} to {self.end:g}. "
+                "Give that joint an input_range in the arm profile."
+            )
+        low, high = rule.range
+        self.rest = rule.rest if rule.rest is not None else low if name in _FINGERS else (low + high) / 2
+        self.gain = -math.expm1(-step_s / rule.smoothing_s) if rule.smoothing_s else 1.0
+        self.goal = self.position = self.rest
+
+    def follow(self, value: float) -> None:
+        rule = self.rule
+        low, high = rule.range
+        value = min(self.end, max(self.start, value))
+        if rule.mode == "velocity":
+            share = value / max(-self.start, self.end)  # zero stays zero in a lopsided range
+            speed = max(0.0, abs(share) - rule.dead_band) / (1 - rule.dead_band) * rule.speed_per_s
+            self.goal += math.copysign(speed * self.step_s, -share if rule.invert else share)
+        else:
+            share = (value - self.start) / (self.end - self.start)
+            goal = low + (1 - share if rule.invert else share) * (high - low)
+            if abs(goal - self.goal) >= rule.dead_band * (high - low) or share in (0, 1):
+                self.goal = goal
+        self.goal = min(high, max(low, self.goal))
+        self.position = (1 - self.gain) * self.position + self.gain * self.goal
+
+
+class JointMapper:
+    """Turns one row of outputs, every `step_s`, into eight positions from 0 to 1.
+
+    By default outputs go to JOINTS in order, scaled by `ranges`; a single one closes all five fingers.
+    """
+
+    def __init__(
+        self,
+        profile: Profile | None,
+        names: Sequence[str],
+        ranges: Sequence[tuple[float, float]],
+        step_s: float,
+    ) -> None:
+        if len(names) != len(ranges) or not 0 < step_s < math.inf:
+            raise ArmError(
+                f"{len(names)} outputs came with {len(ranges)} ranges and a step of {step_s} s. "
+                "Give one range an output, and a step above 0."
+            )
+        rules = profile.joints if profile and profile.joints else _default_rules(ranges)
+        self._outputs = len(names)
+        self._joints: list[tuple[int | None, _Joint]] = []
+        for name in JOINTS:
+            rule = rules.get(name, JointRule())
+            index = _find_output(name, rule, list(names))
+            self._joints.append(
+                (index, _Joint(name, rule, (0, 1) if index is None else ranges[index], step_s))
+            )
+
+    def __call__(self, outputs: Iterable[float]) -> tuple[float, ...]:
+        """A row that is not finite leaves no trace and gives NaNs, which `Arm.command` never sends."""
+        values = [float(value) for value in outputs]
+        if len(values) != self._outputs:
+            raise ArmError(f"a row has {len(values)} outputs. Give {self._outputs}, one for each name.")
+        if not all(map(math.isfinite, values)):
+            return (math.nan,) * len(JOINTS)
+        for index, joint in self._joints:
+            if index is not None:
+                joint.follow(values[index])
+        return tuple(joint.position for _, joint in self._joints)
+
+    def reset(self) -> None:
+        """Return to the rest pose."""
+        for _, joint in self._joints:
+            joint.goal = joint.position = joint.rest

@@ -1,0 +1,236 @@
+"""The host's side of the protocol, with no I/O, thread or clock of its own."""
+
+import math
+import random
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from .protocol import (
+    FULL_SCALE,
+    JOINTS,
+    VERSION,
+    Fault,
+    Frame,
+    FrameReader,
+    Kind,
+    Report,
+    State,
+    pack_levels,
+)
+from .status import EXPLANATIONS, ArmStatus
+
+REPEAT_S = 0.1  # between pings, and between tries of a hello, enable, disable or stop
+STALE_S = 0.1  # a command that waited longer is dropped
+SILENCE_S = 1.0  # without a reply, the link counts as lost
+ENABLE_WAIT_S = 5.0  # an enable that the board has not taken by then lapses; outlasts a bootloader
+_MAX_UNANSWERED = 1024
+
+
+@dataclass(frozen=True)
+class Command:
+    body: bytes
+    given_s: float
+    stamp: float
+
+
+@dataclass
+class _Enable:
+    """The user's request. It binds to one ticket and dies with it, so it cannot outlive a latch."""
+
+    asked_s: float
+    saw_stop_pin: bool
+    ticket: int | None = None
+    sent_s: float = -math.inf
+    taken: bool = False
+
+
+class Session:
+    """Call `receive` with what the board sent, and write what `poll` returns."""
+
+    def __init__(self, rng: random.Random | None = None) -> None:
+        self._rng = rng or random.SystemRandom()
+        self._reader = FrameReader()
+        self._counts: Counter[str] = Counter()
+        self._id = self._rng.getrandbits(16)
+        self._sequence = 0
+        self._unanswered: dict[int, tuple[Kind, float]] = {}  # by sequence number, oldest first
+        self._sent_s = self._heard_s = -math.inf
+        self._welcome: bytes | None = None
+        self._report: Report | None = None
+        self._boot: int | None = None
+        self._round_trip_ms: float | None = None
+        self._fault: str | None = None
+        self._enable: _Enable | None = None
+        self._halts: dict[Kind, float] = {}  # unconfirmed stop and disable, and when each was last sent
+        self._command: Command | None = None
+
+    @property
+    def connected(self) -> bool:
+        return self._report is not None
+
+    @property
+    def settled(self) -> bool:
+        """No command, stop or disable waits to be sent or answered."""
+        waiting = any(kind is Kind.SETPOINT for kind, _ in self._unanswered.values())
+        return not (waiting or self._command or self._halts)
+
+    def enable(self, now_s: float) -> None:
+        if self._enable is None:
+            saw_stop_pin = self._report is not None and self._report.fault is Fault.STOP_PIN
+            self._enable, self._fault = _Enable(now_s, saw_stop_pin), None
+            self._review_enable()
+
+    def halt(self, kind: Kind) -> None:
+        """Withdraw the enable, and send STOP or DISABLE until the board confirms it."""
+        self._withdraw_enable()
+        if kind is Kind.STOP:
+            self._halts.pop(Kind.DISABLE, None)  # a stop keeps the grip, and the later wish counts
+        self._halts[kind] = -math.inf
+
+    def command(self, positions: Sequence[float], now_s: float, stamp: float) -> None:
+        if self._enable is None:
+            return
+        if not all(map(math.isfinite, positions)):
+            self._counts["commands_dropped"] += 1
+            return
+        self._drop_command()
+        levels = [round(min(1.0, max(0.0, position)) * FULL_SCALE) for position in positions]
+        self._command = Command(pack_levels(levels), now_s, stamp)
+
+    def poll(self, now_s: float, writable: bool = True) -> tuple[bytes, Command | None]:
+        """The bytes to write now, if any, and the command that they carry, if any."""
+        self._expire(now_s)
+        if not writable:
+            return b"", None
+        due = now_s - self._sent_s >= REPEAT_S
+        if self._halts:
+            kind = min(self._halts)  # STOP first; it needs no session
+            if (self.connected or kind is Kind.STOP) and now_s - self._halts[kind] >= REPEAT_S:
+                self._halts[kind] = now_s
+                hello = not self._welcome
+                return self._send(kind, now_s) + (self._send(Kind.HELLO, now_s) if hello else b""), None
+        elif (enable := self._enable) and enable.ticket is not None:
+            if not enable.taken and now_s - enable.sent_s >= REPEAT_S:
+                enable.sent_s = now_s
+                return self._send(Kind.ENABLE, now_s, enable.ticket.to_bytes(4, "little")), None
+            if command := self._command:
+                self._command = None
+                self._counts["commands_sent"] += 1
+                return self._send(Kind.SETPOINT, now_s, command.body), command
+        return self._send(Kind.PING if self._welcome else Kind.HELLO, now_s) if due else b"", None
+
+    def receive(self, data: bytes, now_s: float) -> None:
+        for frame in self._reader.feed(data):
+            if frame is None:
+                self._counts["frames_damaged"] += 1
+            elif frame.kind >= Kind.REFUSED and frame.session == self._id:
+                self._take_reply(frame, now_s)
+
+    def disconnect(self) -> None:
+        """Give up this session and the enable made in it. The next `poll` starts another."""
+        if self._welcome is None:
+            return
+        if self._enable and self.connected:
+            self._withdraw_enable()
+            self._fault = "link_lost"
+        self._id = (self._id + self._rng.randrange(1, 0x10000)) & 0xFFFF
+        self._welcome = self._report = None
+        self._unanswered.clear()
+
+    def status(self) -> ArmStatus:
+        report, welcome = self._report, self._welcome
+        fault = self._fault
+        if report is None:
+            fault = fault or "no_reply"
+        elif report.fault and (fault is None or report.fault in (Fault.STOP_PIN, Fault.WATCHDOG)):
+            fault = report.fault.name.lower()
+        return ArmStatus(
+            connected=self.connected,
+            state=report.state.name.lower() if report else "unknown",
+            enable_requested=self._enable is not None,
+            fault=fault,
+            explanation=EXPLANATIONS[fault] if fault else None,
+            round_trip_ms=self._round_trip_ms,
+            positions=tuple(level / FULL_SCALE for level in report.levels) if report else None,
+            firmware=".".join(map(str, welcome[:3])) if welcome else None,
+            joints=tuple(name for bit, name in enumerate(JOINTS) if welcome and welcome[3] >> bit & 1),
+            **self._counts,
+        )
+
+    def _send(self, kind: Kind, now_s: float, body: bytes = b"") -> bytes:
+        self._sequence, self._sent_s = (self._sequence + 1) & 0xFFFF, now_s
+        self._unanswered[self._sequence] = kind, now_s
+        if len(self._unanswered) > _MAX_UNANSWERED:
+            del self._unanswered[next(iter(self._unanswered))]
+        return Frame(kind, self._id, self._sequence, body).encode()
+
+    def _expire(self, now_s: float) -> None:
+        if now_s - self._heard_s >= SILENCE_S:
+            self.disconnect()
+        if self._enable and not self._enable.taken and now_s - self._enable.asked_s >= ENABLE_WAIT_S:
+            self._fault = self._fault or "link_lost"
+            self._withdraw_enable()
+        if self._command and now_s - self._command.given_s > STALE_S:
+            self._drop_command()
+
+    def _take_reply(self, frame: Frame, now_s: float) -> None:
+        if frame.sequence not in self._unanswered:
+            return  # a duplicate, or overtaken by a later reply
+        asked, sent_s = self._unanswered[frame.sequence]
+        for sequence in list(self._unanswered):
+            del self._unanswered[sequence]
+            if sequence == frame.sequence:
+                break
+        if frame.version != VERSION:
+            self.disconnect()
+            self._fault = "version"
+            return
+        self._heard_s, self._round_trip_ms = now_s, (now_s - sent_s) * 1000
+        if frame.kind is Kind.REFUSED:
+            self.disconnect()
+            self._note_boot(int.from_bytes(frame.body, "little"))
+        elif frame.kind is Kind.WELCOME:
+            self._welcome, self._sent_s = frame.body, -math.inf
+            self._fault = None if self._fault == "version" else self._fault
+        elif self._welcome:
+            if self._halts.get(asked, -math.inf) > -math.inf:  # not if asked for again since
+                del self._halts[asked]
+            self._take_report(Report.unpack(frame.body))
+
+    def _take_report(self, report: Report) -> None:
+        last, self._report = self._report, report
+        for total, counter in (
+            ("commands_acked", "applied"),
+            ("frames_damaged", "damaged"),
+            ("frames_ignored", "ignored"),
+        ):
+            self._counts[total] += (getattr(report, counter) - getattr(last, counter, 0)) & 0xFF
+        self._note_boot(report.ticket)
+        self._review_enable()
+
+    def _note_boot(self, ticket: int) -> None:
+        if self._boot not in (None, ticket >> 16):
+            self._counts["resets"] += 1
+            self._fault = "reset"
+            self._withdraw_enable()
+        self._boot = ticket >> 16
+
+    def _review_enable(self) -> None:
+        enable, report = self._enable, self._report
+        if enable is None or report is None or self._halts:
+            return
+        if enable.ticket is None and (enable.saw_stop_pin or report.fault is not Fault.STOP_PIN):
+            enable.ticket = report.ticket
+        if enable.ticket != report.ticket:
+            self._withdraw_enable()
+        elif report.state not in (State.DISABLED, State.LATCHED):
+            enable.taken = True
+
+    def _withdraw_enable(self) -> None:
+        self._enable = None
+        self._drop_command()
+
+    def _drop_command(self) -> None:
+        self._counts["commands_dropped"] += self._command is not None
+        self._command = None
