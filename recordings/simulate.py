@@ -17,7 +17,7 @@ _TASK_RATE_HZ = 100.0  # movements and slow envelopes are drawn at this rate
 _LEAD_S = 0.1  # cortex leads the glove
 _MAINS_HZ = 60.0
 _GAMMA_HZ = (65.0, 190.0)
-_GAMMA_GAIN = 1.0  # amplitude at full drive, over the background's in the same band
+_GAMMA_GAIN = 1.7  # amplitude at full drive, over the background's in the same band
 _BACKGROUND_UV = 50.0
 # Row: the cued finger. Column: how far each finger follows it.
 _COUPLING = np.array(
