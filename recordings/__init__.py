@@ -1,1 +1,8 @@
 """Recordings: file readers, public data sets and simulators."""
+
+from .reading import read
+from .recording import Recording
+from .selection import ReadHint
+from .simulate import simulate_fingers
+
+__all__ = ["ReadHint", "Recording", "read", "simulate_fingers"]
