@@ -87,6 +87,9 @@ class Session:
         if kind is Kind.STOP:
             self._halts.pop(Kind.DISABLE, None)  # a stop keeps the grip, and the later wish counts
         self._halts[kind] = -math.inf
+        for sequence, (asked, sent_s) in self._unanswered.items():
+            if asked is kind:  # the reply to an earlier one does not confirm this one
+                self._unanswered[sequence] = Kind.PING, sent_s
 
     def command(self, positions: Sequence[float], now_s: float, stamp: float) -> None:
         if self._enable is None:
@@ -194,8 +197,7 @@ class Session:
             self._welcome, self._sent_s = frame.body, -math.inf
             self._fault = None if self._fault == "version" else self._fault
         elif self._welcome:
-            if self._halts.get(asked, -math.inf) > -math.inf:  # not if asked for again since
-                del self._halts[asked]
+            self._halts.pop(asked, None)
             self._take_report(Report.unpack(frame.body))
 
     def _take_report(self, report: Report) -> None:
