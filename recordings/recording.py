@@ -15,7 +15,7 @@ from .common.types import Floats, Ints
 NPZ_FORMAT_VERSION = 1
 MIN_RATE_HZ, MAX_RATE_HZ = 1e-3, 1e6
 MAX_CHANNELS = 16_384
-_LENGTH_SLACK_ROWS = 2  # two devices rarely stop on the same sample
+_LENGTH_SLACK_ROWS = 2  # two clocks rarely stop at the same moment
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +110,8 @@ class Recording:
         target = _matrix(self.target, "target")
         stated = self.rate_hz if self.target_rate_hz is None else self.target_rate_hz
         rate_hz = check_rate(stated, "the target's rate")
-        if abs(len(target) / rate_hz - self.duration_s) > _LENGTH_SLACK_ROWS / min(rate_hz, self.rate_hz):
+        slack_s = 0 if rate_hz == self.rate_hz else _LENGTH_SLACK_ROWS / min(rate_hz, self.rate_hz)
+        if abs(len(target) / rate_hz - self.duration_s) > slack_s:
             raise InputError(
                 f"the target has {len(target):,} rows at {rate_hz:g} Hz ({len(target) / rate_hz:g} s), but "
                 f"the signal has {len(self.signal):,} at {self.rate_hz:g} Hz ({self.duration_s:g} s). "

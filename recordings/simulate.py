@@ -109,7 +109,7 @@ class _Noise:
 
     def spectrum(self, amplitude: Callable[[Floats], Floats]) -> Floats:
         """The weights for `draw` that give a one-sided density of `amplitude(hz)` µV/√Hz."""
-        return (amplitude(self._hz) * math.sqrt(self._length * self.rate_hz) / 2).astype(np.float32)
+        return np.asarray(amplitude(self._hz) * math.sqrt(self._length * self.rate_hz) / 2, np.float32)
 
     def draw(self, spectrum: Floats) -> Floats:
         bins = self.rng.standard_normal(2 * len(spectrum), dtype=np.float32).view(np.complex64)
@@ -124,11 +124,11 @@ class _Noise:
 
 def _background(hz: Floats) -> Floats:
     """Power falls as 1/f² above 4 Hz, and faster past a knee at 80 Hz."""
-    return _BACKGROUND_UV / np.sqrt(2 * np.pi * (1 + (hz / 4) ** 2) * (1 + (hz / 80) ** 2))
+    return np.asarray(_BACKGROUND_UV / np.sqrt(2 * np.pi * (1 + (hz / 4) ** 2) * (1 + (hz / 80) ** 2)))
 
 
 def _band(hz: Floats, low_hz: float, high_hz: float) -> Floats:
-    return np.exp(-(((2 * hz - low_hz - high_hz) / (high_hz - low_hz)) ** 6))
+    return np.asarray(np.exp(-(((2 * hz - low_hz - high_hz) / (high_hz - low_hz)) ** 6)))
 
 
 def _footprint(grid: Floats, centre: Floats, width: float) -> Floats:
@@ -175,7 +175,9 @@ def _add_artefacts(noise: _Noise, signal: Floats) -> None:
     rng, (samples, channels) = noise.rng, signal.shape
     phase = 2 * np.pi * np.cumsum(_MAINS_HZ + 0.03 * noise.wander(10.0).astype(float)) / noise.rate_hz
     orders = [order for order in (1, 2, 3, 5) if order * _MAINS_HZ < noise.rate_hz / 2]
-    waves = np.stack([wave(k * phase).astype(np.float32) for k in orders for wave in (np.sin, np.cos)], 1)
+    waves = np.stack(
+        [np.asarray(wave(k * phase), np.float32) for k in orders for wave in (np.sin, np.cos)], 1
+    )
     waves *= 1 + 0.1 * noise.wander(5.0)[:, None]
     sizes_uv = np.repeat([20.0 / order**1.5 for order in orders], 2)[:, None]
     pickup = (sizes_uv * rng.normal(0.7, 0.4, (len(sizes_uv), channels))).astype(np.float32)

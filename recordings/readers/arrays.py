@@ -61,7 +61,7 @@ def describe(path: Path, format_name: str, arrays: Arrays, unread: Sequence[str]
 
 def _variable(path: Path, name: str, arrays: Arrays, rate_hz: float | None) -> Variable:
     array = arrays[name]
-    role = "time" if name.lower() in _TIME_NAMES else _ROLES.get(name)
+    role = "time" if name.rpartition(".")[2].lower() in _TIME_NAMES else _ROLES.get(name)
     matrix = array.reshape(-1, array.shape[-1] if array.ndim > 1 else 1)
     names = _texts(path, arrays, "target_names" if role == "target" else "channels")
     if name == "trials" or len(names) == matrix.shape[1]:

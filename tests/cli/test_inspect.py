@@ -1,0 +1,62 @@
+"""`cortedge inspect` on recordings and run folders."""
+
+import json
+
+import numpy as np
+import pytest
+
+from cortedge.recordings import simulate_fingers
+
+
+def test_a_recording(cli, tmp_path):
+    recording = simulate_fingers(2, channels=4)
+    recording.save(tmp_path / "r.npz")
+    result = cli("inspect", tmp_path / "r.npz", "--json").json
+    assert (result["channels"], result["rate"], result["samples"]) == (list(recording.channels), 1000, 2000)
+    assert (result["targets"][0], result["target_rate"], result["needs"]) == ("thumb", 25, None)
+    assert "ECOG_01, ECOG_02" in cli("inspect", tmp_path / "r.npz").out
+
+
+def test_all_channels_are_listed_unless_some_are_chosen(cli, shared_data):
+    clip = shared_data / "gripforce-ecog"
+    assert len(cli("inspect", clip, "--json").json["channels"]) == 10
+    result = cli("inspect", clip, "--signal", "ECOG*", "LFP_RIGHT_0", "--target", "MOV*", "--json").json
+    assert (result["channel_count"], result["targets"], result["samples"]) == (7, ["MOV_RIGHT"], 19001)
+
+
+def test_an_ambiguous_file_lists_what_it_holds(cli, shared_data):
+    path = shared_data / "reach-spikes.mat"
+    result = cli("inspect", path, "--json").json
+    assert [(v["name"], v["columns"]) for v in result["variables"]] == [("X", 4), ("Y", 95)]
+    assert result["rate"] is None and "--signal" in result["needs"]
+    result = cli("inspect", path, "--signal", "Y", "--rate", 10, "--json").json
+    assert (result["channel_count"], result["duration_s"], result["needs"]) == (95, 3141.3, None)
+
+
+def test_a_folder_of_several_recordings_lists_them(cli, tmp_path):
+    for name in ("a.vhdr", "b.vhdr"):
+        (tmp_path / name).touch()
+    assert len(cli("inspect", tmp_path, "--json").json["recordings"]) == 2
+
+
+def test_a_run_folder(cli, tmp_path):
+    run = {"model": "lars", "scores": {"r": 0.5}, "outputs": [{"name": "thumb", "low": 0.0}]}
+    (tmp_path / "run.json").write_text(json.dumps(run))
+    assert cli("inspect", tmp_path, "--json").json == run
+    assert "name thumb, low 0" in cli("inspect", tmp_path).out
+    (tmp_path / "run.json").write_text("{")
+    assert "damaged" in cli("inspect", tmp_path, code=2).err
+
+
+@pytest.mark.parametrize(
+    ("content", "message"), [(None, "does not exist"), (b"", "is empty"), (b"hello", "no format")]
+)
+def test_a_file_that_is_no_recording(cli, tmp_path, content, message):
+    if content is not None:
+        (tmp_path / "file").write_bytes(content)
+    assert message in cli("inspect", tmp_path / "file", code=2).err
+
+
+def test_labels_of_the_wrong_length_are_an_error(cli, tmp_path):
+    np.savez(tmp_path / "r.npz", trials=np.zeros((4, 10, 2)), labels=[1, 2, 3])
+    assert "3 labels for 4 trials" in cli("inspect", tmp_path / "r.npz", code=2).err
