@@ -181,7 +181,7 @@ def _add_artefacts(noise: _Noise, signal: Floats) -> None:
     waves *= 1 + 0.1 * noise.wander(5.0)[:, None]
     sizes_uv = np.repeat([20.0 / order**1.5 for order in orders], 2)[:, None]
     pickup = (sizes_uv * rng.normal(0.7, 0.4, (len(sizes_uv), channels))).astype(np.float32)
-    offsets_uv = rng.normal(0, 300, channels).astype(np.float32)
+    offsets_uv = np.asarray(rng.normal(0, 300, channels), np.float32)
     floor_uv = 0.03 * math.sqrt(noise.rate_hz / 2)
     for start in range(0, samples, 1 << 14):
         block = signal[start : start + (1 << 14)]
