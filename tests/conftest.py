@@ -45,3 +45,14 @@ def cli(capsys):
         return SimpleNamespace(out=out, err=err, json=json.loads(out) if "--json" in arguments else None)
 
     return run
+
+
+@pytest.fixture(scope="session")
+def made(tmp_path_factory):
+    """`made("lars")` has the paths of a simulated `recording`, a `run` trained on it and its `bundle`."""
+    from decoders import make
+
+    root = tmp_path_factory.getbasetemp()
+    if "PYTEST_XDIST_WORKER" in os.environ:
+        root = root.parent
+    return lambda model="atrous-lstm": make(model, root)

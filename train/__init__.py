@@ -1,1 +1,36 @@
 """Models, fitting, pruning, evaluation and reports."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from ..recordings import Recording
+from ..recordings.common.errors import require
+from ..recordings.common.types import Json
+
+__all__ = ["train"]
+
+
+def require_train() -> None:
+    require("train", "training", "torch", "scipy", "sklearn", "pywt", "matplotlib", "jinja2", "tqdm")
+
+
+def train(
+    recordings: Recording | Sequence[Recording],
+    out: str | Path,
+    *,
+    model: str = "atrous-lstm",
+    settings: Mapping[str, Any] | None = None,
+    test_fraction: float = 0.2,
+    seed: int = 0,
+    sources: Sequence[str] = (),
+) -> Json:
+    """Fit `model`, write the run folder `out`, and return its summary.
+
+    `settings` may name a `preset`. `sources` says where the recordings came from, for the report.
+    """
+    require_train()
+    from . import pipeline
+
+    several = [recordings] if isinstance(recordings, Recording) else list(recordings)
+    return pipeline.train(several, Path(out), model, settings or {}, test_fraction, seed, sources)

@@ -19,7 +19,7 @@ _BLOCK_SAMPLES = 4000  # stretches this short keep a wide layer's activations in
 
 
 class Step(nn.Module):
-    """A layer. `layout` holds the constructor's arguments: JSON values that fix every tensor's shape."""
+    """A layer. `layout` holds the constructor's arguments, the input's width first, as JSON values."""
 
     def __init__(self, **layout: Any) -> None:
         super().__init__()
@@ -40,10 +40,14 @@ class Step(nn.Module):
     def forward(self, x: Tensor, state: State) -> tuple[Tensor, State]:
         raise NotImplementedError
 
-    def stream(self, signal: Floats) -> Floats:
-        """Outputs (rows, outputs) for a whole signal (samples, channels), from a fresh state."""
-        block = self.stride * max(1, _BLOCK_SAMPLES // self.stride)
-        whole = len(signal) // self.stride * self.stride
+    def stream(self, signal: Floats, stride: int | None = None) -> Floats:
+        """Outputs (rows, outputs) for a whole signal (samples, channels), from a fresh state.
+
+        Give the decoder's `stride` when running only its first layers.
+        """
+        stride = stride or self.stride
+        block = stride * max(1, _BLOCK_SAMPLES // stride)
+        whole = len(signal) // stride * stride
         state, rows = self.initial_state(), []
         with torch.no_grad():
             for start in range(0, whole, block):
@@ -67,6 +71,11 @@ class Chain(Step):
     @property
     def stride(self) -> int:
         return int(np.prod([layer.stride for layer in self]))
+
+    @property
+    def channels(self) -> int:
+        """The input's width, which each layer's layout gives first."""
+        return int(next(iter(next(iter(self)).layout.values())))
 
     def state_shapes(self) -> list[tuple[int, ...]]:
         return [shape for layer in self for shape in layer.state_shapes()]

@@ -1,0 +1,85 @@
+"""Layers without memory."""
+
+import torch
+from torch import Tensor, nn
+
+from ...recordings.common.types import Floats
+from .step import State, Step, assign
+
+
+class Scale(Step):
+    """`(x - centre) * gain` for each channel, clipped to ±`limit` if one is given."""
+
+    centre: Tensor
+    gain: Tensor
+
+    def __init__(self, width: int, limit: float | None = None) -> None:
+        super().__init__(width=width, limit=limit)
+        self.limit = limit
+        self.register_buffer("centre", torch.zeros(width))
+        self.register_buffer("gain", torch.ones(width))
+
+    @classmethod
+    def of(cls, centre: Floats, gain: Floats, limit: float | None = None) -> "Scale":
+        layer = cls(len(centre), limit)
+        assign(layer.centre, centre)
+        assign(layer.gain, gain)
+        return layer
+
+    def forward(self, x: Tensor, state: State) -> tuple[Tensor, State]:
+        x = (x - self.centre) * self.gain
+        return (x if self.limit is None else x.clamp(-self.limit, self.limit)), state
+
+
+class Linear(Step):
+    """`x @ weight + bias`: a spatial filter, a projection or a read-out."""
+
+    def __init__(self, inputs: int, outputs: int, bias: bool = True) -> None:
+        super().__init__(inputs=inputs, outputs=outputs, bias=bias)
+        self.weight = nn.Parameter((2 * torch.rand(inputs, outputs) - 1) / inputs**0.5)
+        self.bias = nn.Parameter(torch.zeros(outputs)) if bias else None
+
+    @classmethod
+    def of(cls, weight: Floats, bias: Floats | None = None) -> "Linear":
+        layer = cls(weight.shape[0], weight.shape[1], bias is not None)
+        assign(layer.weight, weight)
+        if layer.bias is not None:
+            assign(layer.bias, bias)
+        return layer
+
+    def forward(self, x: Tensor, state: State) -> tuple[Tensor, State]:
+        x = x @ self.weight
+        return (x if self.bias is None else x + self.bias), state
+
+
+class TargetUnits(Step):
+    """From standard scores to the targets' own units, with a ReLU on those that are never negative."""
+
+    mean: Tensor
+    spread: Tensor
+    floor: Tensor
+    NO_FLOOR = -3e38
+
+    def __init__(self, width: int) -> None:
+        super().__init__(width=width)
+        for name in ("mean", "spread", "floor"):
+            self.register_buffer(name, torch.ones(width))
+
+    @classmethod
+    def of(cls, target: Floats) -> "TargetUnits":
+        """For training targets (rows, outputs)."""
+        layer = cls(target.shape[1])
+        assign(layer.mean, target.mean(axis=0, dtype="float64"))
+        assign(layer.spread, target.std(axis=0, dtype="float64"))
+        assign(layer.floor, (target.min(axis=0) < 0) * cls.NO_FLOOR)
+        return layer
+
+    def standardise(self, target: Floats) -> Floats:
+        scores: Floats = (target - self.mean.numpy()) / self.spread.numpy()
+        return scores
+
+    def forward(self, x: Tensor, state: State) -> tuple[Tensor, State]:
+        x = x * self.spread + self.mean
+        rectified = torch.maximum(x, self.floor)
+        # In training the gradient passes through the ReLU, so that an output stuck at zero can recover.
+        return (x + (rectified - x).detach() if self.training else rectified), state

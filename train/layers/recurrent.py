@@ -1,0 +1,65 @@
+"""Recurrent layers."""
+
+import torch
+from torch import Tensor, nn
+
+from ...recordings.common.types import Floats
+from .step import State, Step
+
+
+class IdentityLstm(Step):
+    """Xie's LSTM (eqs. 2.2 to 2.7), with no tanh on the candidate or the cell.
+
+    Columns of `W` and `b` are the gates i, f, o, then the candidate. `U_c` stands apart from the gates' `U`
+    because it alone can make the cell grow without bound: while it keeps its starting value, each step
+    shrinks the old cell. The cell is also clipped, far outside the range of a standardised target.
+    """
+
+    CELL_LIMIT = 100.0
+
+    def __init__(self, inputs: int, units: int, dropout: float = 0.0) -> None:
+        super().__init__(inputs=inputs, units=units, dropout=dropout)
+        self.units, self.dropout = units, dropout
+        self.W = nn.Parameter(torch.randn(inputs, 4 * units) * 0.3 / inputs**0.5)
+        self.U = nn.Parameter(torch.randn(units, 3 * units) * 0.3 / units**0.5)
+        self.U_c = nn.Parameter(torch.zeros(units, units))
+        self.b = nn.Parameter(torch.zeros(4 * units))
+
+    def start_at(self, weight: Floats, bias: Floats, gate_bias: float) -> None:
+        """Make the first units give exactly `x @ weight + bias`, one an output.
+
+        Their input and output gates stand open and their forget gate shut, by ±`gate_bias`. The little
+        that the forget gate still lets through is cancelled by each unit's own recurrent weight.
+        """
+        count = weight.shape[1]
+        opening = torch.sigmoid(torch.tensor(gate_bias))
+        with torch.no_grad():
+            parts = self.W, self.U, self.b
+            W, U, b = (torch.unflatten(part, -1, (-1, self.units))[..., :count] for part in parts)
+            W.zero_()
+            U.zero_()
+            b[0], b[1], b[2] = gate_bias, -gate_bias, gate_bias
+            W[:, 3] = torch.as_tensor(weight) / opening**2
+            b[3] = torch.as_tensor(bias) / opening**2
+            self.U_c[:count, :count] = -torch.eye(count) * (1 - opening) / opening**2
+
+    def state_shapes(self) -> list[tuple[int, ...]]:
+        return [(self.units,), (self.units,)]
+
+    def forward(self, x: Tensor, state: State) -> tuple[Tensor, State]:
+        h, c = state
+        n, outputs, U = self.units, [], torch.cat([self.U, self.U_c], dim=1)
+        if self.training:
+            x = nn.functional.dropout(x, self.dropout)
+        for drive in rows_of(x @ self.W + self.b):
+            z = drive + h @ U
+            i, f, o = torch.sigmoid(z[:, : 3 * n]).chunk(3, dim=1)
+            c = (f * c + i * z[:, 3 * n :]).clamp(-self.CELL_LIMIT, self.CELL_LIMIT)
+            h = o * c
+            outputs.append(h)
+        return torch.stack(outputs, dim=1), [h, c]
+
+
+def rows_of(x: Tensor) -> tuple[Tensor, ...]:
+    """Each time step of (batch, time, width). A single one traces as a plain reshape."""
+    return (x.flatten(1),) if x.shape[1] == 1 else x.unbind(1)

@@ -1,0 +1,73 @@
+"""Layers that look back over a trailing window."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from .step import State, Step, assign, with_history
+
+
+class Lags(Step):
+    """Chosen features from the last `length` rows. A pick is `row * width + feature`, oldest row first."""
+
+    def __init__(self, width: int, length: int, picks: Sequence[int]) -> None:
+        super().__init__(width=width, length=length, picks=list(picks))
+        self.width, self.length, self.picks = width, length, torch.tensor(picks)
+
+    def state_shapes(self) -> list[tuple[int, ...]]:
+        return [(self.length - 1, self.width)] if self.length > 1 else []
+
+    def forward(self, x: Tensor, state: State) -> tuple[Tensor, State]:
+        batch, rows = x.shape[:2]
+        if state:
+            x, history = with_history(x, state[0])
+            state = [history]
+        places = (torch.arange(rows)[:, None] * self.width + self.picks).flatten()
+        return x.reshape(batch, -1).index_select(1, places).view(batch, rows, -1), state
+
+
+class BandPower(Step):
+    """(batch, samples, channels) to (batch, strides, channels × bands): log power in a trailing window."""
+
+    fourier: Tensor  # (window, 2 * bins): tapered cosines and sines
+    pool: Tensor  # (2 * bins, bands)
+
+    def __init__(self, channels: int, stride: int, window: int, bins: int, bands: int) -> None:
+        super().__init__(channels=channels, stride=stride, window=window, bins=bins, bands=bands)
+        self.channels, self._stride, self.window = channels, stride, window
+        self.register_buffer("fourier", torch.zeros(window, 2 * bins))
+        self.register_buffer("pool", torch.zeros(2 * bins, bands))
+
+    @classmethod
+    def of(
+        cls, channels: int, stride: int, window: int, bands_hz: Sequence[tuple[float, float]], rate_hz: float
+    ) -> "BandPower":
+        """Bands that hold no frequency bin at this rate and window are left out."""
+        window = max(window, stride + 1)
+        bins_hz = np.fft.rfftfreq(window, 1 / rate_hz)
+        member = np.array([(low <= bins_hz) & (bins_hz < high) for low, high in bands_hz]).T
+        member = member[:, member.any(axis=0)]
+        used = member.any(axis=1)
+        angles = 2 * np.pi * np.outer(np.arange(window) / rate_hz, bins_hz[used])
+        taper = np.hanning(window + 2)[1:-1, None]
+        layer = cls(channels, stride, window, int(used.sum()), member.shape[1])
+        assign(layer.fourier, np.hstack([np.cos(angles), np.sin(angles)]) * taper / np.linalg.norm(taper))
+        assign(layer.pool, np.tile(member[used] / member.sum(axis=0), (2, 1)))
+        return layer
+
+    @property
+    def stride(self) -> int:
+        return self._stride
+
+    def state_shapes(self) -> list[tuple[int, ...]]:
+        return [(self.channels, self.window - self.stride)]
+
+    def forward(self, x: Tensor, state: State) -> tuple[Tensor, State]:
+        batch, strides = len(x), x.shape[1] // self.stride
+        joined = torch.cat([state[0], x.transpose(1, 2)], dim=2)
+        frames = joined if strides == 1 else joined.unfold(2, self.window, self.stride).transpose(1, 2)
+        spectrum = frames @ self.fourier
+        power = (spectrum * spectrum) @ self.pool
+        return torch.log(power + 1e-6).reshape(batch, strides, -1), [joined[:, :, x.shape[1] :]]

@@ -1,0 +1,86 @@
+"""`atrous-lstm` (Xie, ch. 2): an LSTM that starts at the `lars` solution and is fine-tuned end to end."""
+
+import logging
+from dataclasses import asdict, dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ...recordings.common.settings import bounded
+from ..adam import fit_adam, scaled_error
+from ..dataset import Dataset
+from ..lasso import Sparse
+from ..layers.basic import Linear, TargetUnits
+from ..layers.recurrent import IdentityLstm
+from ..layers.step import Chain, Step
+from ..settings import Schedule
+from . import lars
+from .model import Fitted, Model
+
+log = logging.getLogger(__name__)
+MIN_VALIDATION_S = 5.0  # less holds a movement or none, and cannot tell a better state from a worse
+
+
+@dataclass(frozen=True)
+class AtrousLstmSettings(lars.LarsSettings, Schedule):
+    free_units: int = bounded(9, 0, 512)  # beside the one linear unit that each output starts from
+    gate_bias: float = bounded(1.0, 0, 10)
+    dropout: float = bounded(0.2, 0, 0.9)
+    spatial_rate: float = bounded(1.0, 0, 100)  # times the learning rate
+    temporal_rate: float = bounded(0.1, 0, 100)
+    feedback_rate: float = bounded(0.0, 0, 100)  # for U_c; above 0 the cell can run away
+
+
+PAPER = lars.PAPER | {
+    "gate_bias": 3.0,
+    "dropout": 0.0,
+    "temporal_rate": 1.0,
+    "feedback_rate": 1.0,
+    "validation_fraction": 1 / 3,
+    "epochs": 100,
+    "patience": 100,
+    "learning_rate": 1e-5,
+    "decay": 0.005,
+    "averaging": 0.0,
+}
+
+
+def _read_out(sparse: Sparse, settings: AtrousLstmSettings) -> list[Step]:
+    inputs, outputs = sparse.weight.shape
+    lstm = IdentityLstm(inputs, outputs + settings.free_units, settings.dropout)
+    lstm.start_at(sparse.weight, sparse.bias, settings.gate_bias)
+    return [lstm, Linear.of(np.eye(lstm.units, outputs), np.zeros(outputs))]
+
+
+def fit(data: Dataset, settings: AtrousLstmSettings, seed: int) -> Fitted:
+    read_out = partial(_read_out, settings=settings)
+    training, validation = data.split(settings.validation_fraction)
+    too_short = validation.labelled_rows() * data.step_s < MIN_VALIDATION_S
+    if too_short or not settings.epochs or not training.targets.std(axis=0).all():
+        if settings.epochs:
+            log.warning(
+                "too little data to spare some for validation: the network stays at its LassoLars start."
+            )
+        return lars.lasso_start(data, settings, seed, read_out)[0]
+
+    start, conditioning = lars.lasso_start(training, settings, seed, read_out)
+    layers = list(start.network)[len(conditioning.layers) :]
+    spatial, temporal, *_, lstm, _, units = layers
+    assert isinstance(lstm, IdentityLstm) and isinstance(units, TargetUnits)
+    rates = dict.fromkeys(temporal.parameters(), settings.temporal_rate) | {lstm.U_c: settings.feedback_rate}
+    for weight in spatial.parameters():  # Adam's steps are absolute, and these weights have any size
+        rates[weight] = settings.spatial_rate * float(weight.detach().std())
+    history = fit_adam(
+        Chain(layers),
+        conditioning.data,
+        validation.through(partial(Chain(conditioning.layers).stream, stride=data.stride)),
+        scaled_error(units.spread),
+        settings,
+        burn_in=start.warmup_steps,
+        seed=seed,
+        rates=rates,
+    )
+    return replace(start, details=start.details | {"history": asdict(history)})
+
+
+MODEL = Model(AtrousLstmSettings, fit, {"paper": PAPER}, baselines=("ridge", "lars"))

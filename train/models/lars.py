@@ -1,0 +1,149 @@
+"""`lars`: spatial filters, à-trous band power and LassoLars (Xie, ch. 2), pruned to what it uses."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from ...recordings.common.settings import bounded
+from ...recordings.common.types import Floats, Ints, Json
+from ..conditioning import Conditioning, fit_conditioning
+from ..dataset import Dataset
+from ..lagged import Lagged, standardiser
+from ..lasso import Search, Sparse
+from ..layers.atrous import AtrousPower, band_of, reach
+from ..layers.basic import Linear, Scale, TargetUnits
+from ..layers.step import Chain, Step
+from ..layers.window import Lags
+from ..progress import progress
+from ..pruning import Budget, select
+from ..settings import Settings
+from ..spatial import BETA_HZ, GAMMA_HZ, ica_filters, spoc_filters, unit_spread
+from .model import Fitted, Model
+
+ReadOut = Callable[[Sparse], list[Step]]
+
+
+@dataclass(frozen=True)
+class LarsSettings(Settings):
+    flatten: bool = True  # take the first difference
+    cancel_hum: bool = True
+    spatial: Literal["ica", "spoc", "ica+spoc"] = "ica+spoc"
+    gain: float = bounded(0.1, 0.01, 10)  # the spread of what enters the first tanh
+    depth: int = bounded(3, 1, 6)
+    window_s: float = bounded(1.0, 0.001, 20)
+    max_filters: int | None = bounded(None, 1, 4096)  # by default 16, or 3 an output if that is more
+    max_features: int = bounded(100, 1, 2000)  # an output
+    ridge: float = bounded(2000.0, 0, 1e9)  # an L2 penalty beside the L1, in strides' worth of data
+    screen: int = bounded(1000, 10, 10_000)
+
+
+PAPER: Json = {
+    "flatten": False,
+    "cancel_hum": False,
+    "spatial": "ica",
+    "gain": 1.0,
+    "ridge": 0.0,
+    "max_filters": 4096,
+    "max_features": 250,
+    "rope": True,
+    "rest_threshold": 0.1,
+    "one_at_a_time": True,
+}
+
+
+@dataclass(frozen=True)
+class _FrontEnd:
+    """All spatial filters and bands, from which a network for any choice of features is cut."""
+
+    filters: Floats
+    depth: int
+    stride: int
+    scale: Scale
+    length: int  # of the window, in strides
+
+    def cut(self, picks: Ints) -> list[Step]:
+        """Trace each picked feature back to its path and its filter, and keep nothing else."""
+        bands = 2**self.depth
+        rows, features = np.divmod(picks, self.filters.shape[1] * bands)
+        paths, path_of_pick = np.unique(features, return_inverse=True)
+        filters, filter_of_path = np.unique(paths // bands, return_inverse=True)
+        renumbered = filter_of_path * bands + paths % bands
+        oldest = int(rows.min())
+        return [
+            Linear.of(self.filters[:, filters]),
+            AtrousPower(len(filters), self.depth, self.stride, renumbered.tolist()),
+            Scale.of(self.scale.centre.numpy()[paths], self.scale.gain.numpy()[paths], self.scale.limit),
+            Lags(len(paths), self.length - oldest, ((rows - oldest) * len(paths) + path_of_pick).tolist()),
+        ]
+
+
+def _spatial_filters(data: Dataset, settings: LarsSettings, seed: int) -> tuple[Floats, list[str]]:
+    """Candidate filters, and where each came from."""
+    banks = {}
+    with progress("spatial filters", 2) as bar:
+        if "spoc" in settings.spatial:
+            banks["gamma SPoC"] = spoc_filters(data, GAMMA_HZ, rising=2, falling=0)
+            banks["beta SPoC"] = spoc_filters(data, BETA_HZ, rising=0, falling=1)
+        bar.update()
+        if "ica" in settings.spatial or not any(bank.size for bank in banks.values()):
+            banks["ICA"] = ica_filters(data, seed)
+        bar.update()
+    origins = [f"{name} {index + 1}" for name, bank in banks.items() for index in range(bank.shape[1])]
+    return unit_spread(np.hstack(list(banks.values())), data) * settings.gain, origins
+
+
+def lasso_start(
+    data: Dataset, settings: LarsSettings, seed: int, read_out: ReadOut
+) -> tuple[Fitted, Conditioning]:
+    """The pruned network at the LassoLars solution. `read_out` makes the layers that apply that solution."""
+    conditioning = fit_conditioning(data, flatten=settings.flatten, cancel_hum=settings.cancel_hum)
+    clean = conditioning.data
+    filters, origins = _spatial_filters(clean, settings, seed)
+    bands, length = 2**settings.depth, max(1, round(settings.window_s / data.step_s))
+    paths = np.arange(len(origins) * bands)
+    power = AtrousPower(len(origins), settings.depth, clean.stride, paths.tolist())
+    features = clean.through(Chain([Linear.of(filters), power]).stream)
+    front = _FrontEnd(filters, settings.depth, clean.stride, standardiser(features), length)
+    units = TargetUnits.of(data.targets)
+
+    def build(sparse: Sparse) -> Chain:
+        return Chain([*conditioning.layers, *front.cut(sparse.picks), *read_out(sparse), units])
+
+    chosen = select(
+        Lagged.of(features.through(front.scale.stream), length),
+        units.standardise(data.targets),
+        data.outputs,
+        paths // bands,
+        Search(settings.screen, settings.max_features, settings.ridge),
+        Budget(settings.max_filters or max(16, 3 * len(data.outputs)), settings.max_kb),
+        build,
+    )
+    everything = np.zeros((length * len(paths), len(data.outputs)), np.float32)
+    everything[chosen.unbudgeted.picks] = chosen.unbudgeted.weight
+    dense = build(Sparse(np.arange(len(everything)), everything, chosen.unbudgeted.bias))
+
+    counts = np.zeros((len(origins), bands), int)
+    for path in chosen.pruned.picks % len(paths):
+        counts[path // bands, band_of(int(path), settings.depth)] += 1
+    details = {
+        "bad_channels": conditioning.bad_channels,
+        "pruning": {
+            "candidates": len(origins),
+            "features": len(chosen.pruned.picks),
+            "candidate_features": len(everything),
+            "band_edges_hz": np.linspace(0, clean.rate_hz / 2, bands + 1).tolist(),
+            "kept": {origins[i]: counts[i].tolist() for i in chosen.ranking if counts[i].any()},
+        },
+    }
+    warmup = length + math.ceil(reach(settings.depth) / clean.stride)
+    return Fitted(build(chosen.pruned), warmup, dense, details), conditioning
+
+
+def fit(data: Dataset, settings: LarsSettings, seed: int) -> Fitted:
+    return lasso_start(data, settings, seed, lambda sparse: [Linear.of(sparse.weight, sparse.bias)])[0]
+
+
+MODEL = Model(LarsSettings, fit, {"paper": PAPER}, baselines=("ridge",))

@@ -1,0 +1,45 @@
+"""What a user is told during long work: progress bars on standard error, and warnings."""
+
+import logging
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from tqdm import tqdm
+
+
+def progress(label: str, total: int) -> Any:
+    """A bar, shown when the `cortedge` logger reports information. In a log file it is redrawn seldom."""
+    return tqdm(
+        desc=f"{label:<14}",
+        total=total,
+        disable=not logging.getLogger("cortedge").isEnabledFor(logging.INFO),
+        mininterval=0.1 if sys.stderr.isatty() else 20,
+        bar_format="{desc} {bar:24} {n_fmt}/{total_fmt} [{elapsed}{postfix}]",
+    )
+
+
+class _Collector(logging.StreamHandler):  # type: ignore[type-arg]
+    def __init__(self, messages: list[str]) -> None:
+        super().__init__()
+        self.messages = messages
+        self.setLevel(logging.WARNING)
+        # Adding any handler silences Python's fallback to standard error, so this one takes its place.
+        self.alone = not logging.getLogger("cortedge").hasHandlers()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.messages.append(record.getMessage())
+        if self.alone:
+            super().emit(record)
+
+
+@contextmanager
+def warnings_logged() -> Iterator[list[str]]:
+    """Collect the block's warnings, so that the report and the export can repeat them."""
+    collector = _Collector([])
+    logging.getLogger("cortedge").addHandler(collector)
+    try:
+        yield collector.messages
+    finally:
+        logging.getLogger("cortedge").removeHandler(collector)

@@ -1,0 +1,105 @@
+"""The run folder: a fitted network, how it was made and scored, and the streams that export checks it on."""
+
+import json
+import zipfile
+import zlib
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..recordings.common.errors import InputError
+from ..recordings.common.settings import from_table
+from ..recordings.common.text import read_text
+from .dataset import Dataset, Stretch
+from .layers.step import Chain
+from .layers.store import put_together, take_apart
+
+FORMAT_VERSION = 1
+INFO, LAYERS, WEIGHTS, STREAMS = "run.json", "layers.json", "weights.npz", "streams.npz"
+_MAX_JSON_BYTES = 64 << 20
+
+
+@dataclass(frozen=True)
+class RunInfo:
+    format_version: int
+    model: str
+    settings: dict[str, Any]
+    channels: tuple[str, ...]
+    rate_hz: float
+    outputs: tuple[str, ...]
+    output_ranges: tuple[tuple[float, float], ...]
+    input_levels: tuple[float, ...]
+    warmup_steps: int
+    stages: dict[str, Any]  # "dense" and "pruned": weight_bytes, multiply_adds and the held-out score
+    baselines: dict[str, Any]  # other models' held-out scores
+    details: dict[str, Any]
+    provenance: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Run:
+    info: RunInfo
+    network: Chain
+    calibration: Dataset  # some of the training part
+    test: Dataset | None
+
+    def save(self, folder: Path) -> None:
+        layouts, tensors = take_apart(self.network)
+        streams: dict[str, Any] = {}
+        for part, data in (("calibration", self.calibration), ("test", self.test)):
+            for index, stretch in enumerate(data.stretches if data else ()):
+                streams |= {
+                    f"{part}.{index}.signal": stretch.signal,
+                    f"{part}.{index}.target": stretch.target,
+                }
+        np.savez(folder / WEIGHTS, allow_pickle=False, **tensors)
+        np.savez(folder / STREAMS, allow_pickle=False, **streams)
+        (folder / LAYERS).write_text(json.dumps(layouts))
+        (folder / INFO).write_text(json.dumps(asdict(self.info), indent=1, allow_nan=False))
+
+    @classmethod
+    def open(cls, folder: Path) -> "Run":
+        if not (folder / INFO).is_file():
+            raise InputError(
+                f"{folder} is not a run folder: it has no {INFO}. Make one with 'cortedge train'."
+            )
+        try:
+            table = json.loads(read_text(folder / INFO, _MAX_JSON_BYTES))
+            if table["format_version"] > FORMAT_VERSION:
+                raise InputError(
+                    f"{folder} has format version {table['format_version']}, newer than the {FORMAT_VERSION} "
+                    "that this release reads. Upgrade cortedge."
+                )
+            info = from_table(RunInfo, table, str(folder / INFO))
+            with (folder / WEIGHTS).open("rb") as file, np.load(file) as tensors:
+                network = put_together(json.loads(read_text(folder / LAYERS, _MAX_JSON_BYTES)), tensors)
+            with (folder / STREAMS).open("rb") as file, np.load(file) as streams:
+                calibration, test = (
+                    _dataset(streams, part, info, network) for part in ("calibration", "test")
+                )
+            if calibration is None:
+                raise KeyError("calibration")
+        except InputError:
+            raise
+        except (
+            OSError,
+            EOFError,
+            ValueError,
+            KeyError,
+            TypeError,
+            RuntimeError,
+            zipfile.BadZipFile,
+            zlib.error,
+        ) as error:
+            raise InputError(f"the run folder {folder} is damaged ({error!r:.200}). Train again.") from error
+        return cls(info, network, calibration, test)
+
+
+def _dataset(streams: Any, part: str, info: RunInfo, network: Chain) -> Dataset | None:
+    count = sum(name.startswith(f"{part}.") for name in streams.files) // 2
+    stretches = tuple(
+        Stretch(streams[f"{part}.{i}.signal"], streams[f"{part}.{i}.target"]) for i in range(count)
+    )
+    return Dataset(stretches, info.rate_hz, network.stride, info.outputs, info.channels) if count else None
