@@ -1,1 +1,20 @@
 """From a run folder to a verified bundle."""
+
+from pathlib import Path
+
+from ..recordings.common.errors import require
+from ..recordings.common.types import Json
+
+__all__ = ["export"]
+
+
+def require_export() -> None:
+    require("export", "exporting", "torch", "pywt", "onnx", "onnxscript", "tensorflow", "ai_edge_litert")
+
+
+def export(run: str | Path, out: str | Path) -> Json:
+    """Write the run folder's decoder to the bundle `out`, and return sizes, scores and checks."""
+    require_export()
+    from . import pipeline
+
+    return pipeline.export(Path(run), Path(out))

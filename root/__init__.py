@@ -1,3 +1,17 @@
 """cortedge: from a labelled neural recording to a moving arm. A research tool, not a medical device."""
 
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .device import Decoder
+
+__all__ = ["Decoder"]
 __version__ = "0.1.0"
+
+
+def __getattr__(name: str) -> Any:
+    if name == "Decoder":  # on demand, so that `import cortedge` loads nothing
+        from .device import Decoder
+
+        return Decoder
+    raise AttributeError(f"module 'cortedge' has no attribute {name!r}")

@@ -1,0 +1,109 @@
+"""`Decoder`: feed a bundle samples in chunks of any size, and get one row of outputs a stride."""
+
+import logging
+import math
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..recordings.common.errors import InputError
+from ..recordings.common.gaps import bad_samples, hold_last_good
+from ..recordings.common.types import Floats
+from . import selftest
+from .backends import open_backend
+from .bundle import Bundle
+from .manifest import BACKENDS, PRECISIONS, graph_name
+
+log = logging.getLogger(__name__)
+
+
+class Decoder:
+    """A running decoder. Make one with `Decoder.open`. It is not safe to share between threads."""
+
+    def __init__(self, bundle: Bundle, backend: str = "onnx", precision: str = "int8") -> None:
+        for value, choices in ((backend, BACKENDS), (precision, PRECISIONS)):
+            if value not in choices:
+                raise InputError(f"{value!r} is unknown. Choose from: {', '.join(choices)}.")
+        self.name, self.manifest = bundle.name, bundle.manifest
+        self.backend, self.precision = backend, precision
+        try:
+            graph = self.manifest.graphs[graph_name(backend, precision)]
+            self._backend = open_backend(backend, bundle.read(graph.file))
+            selftest.check(bundle, self._backend, precision)
+        except InputError:
+            raise
+        except Exception as error:  # each runtime has exception types of its own
+            raise InputError(
+                f"the {backend} runtime cannot run {bundle.name} in {precision}: {error!r}. "
+                "Upgrade the runtime, or try the other back end."
+            ) from error
+        self._stride = self.manifest.stride
+        self._pending = np.zeros((self._stride, self.manifest.channel_count), np.float32)
+        self._last = np.zeros(self.manifest.channel_count, np.float32)
+        self.bad_samples = 0
+        self.reset()
+
+    @classmethod
+    def open(cls, bundle: str | Path, backend: str = "onnx", precision: str = "int8") -> "Decoder":
+        """Verify a bundle, load one of its graphs and replay its self-test."""
+        return cls(Bundle.open(bundle), backend, precision)
+
+    @property
+    def warm(self) -> bool:
+        """Whether the windows and filters have filled since the last reset."""
+        return self._steps >= self.manifest.warmup_steps
+
+    def reset(self) -> None:
+        """Forget the stream so far, as before a new one."""
+        self._backend.reset()
+        self._last.fill(0)
+        self._filled = self._steps = 0
+
+    def push(self, samples: ArrayLike) -> Floats:
+        """Take (samples, channels), and return (rows, outputs) for the strides that they complete.
+
+        A NaN or infinite sample is replaced by its channel's last good one, and counted in `bad_samples`.
+        """
+        chunk = np.asarray(samples, np.float32)
+        if chunk.ndim != 2 or chunk.shape[1] != len(self._last):
+            if chunk.shape != (0,):
+                raise InputError(
+                    f"{self.name} takes (samples, {len(self._last)} channels), not shape {chunk.shape}. "
+                    "Check the channel count, or transpose."
+                )
+            chunk = chunk.reshape(0, len(self._last))
+        stride, count = self._stride, len(chunk)
+        rows = np.empty(((self._filled + count) // stride, len(self.manifest.outputs)), np.float32)
+        if not count:
+            return rows
+        if not math.isfinite(np.vdot(chunk, chunk)):  # one quick pass; huge values overflow it too
+            bad = bad_samples(chunk)
+            self.bad_samples += int(bad.sum())
+            chunk = hold_last_good(chunk, bad, self._last)
+        self._last[:] = chunk[-1]
+        start = 0
+        for row in range(len(rows)):
+            stop = start + stride - self._filled
+            block = chunk[start:stop]
+            if self._filled:
+                self._pending[self._filled :] = block
+                block, self._filled = self._pending, 0
+            rows[row] = self._step(block)
+            start = stop
+        if start < count:
+            self._pending[self._filled : self._filled + count - start] = chunk[start:]
+            self._filled += count - start
+        return rows
+
+    def _step(self, block: Floats) -> Floats:
+        row = self._backend.step(block)
+        self._steps += 1
+        if math.isfinite(sum(row[0].tolist())):
+            return row
+        log.warning(
+            "%s gave a non-finite output, so its state starts afresh. Check the input's scale.", self.name
+        )
+        self._backend.reset()
+        self._steps = 0
+        return np.array([min(max(0.0, output.low), output.high) for output in self.manifest.outputs])

@@ -1,0 +1,73 @@
+"""The manifest: all that the device knows about a decoder."""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from ..recordings.common.errors import InputError
+from ..recordings.common.types import Json
+
+FORMAT_VERSION = 1
+BACKENDS = ("onnx", "tflite")
+PRECISIONS = ("float32", "int8")
+MAX_VALUES = 1 << 26  # in one stride of input, or in all the state
+
+
+@dataclass(frozen=True)
+class Output:
+    name: str
+    low: float  # the range of the training target
+    high: float
+
+
+@dataclass(frozen=True)
+class Graph:
+    file: str
+    file_bytes: int
+    weight_bytes: int
+
+
+@dataclass(frozen=True)
+class Manifest:
+    format_version: int
+    model: str
+    channels: tuple[str, ...]  # empty where the recording named none
+    channel_count: int
+    rate_hz: float
+    stride: int  # samples a step
+    state_shapes: tuple[tuple[int, ...], ...]
+    outputs: tuple[Output, ...]
+    warmup_steps: int
+    input_levels: tuple[float, ...]  # each channel's usual change from sample to sample; 0 if unused or flat
+    graphs: dict[str, Graph]  # by `graph_name`
+    scores: dict[str, Any]
+    provenance: dict[str, Any]
+    checksums: dict[str, str]  # SHA-256 of each file in the bundle
+
+    def __post_init__(self) -> None:
+        sizes = [self.stride, self.channel_count, len(self.outputs), *sum(self.state_shapes, ())]
+        if (
+            min(sizes) < 1
+            or self.rate_hz <= 0
+            or len(self.channels) not in (0, self.channel_count)
+            or len(self.input_levels) != self.channel_count
+            or max(self.stride * self.channel_count, sum(map(math.prod, self.state_shapes))) > MAX_VALUES
+        ):
+            raise InputError(
+                "the manifest's sizes are impossible or past the limits. Export the bundle again."
+            )
+
+    @property
+    def step_s(self) -> float:
+        return self.stride / self.rate_hz
+
+    @property
+    def output_names(self) -> tuple[str, ...]:
+        return tuple(output.name for output in self.outputs)
+
+    def to_json(self) -> Json:
+        return asdict(self)
+
+
+def graph_name(backend: str, precision: str) -> str:
+    return f"{backend}-{precision}"

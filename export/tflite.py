@@ -1,0 +1,94 @@
+"""ONNX to TFLite through TensorFlow's converter, keeping int8 weights exactly as they are."""
+
+import os
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import flatbuffers
+import numpy as np
+import onnx
+from ai_edge_litert import schema_py_generated as schema
+
+from ..train.cost import QUANTISE_FROM
+from .quantise import to_int8
+
+
+@contextmanager
+def _native_log_hidden() -> Iterator[None]:
+    """TensorFlow's C++ side writes straight to standard error. It is shown only after a failure."""
+    sys.stderr.flush()
+    with tempfile.TemporaryFile() as hidden, os.fdopen(os.dup(2), "wb") as shown:
+        os.dup2(hidden.fileno(), 2)
+        try:
+            yield
+        except Exception:
+            hidden.seek(0)
+            shown.write(hidden.read())
+            raise
+        finally:
+            os.dup2(shown.fileno(), 2)
+
+
+def to_tflite(model: onnx.ModelProto) -> tuple[bytes, int]:
+    """The flatbuffer, and the bytes of its constants."""
+    with _native_log_hidden():
+        import tensorflow as tf
+
+        from .lowering import lower
+
+        flat = tf.lite.TFLiteConverter.from_concrete_functions([lower(model)]).convert()
+    tree = schema.ModelT.InitFromPackedBuf(flat, 0)
+    graph = tree.subgraphs[0]
+    if any(tensor.data_type == onnx.TensorProto.INT8 for tensor in model.graph.initializer):
+        for index in range(len(graph.tensors)):
+            _store_as_int8(tree, index)
+    for index, tensor in enumerate(graph.tensors):
+        if index not in graph.inputs:
+            tensor.name = str(index)  # the converter's names can outweigh a small model
+    builder = flatbuffers.Builder()
+    builder.Finish(tree.Pack(builder), b"TFL3")
+    buffers = [tree.buffers[index].data for index in {tensor.buffer for tensor in graph.tensors}]
+    size = sum(len(data) for data in buffers if data is not None)
+    size += sum(4 * len(t.quantization.scale) for t in graph.tensors if t.type == schema.TensorType.INT8)
+    return bytes(builder.Output()), size
+
+
+def _store_as_int8(tree: Any, index: int) -> None:
+    """The converter expands int8 weights, and may transpose them. Where a constant still lies on an int8
+    grid, store the levels again, behind a DEQUANTIZE that the runtime evaluates once."""
+    graph = tree.subgraphs[0]
+    tensor = graph.tensors[index]
+    data = tree.buffers[tensor.buffer].data
+    if tensor.type != schema.TensorType.FLOAT32 or data is None or len(data) < 4 * QUANTISE_FROM:
+        return
+    weight = np.frombuffer(bytes(data), "<f4").reshape(tensor.shape)
+    for axis in sorted(range(weight.ndim), key=lambda axis: weight.shape[axis]):
+        levels, scale = to_int8(weight, axis)
+        if scale.size <= weight.size // 4 and np.allclose(levels * scale, weight, rtol=1e-6, atol=0):
+            break
+    else:
+        return
+    stored, buffer = schema.TensorT(), schema.BufferT()
+    buffer.data = levels.view(np.uint8).ravel()
+    stored.shape, stored.type, stored.buffer = tensor.shape, schema.TensorType.INT8, len(tree.buffers)
+    stored.quantization = schema.QuantizationParametersT()
+    stored.quantization.scale, stored.quantization.quantizedDimension = scale.ravel(), axis
+    stored.quantization.zeroPoint = np.zeros(scale.size, np.int64)
+    if sum(other.buffer == tensor.buffer for other in graph.tensors) == 1:
+        tree.buffers[tensor.buffer].data = None
+    tensor.buffer = 0  # by convention, the empty one
+    code, operator = schema.OperatorCodeT(), schema.OperatorT()
+    code.builtinCode = code.deprecatedBuiltinCode = schema.BuiltinOperator.DEQUANTIZE
+    code.version = 5  # per-channel scales
+    operator.opcodeIndex, operator.inputs, operator.outputs = (
+        len(tree.operatorCodes),
+        [len(graph.tensors)],
+        [index],
+    )
+    tree.buffers.append(buffer)
+    tree.operatorCodes.append(code)
+    graph.tensors.append(stored)
+    graph.operators.insert(0, operator)

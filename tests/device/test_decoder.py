@@ -1,0 +1,62 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from decoders import fingers
+
+from cortedge import Decoder
+from cortedge.device.matching import match_channels
+from cortedge.recordings.common.errors import InputError
+
+
+@pytest.mark.parametrize("backend", ["onnx", "tflite"])
+def test_the_device_imports_no_training_package(made, backend):
+    program = (
+        "import sys, numpy, cortedge;"
+        "rows = cortedge.Decoder.open(*sys.argv[1:]).push(numpy.ones((100, 12)));"
+        "print(rows.shape, sorted({'torch', 'tensorflow', 'scipy', 'onnx', 'sklearn'} & set(sys.modules)))"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", program, made().bundle, backend], capture_output=True, text=True
+    )
+    assert done.stdout.strip() == "(2, 5) []", done.stderr
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf, -3e38])
+def test_bad_samples_never_poison_the_state(made, value):
+    decoder, signal = Decoder.open(made().bundle), fingers().signal[:20_000].copy()
+    clean = decoder.push(signal)
+    signal[4000:4100, 2] = signal[5000] = value
+    decoder.reset()
+    spoilt = np.concatenate([decoder.push(chunk) for chunk in np.split(signal, [4000, 4050])])
+    assert decoder.bad_samples == 112 and np.isfinite(spoilt).all()
+    np.testing.assert_allclose(spoilt[-100:], clean[-100:], atol=1e-3)
+    decoder.reset()
+    assert np.array_equal(decoder.push(signal), spoilt)
+
+
+def test_warm_up_is_counted_in_strides(made):
+    decoder = Decoder.open(made().bundle)
+    decoder.push(fingers().signal[: 40 * decoder.manifest.warmup_steps - 1])
+    assert not decoder.warm
+    decoder.push(fingers().signal[:1])
+    assert decoder.warm
+
+
+def test_a_wrong_shape_is_refused(made):
+    with pytest.raises(InputError, match=r"12 channels\), not shape \(12, 40\)"):
+        Decoder.open(made().bundle).push(np.zeros((12, 40)))
+
+
+def test_channels_match_by_name_and_else_by_count(made):
+    manifest = Decoder.open(made().bundle).manifest
+    names = ["trigger", *(name.lower() for name in reversed(manifest.channels))]
+    assert match_channels(manifest, "b", "s", names, 13, 999.41).tolist() == list(range(12, 0, -1))
+    assert match_channels(manifest, "b", "s", (), 12, 1000) is None
+    with pytest.raises(InputError, match="s has 13 channels at 1000 Hz, but b needs 12 at 1000 Hz"):
+        match_channels(manifest, "b", "s", (), 13, 1000)
+    with pytest.raises(InputError, match="at 500 Hz"):
+        match_channels(manifest, "b", "s", names, 13, 500)
+    with pytest.raises(InputError, match="no channels named"):
+        match_channels(manifest, "b", "s", names[:-1], 12, 1000)
