@@ -37,7 +37,8 @@ class _Parser(argparse.ArgumentParser):
 def _parser(arguments: Sequence[str]) -> argparse.ArgumentParser:
     parser = _Parser(
         prog="cortedge",
-        description="From a labelled neural recording to a moving arm. A research tool, not a medical device.",
+        description="From a labelled neural recording to a moving arm. A research tool, "
+        "not a medical device.",
         epilog="example: cortedge demo",
     )
     parser.add_argument("--version", action="version", version=f"cortedge {__version__}")

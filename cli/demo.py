@@ -1,0 +1,108 @@
+"""`cortedge demo`: a recording, trained, pruned, exported and streamed to the simulated arm."""
+
+import argparse
+import logging
+import shlex
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..device import Decoder
+from ..device.loop import stream_recording
+from ..export import export, require_export
+from ..recordings import Recording, read, simulate_fingers
+from ..recordings.common.types import Json
+from ..recordings.datasets import fetch_gripforce
+from ..train import require_train, train
+from . import export as export_command
+from . import run as run_command
+from . import train as train_command
+
+log = logging.getLogger(__name__)
+EXAMPLE = "cortedge demo --dataset gripforce --out grip-demo"
+
+
+@dataclass(frozen=True)
+class _Demo:
+    about: str
+    load: Callable[[], Recording]
+    test_fraction: float
+    stream_s: float | None = None  # by default, all of the held-out part
+    model: str = "atrous-lstm"
+
+
+_DEMOS = {
+    "fingers": _Demo("simulated ECoG, 62 channels and five fingers", lambda: simulate_fingers(300), 0.2, 15),
+    "gripforce": _Demo(
+        "real ECoG and grip force (Merk et al. 2022); the held-out part has a single grip",
+        lambda: read(fetch_gripforce(), signal="ECOG*", target="MOV_RIGHT"),
+        0.4,
+    ),
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--dataset",
+        choices=_DEMOS,
+        default="fingers",
+        help="fingers (the default) is simulated; gripforce is a real clip, downloaded once",
+    )
+    parser.add_argument(
+        "--out", type=Path, default=Path("demo-output"), metavar="DIR", help="default: demo-output"
+    )
+
+
+def execute(args: argparse.Namespace) -> Json:
+    require_train()
+    require_export()
+    from ..train.scores import score_stream
+
+    demo, out = _DEMOS[args.dataset], args.out
+    log.info("1/4 loading %s", demo.about)
+    recording = demo.load()
+    log.info("2/4 training and pruning")
+    trained = train(
+        recording, out / "run", model=demo.model, test_fraction=demo.test_fraction, sources=[demo.about]
+    )
+    log.info("3/4 exporting and verifying")
+    exported = export(out / "run", out / f"{args.dataset}.cortedge")
+    held_out = recording.crop(trained["training_samples"][0], len(recording.signal))
+    recording.save(out / "recording.npz")
+    held_out.save(out / "held-out.npz")
+    log.info("4/4 streaming held-out signal through the int8 bundle to the simulated arm, in real time")
+    decoder = Decoder.open(exported["bundle"])
+    streamed = stream_recording(decoder, held_out, "sim://", enable=True, duration_s=demo.stream_s)
+    return {
+        "dataset": args.dataset,
+        "about": demo.about,
+        "bundle": exported["bundle"],
+        "held_out": str(out / "held-out.npz"),
+        "train": trained,
+        "export": exported,
+        "run": streamed.summary,
+        "score": score_stream(streamed.outputs, held_out, decoder.manifest.stride),
+    }
+
+
+def describe(result: Json) -> str:
+    again = [
+        "cortedge",
+        "run",
+        result["bundle"],
+        "--source",
+        result["held_out"],
+        "--arm",
+        "sim://",
+        "--enable",
+    ]
+    return "\n\n".join(
+        [
+            f"\nData: {result['about']}.",
+            train_command.describe(result["train"]),
+            export_command.describe(result["export"]),
+            f"Streamed to the simulated arm with r {result['score']['r']:.3f}:\n"
+            + run_command.describe(result["run"]),
+            f"Stream it again: {shlex.join(again)}",
+        ]
+    )

@@ -1,0 +1,30 @@
+"""Flags and number types that several commands share."""
+
+import argparse
+import math
+from collections.abc import Callable
+from typing import TypeVar
+
+from ..device.manifest import BACKENDS, PRECISIONS
+
+Number = TypeVar("Number", int, float)
+
+
+def within(kind: Callable[[str], Number], low: float, high: float = math.inf) -> Callable[[str], Number]:
+    """An argparse type for a finite number in [low, high]."""
+
+    def number(text: str) -> Number:
+        value = kind(text)
+        if not low <= value <= high or value == math.inf:
+            limit = f"at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
+            raise argparse.ArgumentTypeError(f"{text} is out of range; give a number {limit}")
+        return value
+
+    return number
+
+
+def add_runtime(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--backend", choices=BACKENDS, default="onnx", help="the runtime (default: onnx)")
+    parser.add_argument(
+        "--precision", choices=PRECISIONS, default="int8", help="of the weights (default: int8)"
+    )

@@ -1,0 +1,44 @@
+"""`cortedge predict`: run a bundle over a recording and save its outputs."""
+
+import argparse
+from pathlib import Path
+
+from ..device import Decoder
+from ..device.matching import read_hint
+from ..device.predict import predict
+from ..recordings.common.errors import InputError
+from ..recordings.common.types import Json
+from .options import add_runtime
+from .selection import add_selection, read_selected
+
+EXAMPLE = "cortedge predict hand.cortedge tomorrow.vhdr --out decoded.npz --backend tflite"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("bundle", type=Path, metavar="BUNDLE")
+    parser.add_argument("recording", type=Path, metavar="RECORDING", help="it needs no labels")
+    parser.add_argument(
+        "--out", type=Path, required=True, metavar="FILE.npz", help="gets output, names and time"
+    )
+    add_runtime(parser)
+    add_selection(parser)
+
+
+def execute(args: argparse.Namespace) -> Json:
+    if args.out.resolve() in (args.bundle.resolve(), args.recording.resolve()):
+        raise InputError(f"--out would overwrite the input {args.out}. Choose another file.")
+    decoder = Decoder.open(args.bundle, args.backend, args.precision)
+    recording = read_selected(args.recording, args, read_hint(decoder.manifest))
+    prediction = predict(decoder, recording, args.recording.name)
+    prediction.save(args.out)
+    return {
+        "out": str(args.out),
+        "rows": len(prediction.output),
+        "names": list(prediction.names),
+        "backend": decoder.backend,
+        "precision": decoder.precision,
+    }
+
+
+def describe(result: Json) -> str:
+    return f"Wrote {result['rows']:,} rows of {', '.join(result['names'])} to {result['out']}."
