@@ -4,8 +4,9 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .device import Decoder
+    from .recordings.common.errors import InputError
 
-__all__ = ["Decoder"]
+__all__ = ["Decoder", "InputError"]
 __version__ = "0.1.0"
 
 
@@ -14,4 +15,8 @@ def __getattr__(name: str) -> Any:
         from .device import Decoder
 
         return Decoder
+    if name == "InputError":
+        from .recordings.common.errors import InputError
+
+        return InputError
     raise AttributeError(f"module 'cortedge' has no attribute {name!r}")
