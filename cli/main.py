@@ -25,6 +25,7 @@ COMMANDS = {
     "export": "turn a run folder into a verified ONNX and TFLite bundle",
     "predict": "run a bundle over a recording and save its outputs",
     "run": "decode a stream in real time and drive an arm",
+    "arm": "find, check and jog an arm, and write or flash its firmware",
     "bench": "measure a bundle's step time and memory on this machine",
 }
 

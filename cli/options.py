@@ -3,6 +3,7 @@
 import argparse
 import math
 from collections.abc import Callable
+from pathlib import Path
 from typing import TypeVar
 
 from ..device.manifest import BACKENDS, PRECISIONS
@@ -21,6 +22,10 @@ def within(kind: Callable[[str], Number], low: float, high: float = math.inf) ->
         return value
 
     return number
+
+
+def add_profile(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--profile", type=Path, metavar="FILE.toml", help="the arm's joint rules and limits")
 
 
 def add_runtime(parser: argparse.ArgumentParser) -> None:

@@ -9,6 +9,7 @@ from ..firmware_bridge import JointMapper, open_arm
 from ..recordings import Recording
 from ..recordings.common.errors import InputError
 from ..recordings.common.types import Floats, Json
+from .arm_profile import ArmProfile
 from .bench import percentiles
 from .decoder import Decoder
 from .matching import match_channels
@@ -21,7 +22,13 @@ class Replayed:
 
 
 def stream_recording(
-    decoder: Decoder, recording: Recording, arm_url: str, *, enable: bool, duration_s: float | None = None
+    decoder: Decoder,
+    recording: Recording,
+    arm_url: str,
+    *,
+    enable: bool,
+    duration_s: float | None = None,
+    profile: ArmProfile | None = None,
 ) -> Replayed:
     manifest, signal = decoder.manifest, recording.signal
     columns = match_channels(
@@ -31,10 +38,15 @@ def stream_recording(
     steps = min(len(signal) // stride, round((duration_s or recording.duration_s) / step_s))
     if steps < 1:
         raise InputError("there is less than one stride to play. Give a longer recording or --duration.")
-    mapper = JointMapper(None, manifest.output_names, [(o.low, o.high) for o in manifest.outputs], step_s)
+    profile = profile or ArmProfile()
+    mapper = JointMapper(
+        profile.mapping, manifest.output_names, [(o.low, o.high) for o in manifest.outputs], step_s
+    )
     written_s: list[float] = []
     decoded_s, rows = [], []
-    with open_arm(arm_url, on_written=lambda stamp, now_s: written_s.append(now_s - stamp)) as arm:
+    with open_arm(
+        arm_url, limits=profile.limits, on_written=lambda stamp, now_s: written_s.append(now_s - stamp)
+    ) as arm:
         arm.wait_ready()
         if enable:
             arm.enable()
@@ -54,5 +66,8 @@ def stream_recording(
         "commands_sent": status.commands_sent,
         "commands_acked": status.commands_acked,
         "latency_ms": percentiles(np.array(written_s or decoded_s) * 1000),
+        "pulses_us": status.pulse_spans_us,
+        "fault": status.fault,
+        "explanation": status.explanation,
     }
     return Replayed(summary, np.concatenate(rows))

@@ -4,14 +4,16 @@ import dataclasses
 import threading
 import time
 from collections.abc import Callable, Iterable
+from typing import Any
 
+from .address import open_link, parse_address
 from .errors import ArmError
 from .limits import Limits
 from .protocol import JOINTS, Kind
-from .session import Session
-from .sim import SimTransport
+from .raw import RawSession
+from .session import READY_S, Session
 from .status import EXPLANATIONS, ArmStatus
-from .transport import Transport
+from .transport import Pins, Radio, Transport
 
 OnWritten = Callable[[float, float], None]
 _TICK_S = 0.02
@@ -22,10 +24,15 @@ _DISABLE_S = 1.0
 class Arm:
     """Made by `open_arm`. Any thread may call it, and only `wait_ready` and `close` wait."""
 
-    def __init__(self, transport: Transport | None, on_written: OnWritten | None = None) -> None:
+    def __init__(
+        self, transport: Transport | None, on_written: OnWritten | None = None, raw_bytes: int = 0
+    ) -> None:
         self._transport = transport
         self._on_written = on_written
-        self._session = Session()
+        self._session = RawSession(raw_bytes) if raw_bytes else Session()
+        self._radio = transport if isinstance(transport, Radio) else None
+        self._pins = transport if isinstance(transport, Pins) else None
+        self._observed: dict[str, Any] = {}  # the fields of ArmStatus that come from the transport
         self._changed = threading.Condition()  # guards the session; never held during I/O
         self._closing = self._closed = self._failed = False
         self._thread = threading.Thread(target=self._serve, args=(transport,), name="arm", daemon=True)
@@ -40,10 +47,11 @@ class Arm:
             self.disable()  # without waiting for the last command
         self.close()
 
-    def wait_ready(self, timeout_s: float = 5.0) -> None:
+    def wait_ready(self, timeout_s: float = READY_S) -> None:
         """Wait for the handshake, or raise ArmError."""
         if self._transport and not self._wait(lambda: self._session.connected, timeout_s):
-            raise ArmError(f"no arm was ready within {timeout_s:g} s. {self.status().explanation}")
+            explanation = self.status().explanation or EXPLANATIONS["no_reply"]
+            raise ArmError(f"no arm was ready within {timeout_s:g} s. {explanation}")
 
     def enable(self) -> None:
         """Let commands move the arm, however late the first one comes, until the next fault or halt."""
@@ -80,7 +88,7 @@ class Arm:
         if self._transport is None:
             return ArmStatus(state="none")
         with self._changed:
-            status = self._session.status()
+            status = dataclasses.replace(self._session.status(), **self._observed)
         if self._failed:
             return dataclasses.replace(status, fault="host_error", explanation=EXPLANATIONS["host_error"])
         return dataclasses.replace(status, connected=False) if self._closed else status
@@ -140,6 +148,7 @@ class Arm:
             if command and self._on_written:
                 self._on_written(command.stamp, time.monotonic())
             received = transport.read(0 if data else _TICK_S)
+            self._observe()
         except OSError:
             with self._changed:
                 self._session.disconnect()
@@ -150,15 +159,27 @@ class Arm:
             self._session.receive(received, time.monotonic())
             self._changed.notify_all()
 
+    def _observe(self) -> None:
+        observed: dict[str, Any] = {"radio": self._radio.radio()} if self._radio else {}
+        if self._pins:
+            pulses_us, spans_us = (
+                tuple(self._pins.pulses_us()),
+                dict(self._observed.get("pulse_spans_us", {})),
+            )
+            for joint, pulse_us in zip(JOINTS, pulses_us, strict=True):
+                if pulse_us:
+                    low_us, high_us = spans_us.get(joint, (pulse_us, pulse_us))
+                    spans_us[joint] = min(low_us, pulse_us), max(high_us, pulse_us)
+            observed |= {"pulses_us": pulses_us, "pulse_spans_us": spans_us}
+        self._observed = observed
+
 
 def open_arm(url: str, *, limits: Limits | None = None, on_written: OnWritten | None = None) -> Arm:
-    """Open `sim://` (a simulated board with these `limits`) or `none://` (commands go nowhere).
+    """Open `sim://`, `avr-sim://`, `serial://PATH`, `xbee://PATH` or `none://`; see docs/arm.md.
 
-    The arm starts disabled. Once a command is written, the arm's thread calls
+    The arm starts disabled. `limits` are for a simulated or emulated board, as a real one keeps those
+    it was flashed with. Once a command is written, the arm's thread calls
     `on_written(stamp, time.monotonic())`, which must be quick.
     """
-    if url == "sim://":
-        return Arm(SimTransport(limits or Limits()), on_written)
-    if url == "none://":
-        return Arm(None)
-    raise ArmError(f"{url!r:.80} is not an arm's address. Choose sim:// (a simulated arm) or none://.")
+    address = parse_address(url)
+    return Arm(open_link(address, limits), on_written, address.raw_bytes)

@@ -43,6 +43,11 @@ class JointRule:
             if not good:
                 raise ArmError(f"a joint's {name} in the arm profile is {getattr(self, name)!r}. {remedy}.")
 
+    def resting(self, joint: str) -> float:
+        """Where this rule has `joint` rest."""
+        low, high = self.range
+        return self.rest if self.rest is not None else low if joint in _FINGERS else (low + high) / 2
+
 
 @dataclass(frozen=True)
 class Profile:
@@ -89,8 +94,7 @@ class _Joint:
                 f"the {name} follows an output that runs from {self.start:g} to {self.end:g}. "
                 "Give that joint an input_range in the arm profile."
             )
-        low, high = rule.range
-        self.rest = rule.rest if rule.rest is not None else low if name in _FINGERS else (low + high) / 2
+        self.rest = rule.resting(name)
         self.gain = -math.expm1(-step_s / rule.smoothing_s) if rule.smoothing_s else 1.0
         self.goal = self.position = self.rest
 

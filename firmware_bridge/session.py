@@ -5,6 +5,7 @@ import random
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from .protocol import (
     FULL_SCALE,
@@ -24,6 +25,7 @@ REPEAT_S = 0.1  # between pings, and between tries of a hello, enable, disable o
 STALE_S = 0.1  # a command that waited longer is dropped
 SILENCE_S = 1.0  # without a reply, the link counts as lost
 ENABLE_WAIT_S = 5.0  # an enable that the board has not taken by then lapses; outlasts a bootloader
+READY_S = 8.0  # for a first handshake: a bootloader, an earlier host's session, and retries
 _MAX_UNANSWERED = 1024
 
 
@@ -123,6 +125,11 @@ class Session:
                 return self._send(Kind.SETPOINT, now_s, command.body), command
         return self._send(Kind.PING if self._welcome else Kind.HELLO, now_s) if due else b"", None
 
+    def ping(self, now_s: float) -> Frame:
+        """A frame to write now, out of turn, that asks for a reply and nothing else."""
+        self._expire(now_s)
+        return self._frame(Kind.PING if self._welcome else Kind.HELLO, now_s)
+
     def receive(self, data: bytes, now_s: float) -> None:
         for frame in self._reader.feed(data):
             if frame is None:
@@ -148,6 +155,7 @@ class Session:
             fault = fault or "no_reply"
         elif report.fault and (fault is None or report.fault in (Fault.STOP_PIN, Fault.WATCHDOG)):
             fault = report.fault.name.lower()
+        counts: dict[str, Any] = self._counts
         return ArmStatus(
             connected=self.connected,
             state=report.state.name.lower() if report else "unknown",
@@ -158,15 +166,18 @@ class Session:
             positions=tuple(level / FULL_SCALE for level in report.levels) if report else None,
             firmware=".".join(map(str, welcome[:3])) if welcome else None,
             joints=tuple(name for bit, name in enumerate(JOINTS) if welcome and welcome[3] >> bit & 1),
-            **self._counts,
+            **counts,
         )
 
     def _send(self, kind: Kind, now_s: float, body: bytes = b"") -> bytes:
+        return self._frame(kind, now_s, body).encode()
+
+    def _frame(self, kind: Kind, now_s: float, body: bytes = b"") -> Frame:
         self._sequence, self._sent_s = (self._sequence + 1) & 0xFFFF, now_s
         self._unanswered[self._sequence] = kind, now_s
         if len(self._unanswered) > _MAX_UNANSWERED:
             del self._unanswered[next(iter(self._unanswered))]
-        return Frame(kind, self._id, self._sequence, body).encode()
+        return Frame(kind, self._id, self._sequence, body)
 
     def _expire(self, now_s: float) -> None:
         if now_s - self._heard_s >= SILENCE_S:

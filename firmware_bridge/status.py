@@ -20,11 +20,23 @@ EXPLANATIONS = {
 
 
 @dataclass(frozen=True)
+class RadioStatus:
+    """What the host's XBee reports. The outcomes cover the packets for which a report was asked."""
+
+    rssi_dbm: int | None = None  # of the arm's latest packet
+    delivered: int = 0
+    no_ack: int = 0
+    channel_busy: int = 0
+    failed: int = 0  # for any other reason
+    frames_damaged: int = 0  # between the radio and the host
+
+
+@dataclass(frozen=True)
 class ArmStatus:
     """A snapshot. Counters run from the opening of the arm, across resets and reconnections."""
 
     connected: bool = False
-    state: str = "unknown"  # or disabled, armed, active, holding, latched; none for `none://`
+    state: str = "unknown"  # or disabled, armed, active, holding, latched; none for `none://`; raw
     enable_requested: bool = False  # the user's enable still stands
     fault: str | None = None  # a key of EXPLANATIONS
     explanation: str | None = None  # the fault's cause and remedy
@@ -38,3 +50,6 @@ class ArmStatus:
     positions: tuple[float, ...] | None = None  # 0 to 1, after the speed limit; commanded, not sensed
     firmware: str | None = None
     joints: tuple[str, ...] = ()
+    radio: RadioStatus | None = None  # for `xbee://`
+    pulses_us: tuple[float, ...] | None = None  # on an emulated board's pins; 0 is no pulse
+    pulse_spans_us: dict[str, tuple[float, float]] | None = None  # shortest and longest seen, by joint

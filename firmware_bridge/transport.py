@@ -1,6 +1,9 @@
 """What a link to the board must offer."""
 
-from typing import Protocol
+from collections.abc import Sequence
+from typing import Protocol, runtime_checkable
+
+from .status import RadioStatus
 
 
 class Transport(Protocol):
@@ -23,3 +26,18 @@ class Transport(Protocol):
         """Send whole frames, without blocking."""
 
     def close(self) -> None: ...
+
+
+@runtime_checkable
+class Radio(Protocol):
+    """A transport that knows how its packets fare."""
+
+    def radio(self) -> RadioStatus: ...
+
+
+@runtime_checkable
+class Pins(Protocol):
+    """A transport to a board whose outputs can be seen."""
+
+    def pulses_us(self) -> Sequence[float]:
+        """The latest pulse of each joint; 0 is no pulse."""
