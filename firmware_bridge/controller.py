@@ -1,4 +1,4 @@
-"""The board's state machine: the reference for firmware, in integers of at most 32 bits."""
+"""The board's state machine: the twin of the sketch's controller.h and motion.h."""
 
 from .limits import SERVO_PERIOD_MS, Limits
 from .protocol import VERSION, Fault, Frame, FrameReader, Kind, Report, State, is_newer, unpack_levels

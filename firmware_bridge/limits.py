@@ -1,4 +1,4 @@
-"""What the board enforces by itself. All are whole numbers, so that a C header can hold them."""
+"""The board's settings, and what it enforces by itself. All fit a C header; see docs/firmware.md."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -7,15 +7,17 @@ from .errors import ArmError
 from .protocol import FULL_SCALE, JOINTS
 
 SERVO_PERIOD_MS = 20
+MAX_STEPS_PER_S = 3000
+BAUDS = (9600, 19200, 38400, 57600, 115200)
 
 
 @dataclass(frozen=True)
 class JointLimits:
-    """One servo's travel, where it starts and parks, and its top speed."""
+    """One servo's travel, where it starts and parks, and its top speed. The defaults are a finger's."""
 
     min_us: int = 1000
     max_us: int = 2000
-    rest_us: int = 1000
+    rest_us: int = 0  # 0 stands for min_us in a finger, and for mid-travel in the other joints
     speed_us_per_s: int = 2000
 
     def __post_init__(self) -> None:
@@ -24,10 +26,14 @@ class JointLimits:
                 f"a joint's pulses run from {self.min_us} to {self.max_us} µs. "
                 "Keep them within 500 to 2500, with min_us below max_us."
             )
+        object.__setattr__(self, "rest_us", self.rest_us or self._usual_rest_us())
         if not self.min_us <= self.rest_us <= self.max_us:
             raise ArmError(f"rest_us is {self.rest_us}. Give a value from {self.min_us} to {self.max_us}.")
         if not 50 <= self.speed_us_per_s <= 50_000:
             raise ArmError(f"speed_us_per_s is {self.speed_us_per_s}. Give a value from 50 to 50000.")
+
+    def _usual_rest_us(self) -> int:
+        return self.min_us
 
     @property
     def step_us(self) -> int:
@@ -43,20 +49,55 @@ class JointLimits:
 
 
 @dataclass(frozen=True)
-class Limits:
-    """The board's configuration. By default the hand rests open and the other joints at mid-travel."""
+class LimbLimits(JointLimits):
+    """The wrist, elbow or shoulder: by default slower than a finger, and resting at mid-travel."""
 
-    joints: tuple[JointLimits, ...] = (JointLimits(),) * 5 + (JointLimits(1000, 2000, 1500, 1000),) * 3
+    speed_us_per_s: int = 1000
+
+    def _usual_rest_us(self) -> int:
+        return (self.min_us + self.max_us) // 2
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The board's configuration: a `[board]` table, with a table inside it for each joint that differs."""
+
+    thumb: JointLimits = JointLimits()
+    index: JointLimits = JointLimits()
+    middle: JointLimits = JointLimits()
+    ring: JointLimits = JointLimits()
+    little: JointLimits = JointLimits()
+    wrist: LimbLimits = LimbLimits()
+    elbow: LimbLimits = LimbLimits()
+    shoulder: LimbLimits = LimbLimits()
     hold_ms: int = 200
     latch_ms: int = 1000
     on_timeout: Literal["hold", "park", "relax"] = "hold"
+    baud: int = 9600
+    stop_switch: Literal["normally-open", "normally-closed"] = "normally-open"
+    wrist_steps: int = 0  # a stepper's steps over the wrist's whole travel; 0 for a servo
 
     def __post_init__(self) -> None:
-        if len(self.joints) != len(JOINTS):
-            raise ArmError(f"the limits list {len(self.joints)} joints. Give eight: {', '.join(JOINTS)}.")
         if not 300 <= self.latch_ms <= 5000:
             raise ArmError(f"latch_ms is {self.latch_ms}. Give a value from 300 to 5000.")
         if not 50 <= self.hold_ms <= self.latch_ms:
             raise ArmError(f"hold_ms is {self.hold_ms}. Give a value from 50 to {self.latch_ms} (latch_ms).")
-        if self.on_timeout not in ("hold", "park", "relax"):
-            raise ArmError(f"on_timeout is {self.on_timeout!r}. Choose from: hold, park, relax.")
+        for name, choices in (
+            ("on_timeout", ("hold", "park", "relax")),
+            ("baud", BAUDS),
+            ("stop_switch", ("normally-open", "normally-closed")),
+        ):
+            if (value := getattr(self, name)) not in choices:
+                raise ArmError(f"{name} is {value!r}. Choose from: {', '.join(map(str, choices))}.")
+        span_us = self.wrist.max_us - self.wrist.min_us
+        most = min(30_000, MAX_STEPS_PER_S * span_us // self.wrist.speed_us_per_s)
+        if not 0 <= self.wrist_steps <= most:
+            raise ArmError(
+                f"wrist_steps is {self.wrist_steps}. Give a value from 0 to {most}; a lower speed_us_per_s "
+                f"for the wrist allows up to 30000, as the board makes {MAX_STEPS_PER_S} steps a second."
+            )
+
+    @property
+    def joints(self) -> tuple[JointLimits, ...]:
+        """In the order of JOINTS."""
+        return tuple(getattr(self, name) for name in JOINTS)
