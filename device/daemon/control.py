@@ -1,0 +1,64 @@
+"""What the control socket and the dashboard may ask of a running daemon, from any thread."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
+
+
+@dataclass(frozen=True)
+class Fault:
+    code: str
+    message: str  # cause and remedy
+
+
+@dataclass(frozen=True)
+class Channel:
+    name: str
+    quality: str  # good, flat, railed, nan, loud, quiet or unused
+    level: float | None  # as a multiple of its level in training
+
+
+@dataclass(frozen=True)
+class Trace:
+    name: str
+    low: float
+    high: float
+    values: tuple[float, ...]  # the last few seconds, oldest first
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    state: str  # waiting (for the stream), warming, running or ended
+    bundle: str
+    model: str
+    source: str
+    step_s: float
+    uptime_s: float
+    enabled: bool
+    faults: tuple[Fault, ...]  # those that hold now
+    fault_counts: dict[str, int]  # by code, since the start
+    steps: int
+    deadline_misses: int
+    samples_lost: int
+    bad_samples: int
+    latency_ms: dict[str, float]  # p50, p99 and max, from the last sample to the command; empty at first
+    channels: tuple[Channel, ...]
+    outputs: tuple[Trace, ...]
+    joints: tuple[float, ...] | None  # the eight positions last asked for, from 0 to 1
+    arm: dict[str, object]  # the fields of ArmStatus
+
+
+class Control(Protocol):
+    def snapshot(self) -> Snapshot:
+        """Never holds up a step."""
+
+    def enable(self) -> None:
+        """Raises InputError, with cause and remedy, where motion cannot be allowed."""
+
+    def disable(self) -> None: ...
+
+    def stop(self) -> None:
+        """Reaches the arm even if the decode loop is stuck."""
+
+    def load(self, bundle: Path) -> None:
+        """Verify, then swap. Raises InputError and keeps the old bundle if that fails."""
