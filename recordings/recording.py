@@ -2,7 +2,8 @@
 
 import math
 from collections import Counter
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -39,11 +40,17 @@ class Recording:
     trial_samples: int | None = None
     rate_known: bool = True  # False for cut trials that state no rate; `rate_hz` is then 1
     bad_channels: tuple[str, ...] = ()  # those that the file itself marks bad
+    event_tags: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # further labels, one an event
+    breaks: tuple[int, ...] = ()  # samples that do not follow from the one before, as at a segment's start
 
     def __post_init__(self) -> None:
         self._set(signal=_matrix(self.signal, "signal"), rate_hz=check_rate(self.rate_hz, "the rate"))
-        for field in ("channels", "units", "target_names", "event_labels", "bad_channels"):
-            self._set(**{field: tuple(str(text) for text in getattr(self, field))})
+        for name in ("channels", "units", "target_names", "event_labels", "bad_channels"):
+            self._set(**{name: tuple(str(text) for text in getattr(self, name))})
+        self._set(
+            event_tags={str(name): tuple(map(str, tags)) for name, tags in self.event_tags.items()},
+            breaks=tuple(sorted({int(at) for at in self.breaks if 0 < at < len(self.signal)})),
+        )
         _check_names(self.channels, self.signal.shape[1], "channel")
         if self.units and len(self.units) != self.signal.shape[1]:
             raise InputError(f"{len(self.units)} units for {self.signal.shape[1]} channels. Give one each.")
@@ -69,6 +76,7 @@ class Recording:
         if self.trial_samples and (start_sample % self.trial_samples or stop_sample % self.trial_samples):
             raise InputError(f"that crop splits a trial. Crop at multiples of {self.trial_samples} samples.")
         changes: dict[str, Any] = {"signal": self.signal[start_sample:stop_sample]}
+        changes["breaks"] = tuple(at - start_sample for at in self.breaks)
         if self.target is not None and self.target_rate_hz is not None:
             ratio = self.target_rate_hz / self.rate_hz
             changes["target"] = _rows_between(self.target, start_sample * ratio, stop_sample * ratio)
@@ -76,6 +84,7 @@ class Recording:
             kept = np.flatnonzero((self.event_samples >= start_sample) & (self.event_samples < stop_sample))
             changes["event_samples"] = self.event_samples[kept] - start_sample
             changes["event_labels"] = tuple(self.event_labels[i] for i in kept) if self.event_labels else ()
+            changes["event_tags"] = {name: [tags[i] for i in kept] for name, tags in self.event_tags.items()}
         return replace(self, **changes)
 
     def save(self, path: str | Path) -> None:
@@ -89,6 +98,9 @@ class Recording:
             "target": self.target,
             "target_names": self.target_names or None,
             "target_rate": self.target_rate_hz,
+            "event_tags": list(zip(*self.event_tags.values(), strict=True)) or None,
+            "event_tag_names": list(self.event_tags) or None,
+            "breaks": self.breaks or None,
         }
         labels = self.event_labels or None
         if self.trial_samples:
@@ -130,9 +142,10 @@ class Recording:
                 f"events run from sample {events.min()} to {events.max()}, but the signal from 0 to "
                 f"{len(self.signal) - 1}. Remove the events outside it."
             )
-        if self.event_labels and len(self.event_labels) != len(events):
-            kind = "trials" if self.trial_samples else "events"
-            raise InputError(f"{len(self.event_labels)} labels for {len(events)} {kind}. Give one each.")
+        for labels in (self.event_labels, *self.event_tags.values()):
+            if labels and len(labels) != len(events):
+                kind = "trials" if self.trial_samples else "events"
+                raise InputError(f"{len(labels)} labels for {len(events)} {kind}. Give one each.")
         if (length := self.trial_samples) is not None and (
             length < 1
             or len(events) * length != len(self.signal)
