@@ -1,0 +1,80 @@
+"""The daemon's settings: one TOML file, which flags override."""
+
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from ...recordings.common.errors import InputError
+from ...recordings.common.settings import bounded, from_table, read_toml
+
+FORMAT = 1
+DEFAULT_DASHBOARD = "127.0.0.1:8765"
+_PATHS = ("bundle", "source", "profile", "log", "socket")
+
+
+@dataclass(frozen=True)
+class Config:
+    """`bundle`, `profile`, `log` and `socket` are paths, and `source` is one unless it has `://`."""
+
+    bundle: str
+    source: str
+    arm: str = "none://"
+    profile: str | None = None
+    backend: Literal["onnx", "tflite"] = "onnx"
+    precision: Literal["float32", "int8"] = "int8"
+    labels: str | None = None
+    outlet: str | None = None
+    log: str | None = None
+    log_max_mb: float = bounded(4000.0, 0.01, 1e7)
+    socket: str | None = None
+    dashboard: str | None = None
+    silence_s: float | None = bounded(None, 0.05, 3600)  # by default, from the decoder's step
+    speed: float = bounded(1.0, 0.01, 1e6)
+    duration_s: float | None = bounded(None, 0.001, 1e9)
+    format: int = FORMAT
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if isinstance(value, str) and (not value.strip() or "\0" in value):
+                raise InputError(f"the setting {name} is {value!r:.60}. Give it a value, or leave it out.")
+        if self.dashboard:
+            dashboard_address(self.dashboard)
+
+
+def dashboard_address(text: str) -> tuple[str, int]:
+    """The host and port in `HOST:PORT`, `[IPV6]:PORT` or `PORT`. Port 0 takes any free one."""
+    found = re.fullmatch(r"(?:(?:\[([0-9a-fA-F:]+)\]|([\w.-]*)):)?(\d{1,5})", text.strip(), re.ASCII)
+    if not found or int(found[3]) > 65535:
+        raise InputError(
+            f"the dashboard's address is {text!r:.60}. Give HOST:PORT, as in {DEFAULT_DASHBOARD}."
+        )
+    return found[1] or found[2] or "127.0.0.1", int(found[3])
+
+
+def read_config(path: Path | None, flags: Mapping[str, Any] | None = None) -> Config:
+    """The file's settings, its paths made absolute, overridden by those `flags` that are not None."""
+    table = _read_table(path) if path else {}
+    table |= {name: value for name, value in (flags or {}).items() if value is not None}
+    for name, flag in (("bundle", "BUNDLE"), ("source", "--source")):
+        if name not in table:
+            raise InputError(f"no {name} was given. Give {flag}, or set {name} in the --config file.")
+    return from_table(Config, table, str(path or "the command line"))
+
+
+def _read_table(path: Path) -> dict[str, Any]:
+    table = read_toml(path)
+    if table.get("format", FORMAT) != FORMAT:
+        raise InputError(f"{path} has format {table['format']!r:.20}, not {FORMAT}. Upgrade cortedge.")
+    if "enable" in table:
+        raise InputError(
+            f"{path} sets enable, but a file cannot: a service that restarts would move the arm unasked. "
+            "Remove that line, and use --enable or 'cortedge ctl enable'."
+        )
+    for name in _PATHS:
+        value = table.get(name)
+        if isinstance(value, str) and value.strip() and "\0" not in value and "://" not in value:
+            table[name] = str(path.absolute().parent / os.path.expanduser(value))  # noqa: PTH111 (never raises)
+    return table
