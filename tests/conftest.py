@@ -7,6 +7,9 @@ from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, settings
+from isolation import isolate, why_not_isolated
+
+isolate()  # on import, which comes before xdist's workers and every thread
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[HealthCheck.too_slow]
@@ -21,6 +24,13 @@ def pytest_runtest_makereport():
         report.outcome = "failed"
         report.longrepr = f"skipped, which CI does not allow: {report.longrepr}"
     return report
+
+
+@pytest.fixture(scope="session")
+def loopback_only():
+    """For every test that starts LSL or Ray."""
+    if reason := why_not_isolated():
+        pytest.skip(reason)
 
 
 @pytest.fixture(scope="session")
