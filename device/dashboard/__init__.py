@@ -1,0 +1,64 @@
+"""`Dashboard`: a live web page of a running daemon, with a stop button, served from a thread of its own."""
+
+import asyncio
+import concurrent.futures
+import ipaddress
+import logging
+import secrets
+import socket
+import threading
+
+from ...recordings.common.errors import InputError, require
+from ..daemon.control import Control
+
+log = logging.getLogger(__name__)
+
+
+class Dashboard:
+    """Serves from `__enter__` to `__exit__`, and `url` holds in between. Port 0 picks a free port."""
+
+    url: str
+
+    def __init__(self, control: Control, host: str = "127.0.0.1", port: int = 0) -> None:
+        require("dashboard", "the dashboard", "aiohttp", "prometheus_client")
+        self._control, self._host, self._port = control, host, port
+        self._closing: concurrent.futures.Future[None] = concurrent.futures.Future()
+
+    def __enter__(self) -> "Dashboard":
+        from .server import Server
+
+        token = secrets.token_urlsafe(24)
+        server = Server(self._control, token, self._host)
+        listener = _listen(self._host, self._port)
+        bound, port = listener.getsockname()[:2]
+        address = ipaddress.ip_address(bound)
+        if not address.is_loopback:
+            log.warning(
+                "the dashboard on %s is open to the network, unencrypted: anyone there can watch it and "
+                "overhear its token. Prefer 127.0.0.1 and an SSH tunnel.",
+                bound,
+            )
+        name = socket.gethostname() if address.is_unspecified else f"[{bound}]" if ":" in bound else bound
+        self.url = f"http://{name}:{port}/#{token}"
+        self._thread = threading.Thread(
+            target=asyncio.run, args=(server.serve(listener, self._closing),), name="dashboard", daemon=True
+        )
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._closing.set_result(None)
+        self._thread.join(3)
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        if not 0 <= port <= 65535:
+            raise ValueError("a port runs from 0 to 65535")
+        return socket.create_server((host or "127.0.0.1", port), family=family)
+    except (OSError, TypeError, ValueError) as error:
+        raise InputError(
+            f"the dashboard cannot listen on {host!r:.80}, port {port}: {error}. "
+            "Choose a free port, or 0 for any, on an address of this machine."
+        ) from error
