@@ -98,7 +98,7 @@ def _describe_jog(result: Json) -> str:
     lines = [
         f"{name}: asked for {goal:.2f}"
         + (f", driven to {result['positions'][name]:.2f}" if result["positions"] else "")
-        + (f" ({result['pulses_us'][name]:.0f} µs)" if result["pulses_us"] else "")
+        + (f" ({result['pulses_us'][name]:.0f} µs)" if (result["pulses_us"] or {}).get(name) else "")
         for name, goal in result["goals"].items()
     ]
     return "\n".join(filter(None, [*lines, result["explanation"]]))
@@ -139,7 +139,7 @@ ACTIONS = {
     ),
     "firmware": _Action(
         "write the Arduino sketch, with the profile's limits",
-        "--out sketches --profile arm.toml",
+        "--out my_arm --profile arm.toml",
         _firmware,
         "Wrote {sketch}. Open it in the Arduino IDE.".format_map,
     ),
@@ -177,7 +177,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("goals", type=_goal, nargs="+", metavar="JOINT=POSITION", help=f"0 to 1, for {', '.join(JOINTS)}")
     add("--enable", action="store_true", help="let the arm move")
     add("--duration", type=within(float, 0.1, 3600), default=2.0, metavar="S", help="default: 2")
-    parsers["firmware"].add_argument("--out", type=Path, required=True, metavar="DIR", help="where to write")
+    parsers["firmware"].add_argument(
+        "--out", type=Path, required=True, metavar="DIR", help="the sketch's folder"
+    )
     add = parsers["flash"].add_argument
     add("--port", required=True, metavar="PATH", help="the board's USB port, as a path or serial:// URL")
     add("--board", choices=("uno", "nano", "nano-old"), default="uno", help="default: uno")

@@ -86,12 +86,14 @@ def open_link(address: Address, limits: Limits | None = None) -> Transport | Non
         )
     elif limits != Limits():
         log.info("A real board keeps the limits it was flashed with: 'cortedge arm flash' changes them.")
-    baud = int(options.get("baud", 9600))
+    baud = int(options.get("baud", limits.baud))
     if address.scheme == "xbee":
         from .xbee_link import XBeeTransport
 
         radio = options.get("address", "0").lower().removeprefix("0x").zfill(4)
-        return XBeeTransport(address.path, baud, int(options.get("api", 1)), bytes.fromhex(radio))
+        return XBeeTransport(
+            address.path, baud, int(options.get("api", 1)), bytes.fromhex(radio), limits.baud
+        )
     from .serial_link import BOOT_S, SerialTransport
 
     boot_s = float(options.get("boot", BOOT_S))

@@ -1,5 +1,6 @@
 """An arm as the decoder sees it: calls that return at once, with the I/O on a thread of its own."""
 
+import contextlib
 import dataclasses
 import threading
 import time
@@ -31,6 +32,7 @@ class Arm:
         self._on_written = on_written
         self._session = RawSession(raw_bytes) if raw_bytes else Session()
         self._radio = transport if isinstance(transport, Radio) else None
+        self._looked_s = 0.0
         self._pins = transport if isinstance(transport, Pins) else None
         self._observed: dict[str, Any] = {}  # the fields of ArmStatus that come from the transport
         self._changed = threading.Condition()  # guards the session; never held during I/O
@@ -148,7 +150,6 @@ class Arm:
             if command and self._on_written:
                 self._on_written(command.stamp, time.monotonic())
             received = transport.read(0 if data else _TICK_S)
-            self._observe()
         except OSError:
             with self._changed:
                 self._session.disconnect()
@@ -158,10 +159,14 @@ class Arm:
         with self._changed:
             self._session.receive(received, time.monotonic())
             self._changed.notify_all()
+        with contextlib.suppress(OSError):  # the next exchange meets the broken link
+            self._observe()
 
     def _observe(self) -> None:
-        observed: dict[str, Any] = {"radio": self._radio.radio()} if self._radio else {}
-        if self._pins:
+        if self._radio:
+            self._observed = {"radio": self._radio.radio()}
+        elif self._pins and time.monotonic() - self._looked_s >= _TICK_S:  # pulses come no more often
+            self._looked_s = time.monotonic()
             pulses_us, spans_us = (
                 tuple(self._pins.pulses_us()),
                 dict(self._observed.get("pulse_spans_us", {})),
@@ -170,16 +175,15 @@ class Arm:
                 if pulse_us:
                     low_us, high_us = spans_us.get(joint, (pulse_us, pulse_us))
                     spans_us[joint] = min(low_us, pulse_us), max(high_us, pulse_us)
-            observed |= {"pulses_us": pulses_us, "pulse_spans_us": spans_us}
-        self._observed = observed
+            self._observed = {"pulses_us": pulses_us, "pulse_spans_us": spans_us}
 
 
 def open_arm(url: str, *, limits: Limits | None = None, on_written: OnWritten | None = None) -> Arm:
     """Open `sim://`, `avr-sim://`, `serial://PATH`, `xbee://PATH` or `none://`; see docs/arm.md.
 
     The arm starts disabled. `limits` are for a simulated or emulated board, as a real one keeps those
-    it was flashed with. Once a command is written, the arm's thread calls
-    `on_written(stamp, time.monotonic())`, which must be quick.
+    it was flashed with; for a real one, their `baud` is the default. Once a command is written, the
+    arm's thread calls `on_written(stamp, time.monotonic())`, which must be quick.
     """
     address = parse_address(url)
     return Arm(open_link(address, limits), on_written, address.raw_bytes)

@@ -35,6 +35,10 @@ class SerialTransport:
         self.baud = baud
         self._boot_s, self._framed = boot_s, framed
         self._port: Any = None
+        self._tried_s = self._booted_s = 0.0
+        self._ready_s = self._answered_s = 0.0  # when the line out, and the line back, will be free
+        self._unsent = b""
+        self._refused = False  # by the latest `writable`
         self._open(path)
         self._path = stable_path(path)
         self._woken, self._waker = socket.socketpair()
@@ -102,9 +106,7 @@ class SerialTransport:
         self._tried_s = time.monotonic()
         self._port = open_port(path, self.baud)
         self._booted_s = self._ready_s = time.monotonic() + self._boot_s
-        self._answered_s = 0.0
         self._unsent = b""
-        self._refused = False
 
     @contextlib.contextmanager
     def _connected(self) -> Iterator[Any]:

@@ -51,5 +51,5 @@ class ArmStatus:
     firmware: str | None = None
     joints: tuple[str, ...] = ()
     radio: RadioStatus | None = None  # for `xbee://`
-    pulses_us: tuple[float, ...] | None = None  # on an emulated board's pins; 0 is no pulse
+    pulses_us: tuple[float | None, ...] | None = None  # on an emulated board's pins; None is no pulse
     pulse_spans_us: dict[str, tuple[float, float]] | None = None  # shortest and longest seen, by joint

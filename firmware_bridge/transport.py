@@ -39,5 +39,5 @@ class Radio(Protocol):
 class Pins(Protocol):
     """A transport to a board whose outputs can be seen."""
 
-    def pulses_us(self) -> Sequence[float]:
-        """The latest pulse of each joint; 0 is no pulse."""
+    def pulses_us(self) -> Sequence[float | None]:
+        """The latest pulse of each joint, or None for no pulse."""

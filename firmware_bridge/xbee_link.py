@@ -13,16 +13,17 @@ _TRANSMIT_STATUS = 0x89
 _OUTCOMES = {0: "delivered", 1: "no_ack", 2: "channel_busy"}
 _ENVELOPE_BYTES = 4  # start, length and checksum
 _STATUS_BYTES = _ENVELOPE_BYTES + 3
-_ARM_BAUD = 9600  # between the far radio and the board
 _MAX_UNREPORTED = 24
 
 
 class XBeeTransport:
-    """A `Transport` to the radio with this 2- or 8-byte address."""
+    """A `Transport` to the radio with this 2- or 8-byte address, whose board listens at `arm_baud`."""
 
-    def __init__(self, path: str, baud: int = 9600, api: int = 1, address: bytes = bytes(2)) -> None:
+    def __init__(
+        self, path: str, baud: int = 9600, api: int = 1, address: bytes = bytes(2), arm_baud: int = 9600
+    ) -> None:
         self._line = SerialTransport(path, baud, boot_s=0)
-        self._api, self._address = api, address
+        self._api, self._address, self._arm_baud = api, address, arm_baud
         self._reader = ApiReader(api)
         self._counts: Counter[str] = Counter()
         self._rssi_dbm: int | None = None
@@ -46,7 +47,7 @@ class XBeeTransport:
         self._frame_id = self._frame_id % 255 + 1
         header = bytes([_TRANSMIT[len(self._address)], self._frame_id * report, *self._address, 0])
         back_bytes = _ENVELOPE_BYTES + self._header_bytes + REPLY_BYTES + _STATUS_BYTES * report
-        reply_s = max(line_s(back_bytes, self._line.baud), line_s(REPLY_BYTES, _ARM_BAUD))
+        reply_s = max(line_s(back_bytes, self._line.baud), line_s(REPLY_BYTES, self._arm_baud))
         self._line.send(encode(header + data, self._api), reply_s)
 
     def close(self) -> None:

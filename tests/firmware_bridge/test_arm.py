@@ -2,23 +2,12 @@
 
 import queue
 import threading
-import time
 
 import pytest
+from pty_rig import PATIENT, until
 
 from cortedge.firmware_bridge import JOINTS, Arm, ArmError, open_arm
-from cortedge.firmware_bridge.limits import Limits
 from cortedge.firmware_bridge.sim import SimTransport
-
-PATIENT = Limits(latch_ms=5000)
-
-
-def until(condition, action=lambda: None):
-    deadline = time.monotonic() + 20
-    while not condition():
-        assert time.monotonic() < deadline
-        action()
-        time.sleep(0.01)
 
 
 class FaultyLine(SimTransport):
