@@ -1,7 +1,7 @@
 """What a file holds, before anyone chooses its signal and its target. Every reader returns this."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
@@ -13,7 +13,7 @@ from .common.types import Ints
 
 MAX_BYTES = 16 << 30  # of one file's arrays, unpacked
 
-Role = Literal["signal", "target", "time"]
+Role = Literal["signal", "target", "time", "trigger"]  # a trigger holds event codes
 
 
 class AmbiguousError(InputError):
@@ -36,6 +36,7 @@ class Variable:
     bad_channels: tuple[str, ...] = ()
     trial_samples: int | None = None  # set if the rows are cut trials, end to end
     transposed: bool = False  # the file has time along its second axis
+    rebin: Callable[[float], "Variable"] | None = None  # spike times: the same units, binned at that rate
 
     @cached_property
     def labels(self) -> tuple[str, ...]:
@@ -59,6 +60,9 @@ class Contents:
     event_labels: tuple[str, ...] = ()
     labels_name: str | None = None  # the file's name for `event_labels`, which --target accepts
     unread: tuple[str, ...] = ()  # what else the file holds, described for the user
+    event_tags: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # further labels, one an event
+    breaks: tuple[int, ...] = ()  # samples that do not follow from the one before
+    event_rate_hz: float | None = None  # the clock of `event_samples` and `breaks`, if not the signal's
 
 
 def listing(items: Iterable[object], most: int = 12) -> str:

@@ -53,7 +53,9 @@ def select(
     """The recording that `read` returns for these contents."""
     targets = choose_target(contents, target)
     inputs = choose_signal(contents, signal, targets, hint)
+    inputs = _rebinned(inputs, rate_hz if rate_hz is not None else hint.rate_hz if hint else None)
     source = inputs[0].variable
+    contents = on_clock_of(contents, source)
     rate_hz = _rate(contents, source, rate_hz, hint)
     for variable in dict.fromkeys(column.variable for column in inputs + targets):
         if variable.transposed:
@@ -72,6 +74,8 @@ def select(
             trial_samples=length,
             rate_known=rate_hz is not None,
             bad_channels=tuple(c.label for c in inputs if c.label in c.variable.bad_channels),
+            event_tags=contents.event_tags,
+            breaks=contents.breaks,
         )
         try:
             return _with_target(recording, source, targets) if targets else recording
@@ -122,6 +126,7 @@ def choose_signal(
         return named
     if signal is not None:
         return free
+    free = [column for column in free if column.variable.role != "trigger"]
     groups = [list(group) for _, group in groupby(free, key=lambda column: column.variable)]
     groups = [group for group in groups if group[0].variable.role == "signal"] or groups
     if hint is not None and (hint.channel_count or hint.channels):
@@ -137,6 +142,34 @@ def choose_signal(
             "Choose with --signal, and the labels with --target."
         )
     return _neural(groups[0])
+
+
+def on_clock_of(contents: Contents, source: Variable) -> Contents:
+    """Events and breaks counted in samples of `source`. Events that fall outside it are left out."""
+    if contents.event_rate_hz is None or source.rate_hz is None:
+        return contents
+    ratio = source.rate_hz / contents.event_rate_hz
+    lead = 1e-6 if source.rebin else 0.5  # a moment belongs to the bin that holds it, or the nearest sample
+    breaks = tuple(math.floor(at * ratio + lead) for at in contents.breaks)
+    contents = replace(contents, breaks=breaks, event_rate_hz=source.rate_hz)
+    if contents.event_samples is None:
+        return contents
+    exact = contents.event_samples * ratio
+    kept = np.flatnonzero((exact >= 0) & (exact < source.rows))
+    return replace(
+        contents,
+        event_samples=np.minimum(exact[kept] + lead, source.rows - 1).astype(np.int64),
+        event_labels=tuple(contents.event_labels[i] for i in kept) if contents.event_labels else (),
+        event_tags={name: tuple(tags[i] for i in kept) for name, tags in contents.event_tags.items()},
+    )
+
+
+def _rebinned(columns: list[Column], rate_hz: float | None) -> list[Column]:
+    if rate_hz is None:
+        return columns
+    variables = {column.variable for column in columns}
+    binned = {v: v.rebin(check_rate(rate_hz, "--rate")) for v in variables if v.rebin}
+    return [Column(binned.get(variable, variable), position) for variable, position in columns]
 
 
 def _terms(selection: Sel, columns: Sequence[Column], flag: str) -> Iterator[str]:

@@ -16,7 +16,7 @@ Arrays = Mapping[str, NDArray[Any]]
 _ROLES: dict[str, Role] = {"signal": "signal", "trials": "signal", "target": "target"}
 _DETAILS = (
     *("rate", "channels", "units", "bad_channels", "target_names", "target_rate"),
-    *("event_samples", "event_labels", "format_version"),
+    *("event_samples", "event_labels", "event_tags", "event_tag_names", "breaks", "format_version"),
 )
 CONTRACT_KEYS = frozenset((*_ROLES, *_DETAILS, "labels"))
 _RATE_NAMES = ("fs", "srate", "sfreq", "fsample", "rate_hz", "sampling_rate", "sample_rate", "samplerate")
@@ -56,7 +56,30 @@ def describe(path: Path, format_name: str, arrays: Arrays, unread: Sequence[str]
         event_labels=_texts(path, arrays, labels_name),
         labels_name=labels_name if labels_name in arrays else None,
         unread=tuple(others),
+        event_tags=_tags(path, arrays),
+        breaks=_breaks(path, arrays),
     )
+
+
+def _tags(path: Path, arrays: Arrays) -> dict[str, tuple[str, ...]]:
+    names, tags = _texts(path, arrays, "event_tag_names"), arrays.get("event_tags")
+    if tags is None:
+        return {}
+    if tags.ndim == 1 and names and tags.size % len(names) == 0:
+        tags = tags.reshape(-1, len(names))
+    if tags.ndim != 2 or tags.shape[1] != len(names):
+        raise InputError(
+            f"{path}: 'event_tags' has shape {tags.shape} for {len(names)} 'event_tag_names'. "
+            "Save it as events × tags, with one name a tag."
+        )
+    return {name: _texts(path, {name: column}, name) for name, column in zip(names, tags.T, strict=True)}
+
+
+def _breaks(path: Path, arrays: Arrays) -> tuple[int, ...]:
+    breaks = arrays.get("breaks", np.array([])).ravel()
+    if breaks.dtype.kind not in "iuf" or not np.isfinite(breaks).all() or (breaks % 1).any():
+        raise InputError(f"{path}: 'breaks' is not a list of whole numbers. Give samples, not seconds.")
+    return tuple(map(int, breaks))
 
 
 def _variable(path: Path, name: str, arrays: Arrays, rate_hz: float | None) -> Variable:

@@ -69,6 +69,7 @@ def test_a_crop_keeps_its_events_and_whole_trials():
         {"channels": ("a,b", "é"), "units": ("µV", "mV"), "bad_channels": ("é",)},
         {"target": np.ones((25, 2)), "target_names": ("x", "y"), "target_rate_hz": 0.25},
         {"event_samples": [3], "event_labels": ("go",)},
+        {"event_samples": [3, 9], "event_tags": {"size": ("s", "l"), "hand": ("1", "2")}, "breaks": (7,)},
         {"event_samples": [0, 50], "event_labels": ("a", "b"), "trial_samples": 50, "rate_known": False},
     ],
 )
