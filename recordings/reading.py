@@ -4,6 +4,7 @@ import importlib
 from dataclasses import dataclass
 from pathlib import Path
 
+from . import session_log
 from .common.errors import InputError
 from .contents import Contents
 from .readers import bids
@@ -20,6 +21,7 @@ class _Format:
 
 _FORMATS = (
     _Format("npz", (".npz",), (b"PK\x03\x04",)),
+    _Format("session", (".cortlog",), (session_log.MAGIC,)),
     _Format("matlab", (".mat",), (b"MATLAB ",)),
     _Format(
         "brainvision",
@@ -49,7 +51,7 @@ def scan(path: str | Path) -> Contents:
     """Describe what a file or a BIDS folder holds."""
     path = Path(path)
     if path.is_dir():
-        path = bids.only_recording(path)
+        path = session_log.find_log(path) or bids.only_recording(path)
     if not path.is_file():
         cause = "is not a regular file" if path.exists() else "does not exist"
         raise InputError(f"{path} {cause}. Check the path.")

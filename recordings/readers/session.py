@@ -1,0 +1,112 @@
+"""A session log as a recording. NaN rows stand wherever samples were lost or the stream restarted."""
+
+import logging
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ..common.errors import InputError
+from ..common.types import Floats, Json
+from ..contents import Contents, Role, Variable, check_size
+from ..recording import check_rate
+from ..session_log import Block, LogReader
+
+log = logging.getLogger(__name__)
+LONGEST_GAP_S = 2.0  # of NaN rows, for a longer loss and for a restart
+
+
+class _Columns:
+    """One variable's pieces, each with its first row and its columns' names."""
+
+    def __init__(self, names: Sequence[str], count: int) -> None:
+        self.names, self.count = tuple(map(str, names)), count
+        self.pieces: list[tuple[int, Floats, tuple[str, ...]]] = []
+
+    def variable(self, role: Role, rows: int, rate_hz: float) -> Variable:
+        def load(columns: Sequence[int]) -> Floats:
+            values = np.full((rows, len(columns)), np.nan, np.float32)
+            for start, piece, names in self.pieces:
+                part = values[start : start + len(piece)]
+                if piece.shape[1] == self.count and (names == self.names or not (names and self.names)):
+                    part[:] = piece[:, columns]
+                elif self.names:  # the stream came back with other channels, or in another order
+                    places = {name.strip().casefold(): place for place, name in enumerate(names)}
+                    for column, wanted in enumerate(self.names[c].strip().casefold() for c in columns):
+                        if wanted in places:
+                            part[:, column] = piece[:, places[wanted]]
+            return values
+
+        return Variable(role, rows, self.count, load, rate_hz, role, self.names)
+
+
+class _Timeline:
+    """Lays the blocks end to end. The first stream sets the rate and the channels."""
+
+    def __init__(self) -> None:
+        self.rows = self.gaps = self.other_rate = 0
+        self.rate_hz = 0.0
+        self.signal: _Columns | None = None
+        self.target: _Columns | None = None
+        self.events: list[tuple[int, str]] = []
+        self._stream: Json = {}
+        self._restarted = False
+        self._markers: list[tuple[int, str]] = []
+
+    def note(self, note: Json) -> None:
+        if note["event"] == "stream":
+            self._restarted = True
+            self._stream = note | {key: tuple(map(str, note[key])) for key in ("channels", "target_names")}
+        elif note["event"] == "markers":
+            self._markers = [(int(row), str(label)) for row, label in note["markers"]]
+
+    def block(self, block: Block) -> None:
+        stream, markers, self._markers = self._stream, self._markers, []
+        if self.signal is None:
+            self.rate_hz = check_rate(stream["rate_hz"], "the log's rate")
+            self.signal = _Columns(stream["channels"], block.samples.shape[1])
+        elif not math.isclose(stream["rate_hz"], self.rate_hz, rel_tol=0.005):
+            self.other_rate += len(block.samples)
+            return
+        elif self._restarted or block.lost:
+            longest = math.ceil(LONGEST_GAP_S * self.rate_hz)
+            self.rows += longest if self._restarted else min(block.lost, longest)
+            self.gaps += 1
+        self._restarted = False
+        self.signal.pieces.append((self.rows, block.samples, stream["channels"]))
+        if block.target.size:
+            self.target = self.target or _Columns(stream["target_names"], block.target.shape[1])
+            self.target.pieces.append((self.rows, block.target, stream["target_names"]))
+        self.events += [(self.rows + row, label) for row, label in markers]
+        self.rows += len(block.samples)
+
+
+def scan(path: Path) -> Contents:
+    check_size(path, path.stat().st_size)
+    reader, line = LogReader(path), _Timeline()
+    try:
+        for record in reader:
+            line.block(record) if isinstance(record, Block) else line.note(record)
+    except (KeyError, TypeError, ValueError, OverflowError) as error:
+        raise error if isinstance(error, InputError) else reader.malformed(error) from None
+    if line.signal is None:
+        raise InputError(f"{path} holds no samples. Check that the stream was running, and record again.")
+    check_size(path, 4 * line.rows * (line.signal.count + (line.target.count if line.target else 0)))
+    if reader.ending == "damaged":
+        log.warning("%s is damaged after %.1f s, and the rest is left out.", path, line.rows / line.rate_hz)
+    if line.gaps:
+        log.warning("%s has %d gap(s) or restart(s), which read as NaN rows.", path, line.gaps)
+    if line.other_rate:
+        log.warning("%s has %d later samples at another rate, which are left out.", path, line.other_rate)
+    variables = [line.signal.variable("signal", line.rows, line.rate_hz)]
+    if line.target:
+        variables.append(line.target.variable("target", line.rows, line.rate_hz))
+    events = sorted((event for event in line.events if 0 <= event[0] < line.rows), key=lambda event: event[0])
+    return Contents(
+        path,
+        "session log",
+        tuple(variables),
+        event_samples=np.array([row for row, _ in events]) if events else None,
+        event_labels=tuple(label for _, label in events),
+    )
