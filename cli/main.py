@@ -25,8 +25,13 @@ COMMANDS = {
     "export": "turn a run folder into a verified ONNX and TFLite bundle",
     "predict": "run a bundle over a recording and save its outputs",
     "run": "decode a stream in real time and drive an arm",
+    "play": "publish a recording as an LSL, TCP or serial stream",
+    "ctl": "show a running daemon's status, enable or stop its arm, or swap its bundle",
+    "replay": "decode a session log again, and check that the outputs are the same",
     "arm": "find, check and jog an arm, and write or flash its firmware",
     "bench": "measure a bundle's step time and memory on this machine",
+    "doctor": "check runtimes, ports, disk space and a bundle's time budget",
+    "service": "write a systemd unit that keeps the daemon running",
 }
 
 

@@ -26,11 +26,11 @@ const limb = (parent, width, d = "") => [
 ];
 
 const drawing = byId("arm");
-shape(drawing, "path", { d: "M52 226v56M22 286h60", class: "mount", "stroke-width": 16 });
+shape(drawing, "path", { d: "M84 236v52M54 292h60", class: "mount", "stroke-width": 16 });
 const shoulder = shape(drawing, "g");
-limb(shoulder, 44, "M0 0v-116");
+limb(shoulder, 40, "M0 0v-90");
 const elbow = shape(shoulder, "g");
-limb(elbow, 38, "M0 0v-100");
+limb(elbow, 40, "M0 0v-82");
 const wrist = shape(elbow, "g");
 const palm = "M-14 -6L-27 -26L-28 -66L-8 -70L28 -62L27 -26L14 -6Z";
 limb(wrist, 14, palm)[1].classList.add("palm");
@@ -57,9 +57,9 @@ function poseFinger(bonePaths, { x, y, splay, sweep, bones }, flexion) {
 
 function pose(joints) {
   const turn = (index, middle, span) => `rotate(${middle + (0.5 - joints[index]) * span}deg)`;
-  shoulder.style.transform = `translate(52px, 222px) ${turn(7, 97, 30)}`;
-  elbow.style.transform = `translate(0, -116px) ${turn(6, -42, 50)}`;
-  wrist.style.transform = `translate(0, -104px) ${turn(5, -22, 60)}`;
+  shoulder.style.transform = `translate(84px, 236px) ${turn(7, 104, 24)}`;
+  elbow.style.transform = `translate(0, -90px) ${turn(6, -58, 40)}`;
+  wrist.style.transform = `translate(0, -84px) ${turn(5, -26, 56)} scale(1.15)`;
   FINGERS.forEach((finger, index) => poseFinger(fingers[index], finger, joints[index]));
 }
 

@@ -1,0 +1,73 @@
+"""`cortedge doctor` fails only for what is needed, and gives remedies."""
+
+import os
+import platform
+import sys
+
+import onnxruntime
+import pytest
+
+from cortedge.device import doctor
+
+
+@pytest.fixture
+def examine(cli, made, tmp_path, loopback_only):
+    def run(code=0, **settings):
+        settings = {"bundle": str(made("lars").bundle), "source": "lsl://amp"} | settings
+        (tmp_path / "lab.toml").write_text("".join(f"{key} = {value!r}\n" for key, value in settings.items()))
+        findings = cli("doctor", "--config", tmp_path / "lab.toml", "--json", code=code).json["findings"]
+        return {each["check"]: f"{each['level']}: {each['message']}" for each in findings}
+
+    return run
+
+
+def test_a_sound_set_up_passes(examine, tmp_path):
+    ends = os.openpty()
+    found = examine(arm=f"serial://{os.ttyname(ends[1])}", log="new/logs", log_max_mb=1, dashboard="0")
+    for end in ends:
+        os.close(end)
+    for check in ("onnxruntime", "tflite", "liblsl", "arm port", "log folder", "dashboard", "bundle"):
+        assert found[check].startswith("ok"), found[check]
+    assert "ms stride" in found["step time"] and not (tmp_path / "new").exists()
+
+
+@pytest.mark.parametrize(
+    ("settings", "check", "words"),
+    [
+        ({"arm": "serial://absent"}, "arm port", "Check the cable"),
+        ({"arm": "wifi://"}, "arm", "Choose"),
+        ({"source": "absent.npz"}, "source", "Check the path"),
+        ({"log": "lab.toml/logs"}, "log folder", "cannot write"),
+        ({"bundle": "lab.toml"}, "bundle", "lab.toml"),
+    ],
+)
+def test_what_is_needed_fails(examine, settings, check, words):
+    found = examine(1, **settings)[check]
+    assert found.startswith("fail") and words in found
+
+
+def test_a_missing_runtime_fails_only_if_chosen(examine, monkeypatch):
+    monkeypatch.setitem(sys.modules, "ai_edge_litert", None)
+    assert examine()["tflite"].startswith("note")
+    assert "pip install 'cortedge[tflite]'" in examine(1, backend="tflite")["tflite"]
+
+
+def test_an_ailing_pi_is_diagnosed(examine, monkeypatch, tmp_path):
+    for name, text in (
+        ("platform/soc/soc:firmware/get_throttled", "50001"),
+        ("system/cpu/cpu0/cpufreq/scaling_governor", "ondemand"),
+    ):
+        (path := tmp_path / "devices" / name).parent.mkdir(parents=True)
+        path.write_text(f"{text}\n")
+    monkeypatch.setattr(doctor, "SYSFS", tmp_path)
+    monkeypatch.setattr(platform, "machine", lambda: "aarch64")
+    monkeypatch.setattr(onnxruntime, "__version__", "1.21.0")
+    found = examine(1, log="logs", log_max_mb=1e7)
+    assert found["onnxruntime"].startswith("fail") and "bundle" not in found
+    assert found["throttling"].startswith("warn: under-voltage now, throttling since boot.")
+    assert "echo performance" in found["CPU governor"] and found["log folder"].startswith("warn")
+
+
+@pytest.mark.parametrize(("p50", "p99", "level"), [(1, 20, "ok"), (1, 50, "warn"), (41, 50, "fail")])
+def test_step_time_is_judged_against_the_stride(p50, p99, level):
+    assert doctor.judge_step_time(p50, p99, 40).level == level

@@ -1,0 +1,97 @@
+"""A stand-in for the daemon's controls, and a headless Chromium that reaches only loopback."""
+
+import contextlib
+import math
+import os
+import shutil
+import threading
+from dataclasses import asdict, replace
+
+import pytest
+from selenium import webdriver
+from selenium.webdriver.support.ui import WebDriverWait
+
+from cortedge.device.daemon.control import Channel, Snapshot, Trace
+from cortedge.firmware_bridge.status import ArmStatus
+
+
+def arm_fields(state, **others):
+    return asdict(ArmStatus(connected=True, state=state)) | others
+
+
+class StandIn:
+    """Records the commands that reach it. `change` alters what it reports."""
+
+    def __init__(self, channels=8, outputs=3):
+        self.calls, self.snapshots = [], 0
+        self.awake = threading.Event()
+        self.awake.set()
+        wave = tuple(math.sin(step / 9) for step in range(125))
+        self.now = Snapshot(
+            state="running", bundle="hand.cortedge", model="lars", source="lsl://amp", step_s=0.04,
+            uptime_s=12.0, enabled=False, faults=(), fault_counts={}, steps=300, deadline_misses=0,
+            samples_lost=0, bad_samples=0, latency_ms={}, joints=None, arm=arm_fields("disabled"),
+            channels=tuple(Channel(f"ch{n}", "good", 1.0) for n in range(channels)),
+            outputs=tuple(Trace(f"out{n}", -1, 1, wave) for n in range(outputs)),
+        )  # fmt: skip
+
+    def change(self, **fields):
+        self.now = replace(self.now, **fields)
+
+    def snapshot(self):
+        self.snapshots += 1
+        self.awake.wait(60)
+        return self.now
+
+    def enable(self):
+        self.calls.append("enable")
+
+    def disable(self):
+        self.calls.append("disable")
+
+    def stop(self):
+        self.calls.append("stop")
+
+
+@contextlib.contextmanager
+def chromium():
+    program, driver = shutil.which("chromium"), shutil.which("chromedriver")
+    if not program or not driver:
+        pytest.skip("chromium or chromedriver is not installed")
+    options = webdriver.ChromeOptions()
+    options.binary_location = program
+    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-sync"
+    flags += " disable-component-update disable-dev-shm-usage no-proxy-server window-size=1280,900"
+    for flag in flags.split() + ["no-sandbox"] * (os.geteuid() == 0):
+        options.add_argument(f"--{flag}")
+    options.add_argument("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
+    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as browser:
+        yield Page(browser)
+
+
+class Page:
+    def __init__(self, browser):
+        self.browser = browser
+
+    def open(self, url):
+        self.browser.get("about:blank")
+        self.browser.get_log("browser")
+        self.browser.get(url)
+        self.until(lambda: self.text("#about"))
+
+    def one(self, selector):
+        return self.browser.find_element("css selector", selector)
+
+    def count(self, selector):
+        return self.browser.execute_script("return document.querySelectorAll(arguments[0]).length", selector)
+
+    def text(self, selector):
+        """Only what is visible."""
+        return self.one(selector).text
+
+    def until(self, condition):
+        return WebDriverWait(self.browser, 30, 0.05).until(lambda _: condition())
+
+    def shows(self, selector, words):
+        self.until(lambda: words in self.text(selector))
