@@ -7,11 +7,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..device import Decoder
-from ..device.loop import stream_recording
+import numpy as np
+
+from ..device.daemon.config import Config
+from ..device.daemon.run import run
+from ..device.manifest import Manifest
 from ..export import export, require_export
 from ..recordings import Recording, read, simulate_fingers
-from ..recordings.common.types import Json
+from ..recordings.common.types import Floats, Json
 from ..recordings.datasets import fetch_gripforce
 from ..train import require_train, train
 from . import export as export_command
@@ -39,6 +42,16 @@ _DEMOS = {
         0.4,
     ),
 }
+
+
+class _Collected:
+    """Keeps the streamed rows, to score them."""
+
+    def begin(self, manifest: Manifest) -> None:
+        self.stride, self.rows = manifest.stride, list[Floats]()
+
+    def push(self, rows: Floats) -> None:
+        self.rows.append(rows)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -71,8 +84,9 @@ def execute(args: argparse.Namespace) -> Json:
     recording.save(out / "recording.npz")
     held_out.save(out / "held-out.npz")
     log.info("4/4 streaming held-out signal through the int8 bundle to the simulated arm, in real time")
-    decoder = Decoder.open(exported["bundle"])
-    streamed = stream_recording(decoder, held_out, "sim://", enable=True, duration_s=demo.stream_s)
+    config = Config(exported["bundle"], str(out / "held-out.npz"), "sim://", duration_s=demo.stream_s)
+    collected = _Collected()
+    streamed = run(config, enable=True, sink=collected, controlled=False)
     return {
         "dataset": args.dataset,
         "about": demo.about,
@@ -80,8 +94,8 @@ def execute(args: argparse.Namespace) -> Json:
         "held_out": str(out / "held-out.npz"),
         "train": trained,
         "export": exported,
-        "run": streamed.summary,
-        "score": score_stream(streamed.outputs, held_out, decoder.manifest.stride),
+        "run": streamed,
+        "score": score_stream(np.concatenate(collected.rows), held_out, collected.stride),
     }
 
 

@@ -1,49 +1,99 @@
 """`cortedge run`: decode a stream in real time and drive an arm."""
 
 import argparse
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import fields
 from pathlib import Path
 
-from ..device import Decoder
-from ..device.arm_profile import read_profile
-from ..device.loop import stream_recording
-from ..device.matching import read_hint
+from ..device import sources
+from ..device.daemon.config import DEFAULT_DASHBOARD, Config, read_config
+from ..device.daemon.run import run
 from ..firmware_bridge.address import URLS
+from ..recordings.common.errors import InputError
 from ..recordings.common.types import Json
 from .options import add_profile, add_runtime, within
 from .selection import add_selection, read_selected
+from .tables import latency_line
 
-EXAMPLE = "cortedge run hand.cortedge --source session.npz --arm sim:// --enable --duration 10"
+EXAMPLE = "cortedge run hand.cortedge --source lsl://amp --arm sim:// --enable --log logs --dashboard"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("bundle", type=Path, metavar="BUNDLE")
-    parser.add_argument("--source", required=True, metavar="URL", help="a recording, played in real time")
-    parser.add_argument("--arm", default="none://", metavar="URL", help=f"{URLS} (the default)")
+    add = parser.add_argument
+    add("bundle", nargs="?", metavar="BUNDLE")
+    add("--config", type=Path, metavar="FILE.toml", help="settings, which flags override")
+    add("--source", metavar="URL", help=sources.URLS)
+    add("--arm", metavar="URL", help=f"{URLS} (the default)")
     add_profile(parser)
-    parser.add_argument("--enable", action="store_true", help="let the arm move")
-    parser.add_argument("--duration", type=within(float, 0.001), metavar="S", help="stop after this long")
+    add("--enable", action="store_true", help="let the arm move after the warm-up, until a stop or latch")
+    add("--duration", dest="duration_s", type=within(float, 0.001), metavar="S", help="stop after this long")
+    add("--log", metavar="DIR", help="write a session log, in a new folder inside DIR")
+    add("--labels", metavar="URL", help="an LSL stream of markers or targets, for the log")
+    add("--outlet", metavar="NAME", help="publish the outputs as an LSL stream")
+    add("--socket", metavar="PATH", help="the control socket, for 'cortedge ctl'")
+    add(
+        "--dashboard",
+        nargs="?",
+        const=DEFAULT_DASHBOARD,
+        metavar="HOST:PORT",
+        help=f"serve a live page (default: {DEFAULT_DASHBOARD})",
+    )
+    add("--speed", type=within(float, 0.01), metavar="X", help="play a file this many times as fast")
     add_runtime(parser)
     add_selection(parser)
+    parser.set_defaults(backend=None, precision=None)  # so that the file's count
+
+
+@contextmanager
+def _ending_signals() -> Iterator[Callable[[], bool]]:
+    """The first signal asks for an orderly end, and a second of its kind has its usual effect."""
+    caught: list[int] = []
+    in_main = threading.current_thread() is threading.main_thread()
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGINT", "SIGHUP") if hasattr(signal, name)]
+    usual = {n: signal.getsignal(n) for n in numbers if in_main and signal.getsignal(n) != signal.SIG_IGN}
+
+    def catch(number: int, _: object) -> None:
+        caught.append(number)
+        signal.signal(number, usual[number])
+
+    for number in usual:
+        signal.signal(number, catch)
+    try:
+        yield lambda: bool(caught)
+    finally:
+        for number, handler in usual.items():
+            signal.signal(number, handler)
 
 
 def execute(args: argparse.Namespace) -> Json:
-    profile = read_profile(args.profile)
-    decoder = Decoder.open(args.bundle, args.backend, args.precision)
-    recording = read_selected(args.source, args, read_hint(decoder.manifest))
-    return stream_recording(
-        decoder, recording, args.arm, enable=args.enable, duration_s=args.duration, profile=profile
-    ).summary
+    flags = {field.name: getattr(args, field.name, None) for field in fields(Config)}
+    config = read_config(args.config, flags | {"profile": args.profile and str(args.profile)})
+    if "://" in config.source and (args.signal or args.target or args.rate):
+        raise InputError("--signal, --target and --rate apply to a file, not to a stream. Leave them out.")
+    with _ending_signals() as stopping:
+        return run(
+            config,
+            enable=args.enable,
+            load=lambda path, hint: read_selected(path, args, hint),
+            stopping=stopping,
+        )
 
 
 def describe(result: Json) -> str:
-    latency = ", ".join(f"{name} {value:.2f}" for name, value in result["latency_ms"].items())
     pulses = ", ".join(
         f"{name} {low:.0f}–{high:.0f}" for name, (low, high) in (result["pulses_us"] or {}).items()
     )
-    return (
+    faults = ", ".join(f"{code} ×{count}" for code, count in result["fault_counts"].items())
+    lines = (
         f"{result['steps']} steps, {result['deadline_misses']} missed deadlines; "
-        f"{result['commands_sent']} commands sent, {result['commands_acked']} acknowledged\n"
-        f"latency (ms): {latency}"
-        + (f"\npulses on the simulated pins (µs): {pulses}" if pulses else "")
-        + (f"\n{result['explanation']}" if result["fault"] else "")
+        f"{result['commands_sent']} commands sent, {result['commands_acked']} acknowledged",
+        latency_line(result["latency_ms"]),
+        pulses and f"pulses on the simulated pins (µs): {pulses}",
+        faults and f"faults: {faults}",
+        result["explanation"],
+        result["log"] and f"log: {result['log']}",
     )
+    return "\n".join(filter(None, lines))

@@ -37,3 +37,8 @@ def stages_table(stages: Json) -> str:
     ]
     cells = score_cells([stage["score"] for stage in stages.values()])
     return table([row + more for row, more in zip(rows, cells, strict=True)])
+
+
+def latency_line(latency_ms: Json) -> str:
+    figures = [f"{name} {value:.2f}" for name, value in latency_ms.items() if value is not None]
+    return f"latency (ms): {', '.join(figures) or 'no step yet'}"

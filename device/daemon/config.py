@@ -78,3 +78,10 @@ def _read_table(path: Path) -> dict[str, Any]:
         if isinstance(value, str) and value.strip() and "\0" not in value and "://" not in value:
             table[name] = str(path.absolute().parent / os.path.expanduser(value))  # noqa: PTH111 (never raises)
     return table
+
+
+def socket_in(path: Path) -> Path:
+    """The control socket that a file names."""
+    if not isinstance(socket := _read_table(path).get("socket"), str):
+        raise InputError(f"{path} names no socket. Set socket there, or leave out --config.")
+    return Path(socket)

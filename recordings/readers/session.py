@@ -45,11 +45,12 @@ class _Timeline:
     """Lays the blocks end to end. The first stream sets the rate and the channels."""
 
     def __init__(self) -> None:
-        self.rows = self.gaps = self.other_rate = 0
+        self.rows = self.other_rate = 0
         self.rate_hz = 0.0
         self.signal: _Columns | None = None
         self.target: _Columns | None = None
         self.events: list[tuple[int, str]] = []
+        self.breaks: list[int] = []
         self._stream: Json = {}
         self._restarted = False
         self._markers: list[tuple[int, str]] = []
@@ -72,7 +73,7 @@ class _Timeline:
         elif self._restarted or block.lost:
             longest = math.ceil(LONGEST_GAP_S * self.rate_hz)
             self.rows += longest if self._restarted else min(block.lost, longest)
-            self.gaps += 1
+            self.breaks.append(self.rows)
         self._restarted = False
         self.signal.pieces.append((self.rows, block.samples, stream["channels"]))
         if block.target.size:
@@ -95,8 +96,8 @@ def scan(path: Path) -> Contents:
     check_size(path, 4 * line.rows * (line.signal.count + (line.target.count if line.target else 0)))
     if reader.ending == "damaged":
         log.warning("%s is damaged after %.1f s, and the rest is left out.", path, line.rows / line.rate_hz)
-    if line.gaps:
-        log.warning("%s has %d gap(s) or restart(s), which read as NaN rows.", path, line.gaps)
+    if line.breaks:
+        log.warning("%s has %d gap(s) or restart(s), which read as NaN rows.", path, len(line.breaks))
     if line.other_rate:
         log.warning("%s has %d later samples at another rate, which are left out.", path, line.other_rate)
     variables = [line.signal.variable("signal", line.rows, line.rate_hz)]
@@ -109,4 +110,5 @@ def scan(path: Path) -> Contents:
         tuple(variables),
         event_samples=np.array([row for row, _ in events]) if events else None,
         event_labels=tuple(label for _, label in events),
+        breaks=tuple(line.breaks),
     )

@@ -1,0 +1,43 @@
+"""`cortedge ctl`: show a running daemon's status, enable or stop its arm, or swap its bundle."""
+
+import argparse
+from pathlib import Path
+
+from ..device.daemon.config import socket_in
+from ..device.daemon.control_socket import VERBS, ask, only_daemon
+from ..recordings.common.errors import InputError
+from ..recordings.common.types import Json
+from .tables import latency_line
+
+EXAMPLE = "cortedge ctl load tomorrow.cortedge --config lab.toml"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "verb", choices=VERBS, help="stop freezes the arm and disable lets it go limp; decoding goes on"
+    )
+    parser.add_argument("bundle", nargs="?", type=Path, metavar="BUNDLE", help="for load")
+    parser.add_argument("--socket", type=Path, metavar="PATH", help="needed only if several daemons run")
+    parser.add_argument("--config", type=Path, metavar="FILE.toml", help="take the socket from this file")
+
+
+def execute(args: argparse.Namespace) -> Json:
+    if (args.verb == "load") != (args.bundle is not None):
+        raise InputError("load takes a BUNDLE, and no other verb does. See 'cortedge ctl --help'.")
+    return ask(
+        args.socket or (socket_in(args.config) if args.config else only_daemon()), args.verb, args.bundle
+    )
+
+
+def describe(result: Json) -> str:
+    arm = result["arm"]
+    return "\n".join(
+        [
+            f"{result['state']}: {result['bundle']} on {result['source']} (process {result['pid']})",
+            f"arm: {'enabled' if result['enabled'] else 'not enabled'}; "
+            f"{arm['commands_sent']} commands sent, {arm['commands_acked']} acknowledged",
+            f"{result['steps']} steps, {result['deadline_misses']} missed deadlines",
+            latency_line(result["latency_ms"]),
+            *(f"{fault['code']}: {fault['message']}" for fault in result["faults"]),
+        ]
+    )

@@ -1,0 +1,316 @@
+"""What the daemon does with each chunk, and what it lets the controls do. It never waits for I/O."""
+
+import logging
+import math
+import threading
+from collections import deque
+from collections.abc import Callable
+from dataclasses import asdict
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+
+from ...firmware_bridge import Arm, ArmError
+from ...recordings.common.errors import InputError
+from ...recordings.common.types import Floats, Ints
+from ...recordings.session_log import Block
+from ..arm_profile import ArmProfile
+from ..manifest import Manifest
+from ..sources.source import Chunk, StreamInfo
+from .config import Config
+from .control import Snapshot, Trace
+from .faults import Faults
+from .gate import Gate
+from .histogram import Histogram
+from .journal import Journal
+from .program import Program, columns_for
+
+log = logging.getLogger(__name__)
+TRACE_S, MOST_TRACE_ROWS = 6.0, 300
+STREAM_FAULTS = ("stream_absent", "stream_silent", "stream_lost", "stream_mismatch")
+_SWAP_S = 5.0
+
+
+class Sink(Protocol):
+    """Takes every decoded row."""
+
+    def begin(self, manifest: Manifest) -> None:
+        """The rows that follow are this bundle's."""
+
+    def push(self, rows: Floats) -> None: ...
+
+
+class Engine:
+    """The decode loop calls `connected`, `lost`, `step` and `tick`. The rest is `Control`, for any thread."""
+
+    def __init__(
+        self,
+        config: Config,
+        profile: ArmProfile,
+        program: Program,
+        arm: Arm,
+        journal: Journal,
+        written: Histogram,
+        clock: Callable[[], float],
+        sink: Sink | None = None,
+    ) -> None:
+        self._config, self._profile, self._arm, self._journal = config, profile, arm, journal
+        self._clock, self._sink = clock, sink
+        self._written, self._decoded = written, Histogram()
+        self.gate = Gate(arm, profile.limits, journal.note, clock)
+        self.faults = Faults(journal.note, clock)
+        self.steps = self.deadline_misses = self.samples_lost = self.bad_samples = 0
+        self.ended = self.flowing = False  # flowing: samples have come since the last connection
+        self._lock = threading.Lock()  # held for a step, so that a swap falls between two
+        self._stream: StreamInfo | None = None
+        self._columns: Ints | None = None
+        self._joints: tuple[float, ...] | None = None
+        self._unsent: tuple[tuple[float, ...], float] | None = None  # positions, and their chunk's arrival
+        self._arm_fault: str | None = None
+        self._take(program)
+
+    @property
+    def step_s(self) -> float:
+        """Between rows, on the wall clock. A file that plays fast keeps its deadlines of real time."""
+        return self._program.decoder.manifest.step_s / min(1.0, self._config.speed)
+
+    @property
+    def silence_s(self) -> float:
+        chosen_s = self._config.silence_s
+        return max(chosen_s, 1.5 * self.step_s) if chosen_s else max(1.0, 3 * self.step_s)
+
+    def connected(self, stream: StreamInfo) -> None:
+        """Raises InputError if the stream does not fit the bundle."""
+        with self._lock:
+            self._columns, self._stream = columns_for(self._program.decoder, stream), stream
+            self._journal.note("stream", **asdict(stream))
+            self._restart()
+
+    def lost(self, code: str, message: str) -> None:
+        """The stream is gone or unfit, or has yet to appear."""
+        with self._lock:
+            self._hold_stream_fault(code, message)
+            if self.flowing:
+                self.gate.withdraw("the stream was lost")
+            self._stream, self.flowing = None, False
+
+    def step(self, chunk: Chunk, waited_s: float = 0.0, behind: bool = False) -> None:
+        """`waited_s` is how long the chunk may have lain unread, because this process stalled.
+
+        While the loop is `behind`, newer samples may be waiting, so the command waits for `caught_up`.
+        """
+        with self._lock:
+            if not self.flowing:
+                self._resume()
+            if chunk.lost:
+                self._bridge_gap(chunk.lost)
+            program, decoder = self._program, self._program.decoder
+            samples = chunk.samples if self._columns is None else chunk.samples[:, self._columns]
+            bad_before = decoder.bad_samples
+            rows = decoder.push(samples)
+            bad = decoder.bad_samples - bad_before
+            decode_s = self._clock() - chunk.received_s
+            if len(rows):
+                self._steer(rows, chunk.received_s, bad > 0 and program.monitor.mostly_bad(samples[-1]))
+                if not behind:
+                    self._command()
+                self._account(rows, decode_s, waited_s)
+            self._record(chunk, rows, decode_s)
+            self._inspect(samples, bad, chunk.clock_jump_s)
+
+    def caught_up(self) -> None:
+        with self._lock:
+            self._command()
+
+    def tick(self) -> None:
+        """Call after each read, whether or not it brought samples."""
+        with self._lock:
+            status = self.gate.tick()
+            if status.fault != self._arm_fault:
+                self.faults.hold(f"arm_{self._arm_fault}", None)
+                self.faults.hold(f"arm_{status.fault}", status.explanation)
+                self._arm_fault = status.fault
+            remedy = "When it is safe to move, run 'cortedge ctl enable'."
+            lapsed = self.gate.lapsed
+            self.faults.hold("enable_lapsed", lapsed and f"{lapsed}, so the arm stays still. {remedy}")
+            self.note_log_fault()
+            self.faults.expire()
+
+    def note_log_fault(self) -> None:
+        if fault := self._journal.fault:
+            self.faults.hold(fault.code, fault.message)
+
+    def snapshot(self) -> Snapshot:
+        program, trace = self._shown
+        manifest = program.decoder.manifest
+        columns = list(zip(*trace.copy(), strict=True)) or [()] * len(manifest.outputs)
+        state = "waiting" if not self.flowing else "running" if program.decoder.warm else "warming"
+        return Snapshot(
+            state="ended" if self.ended else state,
+            bundle=program.bundle.name,
+            model=manifest.model,
+            source=self._config.source,
+            step_s=manifest.step_s,
+            uptime_s=self._clock() - self._journal.start_s,
+            enabled=self.gate.enabled,
+            faults=self.faults.active,
+            fault_counts=self.faults.counts,
+            steps=self.steps,
+            deadline_misses=self.deadline_misses,
+            samples_lost=self.samples_lost,
+            bad_samples=self.bad_samples,
+            latency_ms=self._written.percentiles_ms() or self._decoded.percentiles_ms(),
+            channels=program.monitor.channels(),
+            outputs=tuple(
+                Trace(output.name, output.low, output.high, values)
+                for output, values in zip(manifest.outputs, columns, strict=True)
+            ),
+            joints=self._joints,
+            arm=asdict(self._arm.status()),
+        )
+
+    def enable(self) -> None:
+        if self.ended:
+            raise InputError("the run has ended, so the arm cannot be enabled. Start another.")
+        for fault in self.faults.active:
+            if fault.code in (*STREAM_FAULTS, "input_dead"):
+                raise InputError(f"the arm cannot be enabled: {fault.message}")
+        self.gate.enable()
+
+    def disable(self) -> None:
+        self.gate.disable()
+
+    def stop(self) -> None:
+        self.gate.stop()
+
+    def load(self, bundle: Path) -> None:
+        config = self._config
+        try:
+            program = Program.open(bundle, config.backend, config.precision, self._profile.mapping)
+            if not self._lock.acquire(timeout=_SWAP_S):
+                raise InputError("the decode loop is stuck. Restart the daemon.")
+            try:
+                self._swap(program)
+            finally:
+                self._lock.release()
+        except (InputError, ArmError, OSError) as error:
+            message = f"{str(error).rstrip('.')}. {self._program.bundle.name} stays loaded."
+            self._journal.note("refused", message=message)
+            log.warning("%s", message)
+            raise InputError(message) from error
+
+    def _swap(self, program: Program) -> None:
+        columns = columns_for(program.decoder, self._stream) if self._stream else None
+        if self.gate.enabled:
+            self.gate.stop()
+        self._take(program)
+        self._columns = columns
+        self._restart()
+        log.info("loaded %s; the arm needs a new enable", program.bundle.name)
+
+    def _take(self, program: Program) -> None:
+        manifest = program.decoder.manifest
+        if self._sink:
+            self._sink.begin(manifest)
+        self._trace: deque[list[float]] = deque(
+            maxlen=min(MOST_TRACE_ROWS, math.ceil(TRACE_S / manifest.step_s))
+        )
+        self._program, self._shown = program, (program, self._trace)
+        self._journal.bundle(program.bundle, program.decoder)
+
+    def _restart(self) -> None:
+        """The next sample does not follow from the last, so the warm-up starts again."""
+        self._pause()
+        self._program.decoder.reset()
+        self._program.monitor.reset()
+        self._journal.note("reset")
+        self._hold_input_faults()
+
+    def _resume(self) -> None:
+        self.flowing = True
+        self._hold_stream_fault(None, None)
+        log.info("decoding %s with %s", self._stream and self._stream.name, self._program.bundle.name)
+
+    def _bridge_gap(self, lost: int) -> None:
+        self.samples_lost += lost
+        gap_s = lost / self._program.decoder.manifest.rate_hz
+        result = "Decoding goes on."
+        if gap_s >= self.silence_s:
+            result = "The warm-up starts again."
+            self.gate.withdraw("the stream had a long gap")
+            self._restart()
+        remedy = "Check the network and the sender's load."
+        self.faults.blip("stream_gap", f"{lost} samples ({gap_s:.3g} s) are missing. {result} {remedy}")
+
+    def _steer(self, rows: Floats, received_s: float, spoilt: bool) -> None:
+        program = self._program
+        if spoilt or not (program.decoder.warm and program.monitor.alive) or program.monitor.dead:
+            self._pause()
+            return
+        enabled = self.gate.enabled
+        if enabled and not self.gate.moving:
+            program.mapper.reset()  # a joint in velocity mode has drifted while nothing followed it
+        self._joints = program.steer(rows)
+        self._unsent = (self._joints, received_s) if enabled else None
+
+    def _command(self) -> None:
+        if self._unsent:
+            self.gate.command(*self._unsent, self.step_s)
+        self._unsent = None
+
+    def _pause(self) -> None:
+        self._unsent = None
+        self.gate.pause()
+
+    def _account(self, rows: Floats, decode_s: float, waited_s: float) -> None:
+        self.steps += len(rows)
+        self._decoded.add(decode_s)
+        self._trace.extend(rows[-MOST_TRACE_ROWS:].tolist())
+        if self._sink:
+            self._sink.push(rows)
+        late_s = decode_s + waited_s
+        if missed := min(len(rows), int(late_s / self.step_s)):
+            self.deadline_misses += missed
+            self.faults.blip(
+                "deadline_missed",
+                f"decoding fell {late_s * 1000:.0f} ms behind, and only the newest output was used. "
+                "Lighten this machine's load, or check the budget with 'cortedge doctor'.",
+            )
+
+    def _record(self, chunk: Chunk, rows: Floats, decode_s: float) -> None:
+        if not self._journal.open:
+            return
+        if chunk.markers:
+            self._journal.note("markers", markers=[(int(row), label) for row, label in chunk.markers])
+        target = np.empty((len(chunk.samples), 0), np.float32) if chunk.target is None else chunk.target
+        time_s = chunk.received_s - self._journal.start_s
+        self._journal.block(Block(time_s, decode_s, int(chunk.lost), chunk.samples, rows, target))
+
+    def _inspect(self, samples: Floats, bad: int, clock_jump_s: float) -> None:
+        if bad:
+            self.bad_samples += bad
+            self.faults.blip(
+                "bad_samples",
+                "NaN or infinite samples came, and were replaced by the last good ones. Check the sender.",
+            )
+        if clock_jump_s:
+            self.faults.blip(
+                "clock_jump",
+                f"the sender's timestamps went back {abs(clock_jump_s):.3g} s. Decoding counts samples and "
+                "is unharmed, but labels may be misplaced. Check the sender's clock.",
+            )
+        if self._program.monitor.add(samples):
+            self._hold_input_faults()
+
+    def _hold_input_faults(self) -> None:
+        monitor = self._program.monitor
+        self.faults.hold("input_dead", monitor.dead)
+        self.faults.hold("bad_channels", monitor.broken)
+        self.faults.hold("input_scale", monitor.scale)
+        if monitor.dead:
+            self._pause()
+
+    def _hold_stream_fault(self, code: str | None, message: str | None) -> None:
+        for other in STREAM_FAULTS:
+            self.faults.hold(other, message if other == code else None)

@@ -1,0 +1,162 @@
+"""Write the session log from a thread of its own. A log that cannot go on ends, and so has no hole."""
+
+import errno
+import os
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import datetime, timezone
+from pathlib import Path
+from typing import BinaryIO
+
+from ... import __version__
+from ...recordings import session_log
+from ...recordings.common.errors import InputError
+from ...recordings.common.types import Json
+from ...recordings.session_log import Block
+from ..bundle import Bundle
+from ..decoder import Decoder
+from .control import Fault
+
+FLUSH_S = 0.25
+_FLUSH_BYTES, _MOST_WAITING_BYTES = 1 << 18, 32 << 20
+_END_BYTES = 128  # kept free for the last note
+_CLOSE_S = 5.0
+_GOES_ON = "Decoding goes on without a log."
+
+
+def bundle_name(number: int) -> str:
+    return f"bundle-{number}.cortedge"
+
+
+class Journal:
+    """Any thread may call it, and only `close` waits. Until `start` it keeps nothing."""
+
+    def __init__(self, max_bytes: int, clock: Callable[[], float] = time.monotonic) -> None:
+        self._clock, self.start_s, self._max_bytes = clock, clock(), max_bytes
+        self.folder: Path | None = None
+        self.fault: Fault | None = None
+        self.open = False
+        self._lock, self._wake = threading.Lock(), threading.Event()
+        self._waiting: list[bytes | tuple[Path, Bundle]] = []
+        self._waiting_bytes = self._written_bytes = self._bundles = 0
+        self._thread: threading.Thread | None = None
+
+    def note(self, event: str, **fields: object) -> None:
+        if self.open:
+            self._put(self._encode_note(event, fields))
+
+    def block(self, block: Block) -> None:
+        if self.open:
+            self._put(session_log.encode(block))
+
+    def bundle(self, bundle: Bundle, decoder: Decoder) -> None:
+        """Keep a copy, and then record that it decodes from here on."""
+        if self.open and self.folder:
+            self._bundles += 1
+            self._put((self.folder / bundle_name(self._bundles), bundle))
+            runtime = {"backend": decoder.backend, "precision": decoder.precision}
+            self.note("bundle", number=self._bundles, name=bundle.name, **runtime)
+
+    def close(self) -> None:
+        with self._lock:
+            self._end("closed")
+        if self._thread:
+            self._thread.join(_CLOSE_S)
+
+    def start(self, parent: Path) -> None:
+        """Make this run's folder in `parent`. A full disk is a fault, and any other failure an error."""
+        now = datetime.now(timezone.utc)
+        try:
+            parent.mkdir(parents=True, exist_ok=True)
+            self.folder = Path(tempfile.mkdtemp(prefix=f"{now:%Y%m%dT%H%M%SZ}-", dir=parent))
+            file = (self.folder / session_log.FILE_NAME).open("xb", buffering=0)
+        except OSError as error:
+            if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+                raise InputError(
+                    f"cannot log to {parent}: {error.strerror}. Choose another folder."
+                ) from None
+            self._fail(error)
+            return
+        self.open = True
+        self._put(session_log.HEAD)
+        self.note("start", utc=now.isoformat(), version=__version__)
+        self._thread = threading.Thread(target=self._serve, args=(file,), name="journal", daemon=True)
+        self._thread.start()
+
+    def _encode_note(self, event: str, fields: Json) -> bytes:
+        return session_log.encode({"event": event, "time_s": round(self._clock() - self.start_s, 6)} | fields)
+
+    def _put(self, item: bytes | tuple[Path, Bundle]) -> None:
+        with self._lock:
+            if self.open and self._waiting_bytes > _MOST_WAITING_BYTES:
+                self.fault = Fault("log_behind", f"the disk fell far behind. {_GOES_ON} Use a faster disk.")
+                self._end("behind")
+            if self.open:
+                self._waiting.append(item)
+                self._waiting_bytes += len(item) if isinstance(item, bytes) else 0
+                if self._waiting_bytes >= _FLUSH_BYTES:
+                    self._wake.set()
+
+    def _end(self, reason: str) -> None:
+        if self.open:
+            self.open = False
+            self._waiting.append(self._encode_note("end", {"reason": reason}))
+            self._wake.set()
+
+    def _serve(self, file: BinaryIO) -> None:
+        try:
+            with file:
+                last = False
+                while not last:
+                    with self._lock:
+                        self._wake.clear()
+                        items, self._waiting, self._waiting_bytes = self._waiting, [], 0
+                        last = not self.open
+                    last |= not self._store(file, items)
+                    self._wake.wait(0 if last else FLUSH_S)
+                with suppress(OSError):  # not every file system can
+                    os.fsync(file.fileno())
+        except (OSError, InputError) as error:
+            self._fail(error)
+
+    def _store(self, file: BinaryIO, items: list[bytes | tuple[Path, Bundle]]) -> bool:
+        """False once the cap is reached."""
+        batch = bytearray()
+        for item in items:
+            if isinstance(item, bytes):
+                self._written_bytes += len(item)
+            else:
+                _write(file, batch)
+                item[1].save(item[0])
+                self._written_bytes += item[0].stat().st_size
+            if self._written_bytes + _END_BYTES > self._max_bytes:
+                if not isinstance(item, bytes):
+                    item[0].unlink()
+                _write(file, batch + self._encode_note("end", {"reason": "capped"}))
+                cause = f"the log reached its cap of {self._max_bytes / 1e6:g} MB."
+                self._give_up(
+                    Fault("log_capped", f"{cause} {_GOES_ON} Raise log_max_mb, or start a new run.")
+                )
+                return False
+            if isinstance(item, bytes):
+                batch += item
+        _write(file, batch)
+        return True
+
+    def _fail(self, error: Exception) -> None:
+        cause = getattr(error.__cause__ or error, "strerror", None) or error
+        remedy = "Free some space or choose another disk, and start a new run."
+        self._give_up(Fault("log_failed", f"the log cannot be written: {cause}. {_GOES_ON} {remedy}"))
+
+    def _give_up(self, fault: Fault) -> None:
+        with self._lock:
+            self.open, self._waiting, self.fault = False, [], fault
+
+
+def _write(file: BinaryIO, batch: bytearray) -> None:
+    """Empties `batch`. A raw file may take only a part at a time."""
+    while batch:
+        del batch[: file.write(batch)]

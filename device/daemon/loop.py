@@ -1,0 +1,106 @@
+"""The decode loop: find the stream, read it, and notice when it or this process falls silent."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+from ...recordings.common.errors import InputError
+from ..sources.source import Chunk, Source, SourceEnded, SourceLost
+from .engine import Engine
+
+CONNECT_S = 0.5  # of each search for the stream, and between the starts of two
+FIRST_SAMPLE_S = 4.0  # a sender may need this long to start, as a board that a connection resets does
+_AGAIN = "No command is sent, and the stream is looked for afresh. Check its sender and the connection."
+
+
+class Loop:
+    """Runs until a file ends, `most_samples` are decoded, `duration_s` pass or `turn` returns False.
+
+    A source that is not `paced` in real time is never caught up with, so each of its chunks is commanded.
+    """
+
+    def __init__(
+        self,
+        engine: Engine,
+        source: Source,
+        name: str,
+        *,
+        most_samples: float = math.inf,
+        duration_s: float = math.inf,
+        paced: bool = True,
+        clock: Callable[[], float] = time.monotonic,
+        sleep: Callable[[float], None] = time.sleep,
+    ) -> None:
+        self._engine, self._source, self._name = engine, source, name
+        self._paced, self._clock, self._sleep = paced, clock, sleep
+        self._samples_left, self._end_s = most_samples, clock() + duration_s
+        self._read_s = min(0.05, engine.gate.repeat_s / 2)
+        self._connected = self._ever_connected = self._behind = False
+        self._searched_s = -math.inf
+        self._returned_s = self._quiet_s = self._stalled_s = 0.0
+
+    def run(self, turn: Callable[[], bool]) -> None:
+        engine = self._engine
+        while turn() and self._samples_left > 0 and self._clock() < self._end_s:
+            try:
+                self._read() if self._connected else self._connect()
+            except SourceEnded:
+                return
+            except SourceLost as error:
+                self._lose("stream_lost", f"{str(error).rstrip('.')}. {_AGAIN}")
+            except InputError as error:
+                if not self._ever_connected:
+                    raise
+                self._lose("stream_mismatch", str(error))
+            engine.tick()
+
+    def _connect(self) -> None:
+        if (wait_s := self._searched_s + CONNECT_S - self._clock()) > 0:
+            self._sleep(min(wait_s, self._read_s))
+            return
+        self._searched_s = self._clock()
+        if stream := self._source.connect(max(0.0, min(CONNECT_S, self._end_s - self._clock()))):
+            self._engine.connected(stream)
+            self._connected = self._ever_connected = True
+            self._returned_s, self._quiet_s, self._stalled_s = self._clock(), 0.0, 0.0
+        elif not self._ever_connected and "stream_lost" not in self._engine.faults:
+            self._lose("stream_absent", f"waiting for {self._name}. Start its sender, or check the address.")
+
+    def _read(self) -> None:
+        engine = self._engine
+        chunk = self._source.read(0 if self._behind else self._read_s)
+        now_s = self._clock()
+        away_s, self._returned_s = now_s - self._returned_s, now_s
+        stalled_s = max(0.0, away_s - self._read_s)
+        if chunk is not None and len(chunk.samples):
+            # A stall may end in an empty read, with the backlog in the next few. `received_s` tells the rest.
+            waited_s = max(0.0, stalled_s + self._stalled_s - (now_s - chunk.received_s))
+            self._behind |= self._paced and waited_s >= engine.step_s
+            steps = engine.steps
+            engine.step(self._within_budget(chunk), waited_s, self._behind)
+            self._quiet_s, self._stalled_s = 0.0, max(0.0, waited_s - (engine.steps - steps) * engine.step_s)
+        elif self._behind:
+            self._behind = False
+            engine.caught_up()
+        else:
+            self._stalled_s = stalled_s
+            self._quiet_s += min(away_s, 2 * self._read_s)  # our own stall is not the stream's silence
+            if self._quiet_s >= max(engine.silence_s, 0 if engine.flowing else FIRST_SAMPLE_S):
+                self._lose("stream_silent", f"{self._name} sent nothing for {self._quiet_s:.1f} s. {_AGAIN}")
+
+    def _within_budget(self, chunk: Chunk) -> Chunk:
+        if len(chunk.samples) > self._samples_left:
+            count = int(self._samples_left)
+            chunk = replace(
+                chunk,
+                samples=chunk.samples[:count],
+                target=None if chunk.target is None else chunk.target[:count],
+                markers=tuple(marker for marker in chunk.markers if marker[0] < count),
+            )
+        self._samples_left -= len(chunk.samples)
+        return chunk
+
+    def _lose(self, code: str, message: str) -> None:
+        self._connected = self._behind = False
+        self._engine.lost(code, message)

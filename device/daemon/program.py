@@ -1,0 +1,43 @@
+"""A verified bundle, with all that the daemon derives from it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...firmware_bridge import JointMapper, Profile
+from ...recordings.common.types import Floats, Ints
+from .. import selftest
+from ..bundle import Bundle
+from ..decoder import Decoder
+from ..matching import match_channels
+from ..sources.source import StreamInfo
+from .quality import InputMonitor
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    bundle: Bundle
+    decoder: Decoder
+    monitor: InputMonitor
+    mapper: JointMapper
+
+    @classmethod
+    def open(cls, path: Path, backend: str, precision: str, profile: Profile) -> "Program":
+        """Check the bundle's checksums, replay its self-test and fit the arm's profile to its outputs."""
+        bundle = Bundle.open(path)
+        decoder, manifest = Decoder(bundle, backend, precision), bundle.manifest
+        monitor = InputMonitor(manifest, selftest.strides_of(bundle).reshape(-1, manifest.channel_count))
+        ranges = [(output.low, output.high) for output in manifest.outputs]
+        return cls(
+            bundle, decoder, monitor, JointMapper(profile, manifest.output_names, ranges, manifest.step_s)
+        )
+
+    def steer(self, rows: Floats) -> tuple[float, ...]:
+        """The joints' positions after the newest of `rows`."""
+        return [self.mapper(row) for row in rows.tolist()][-1]
+
+
+def columns_for(decoder: Decoder, stream: StreamInfo) -> Ints | None:
+    """The stream's columns in the decoder's order. Raises InputError if the two do not fit."""
+    return match_channels(
+        decoder.manifest, decoder.name, stream.name, stream.channels, stream.channel_count, stream.rate_hz
+    )
