@@ -5,6 +5,7 @@ from pathlib import Path
 
 from ...recordings import ReadHint, Recording, read
 from ...recordings.common.errors import InputError
+from .address import Address, parse_address
 from .source import Source
 
 URLS = "a recording's path, lsl://NAME, tcp://HOST:PORT, serial://PATH or brainflow://BOARD"
@@ -23,8 +24,12 @@ def open_source(
 
     `labels` names a second LSL stream. `hint`, `speed`, `stride` and `load` apply to files.
     """
+    if labels is not None and not url.startswith("lsl://"):
+        raise InputError("only an lsl:// source takes a label stream; others carry their own. Leave it out.")
     if "://" in url:
-        raise InputError(f"{url!r:.80} is not a source. Choose {URLS}.")
+        if speed != 1:
+            raise InputError("a live stream sets its own pace. Give a speed only with a file.")
+        return _open_stream(parse_address(url), labels)
     if not speed > 0 or stride < 1:
         raise InputError(f"cannot play at speed {speed:g} in strides of {stride}. Make both positive.")
     from .playback import FileSource
@@ -32,3 +37,23 @@ def open_source(
     path = Path(url)
     recording = load(path) if load else read(path, hint=hint)
     return FileSource(recording, path.name or url, speed, stride)
+
+
+def _open_stream(address: Address, labels: str | None) -> Source:
+    if address.scheme == "lsl":
+        from .lsl import LslSource
+
+        return LslSource(address.path, None if labels is None else parse_address(labels, ("lsl",)).path)
+    if address.scheme == "brainflow":
+        from .boards import BoardSource
+
+        return BoardSource(address)
+    from .packet_source import PacketSource
+
+    if address.scheme == "tcp":
+        from .tcp import TcpLink
+
+        return PacketSource(str(address), TcpLink(address))
+    from .serial_port import SerialLink
+
+    return PacketSource(str(address), SerialLink(address))

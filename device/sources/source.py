@@ -1,9 +1,14 @@
 """What a live source must offer. One thread makes every call."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
+
+import numpy as np
 
 from ...recordings.common.types import Floats
+
+MAX_LABEL_BYTES = 1024
+MAX_WAITING_MARKERS = 1024  # whose samples have yet to arrive
 
 
 @dataclass(frozen=True)
@@ -20,9 +25,15 @@ class Chunk:
     samples: Floats  # (samples, channels), float32, in the stream's own order; NaN is passed on
     received_s: float  # when it was read, on `time.monotonic()`
     lost: int = 0  # samples known to be missing before it
-    clock_jump_s: float = 0.0  # a backward step in the sender's timestamps; never used for pacing
+    clock_jump_s: float = 0.0  # how far the sender's timestamps stepped back; never used for pacing
     markers: tuple[tuple[int, str], ...] = ()  # (row, label); a late marker has a negative row
     target: Floats | None = None  # (samples, targets): continuous labels, NaN where there are none
+
+
+def as_samples(values: Any) -> Floats:
+    """A float32 copy. Too large a value becomes infinite, and so a bad sample."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.array(values, dtype=np.float32, order="C")
 
 
 class SourceLost(Exception):
@@ -35,7 +46,11 @@ class SourceEnded(Exception):
 
 class Source(Protocol):
     def connect(self, timeout_s: float) -> StreamInfo | None:
-        """Drop any old connection and look for the stream afresh. None if it is not there yet."""
+        """Drop any old connection and look for the stream afresh. None if it is not there yet.
+
+        A search carries on from one call to the next, so any time-out will do. A stream that is found but
+        unusable raises InputError, or SourceLost if it breaks its framing.
+        """
 
     def read(self, timeout_s: float) -> Chunk | None:
         """All that has arrived, as soon as there is a sample. None if none came in time."""

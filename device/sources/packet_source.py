@@ -1,0 +1,69 @@
+"""A source on any link that delivers packets."""
+
+import time
+from collections.abc import Iterable
+from typing import Protocol
+
+from .packets import Parser
+from .source import Chunk, SourceLost, StreamInfo
+
+
+class Link(Protocol):
+    def open(self, timeout_s: float) -> bool:
+        """Whether it opened in time."""
+
+    def receive(self, timeout_s: float) -> Iterable[bytes]:
+        """The packets that the next bytes complete. A broken link raises SourceLost."""
+
+    def drop(self) -> None:
+        """End the connection, if there is one."""
+
+    def close(self) -> None: ...
+
+
+class PacketSource:
+    def __init__(self, name: str, link: Link) -> None:
+        self._name, self._link = name, link
+        self._parser: Parser | None = None
+        self._failure: SourceLost | None = None
+
+    def connect(self, timeout_s: float) -> StreamInfo | None:
+        """A link that has yet to send its header stays open, as reopening a port resets many boards."""
+        deadline_s = time.monotonic() + timeout_s
+        if self._parser is None or self._parser.info or self._failure:
+            self._link.drop()
+            self._parser = self._failure = None
+            if not self._link.open(timeout_s):
+                return None
+            self._parser = Parser(self._name)
+        while True:
+            self._receive(self._parser, deadline_s)
+            if self._failure and not self._parser.info:
+                raise self._failure
+            if self._parser.info or time.monotonic() >= deadline_s:
+                return self._parser.info
+
+    def read(self, timeout_s: float) -> Chunk | None:
+        if self._parser is None:
+            raise SourceLost(f"{self._name} is not connected. Connect first.")
+        deadline_s, tried = time.monotonic() + timeout_s, False
+        while not (chunk := self._parser.pop()):
+            if self._failure:  # only once the good samples before it are out
+                raise self._failure
+            if tried and time.monotonic() >= deadline_s:
+                return None
+            self._receive(self._parser, deadline_s)
+            tried = True
+        return chunk
+
+    def close(self) -> None:
+        self._parser = None
+        self._link.close()
+
+    def _receive(self, parser: Parser, deadline_s: float) -> None:
+        try:
+            packets = self._link.receive(max(0, deadline_s - time.monotonic()))
+            parser.feed(packets, time.monotonic())
+        except SourceLost as failure:
+            self._failure = failure
+            self._link.drop()
