@@ -117,7 +117,7 @@ class Parser:
             raise self._broken("a header that is not a JSON object with a version")
         if fields["version"] != VERSION:
             raise SourceLost(
-                f"{self._name} uses version {fields['version']!r:.20} of the stream format, and this cortedge "
+                f"{self._name} uses version {fields['version']!r:.20} of the format, and this cortedge "
                 f"reads {VERSION}. Upgrade cortedge, or change the sender."
             )
         rate_hz, values = fields.get("rate"), fields.get("format", "float32")

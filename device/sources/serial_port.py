@@ -107,7 +107,7 @@ class SerialSink:
         self._backlog = Backlog(self._write, _BACKLOG_BYTES)
         if (baud := 10 * row_bytes * info.rate_hz * speed) > address.baud:
             log.warning(
-                "the samples alone need %.0f baud, and %s has %d. Unless it is native USB or a pty, some will "
+                "the samples alone need %.0f baud, and %s has %d. Except on native USB or a pty, some will "
                 "be dropped: raise ?baud= or choose fewer channels.",
                 baud,
                 address,
