@@ -1,10 +1,12 @@
 """Check that this machine can run a decoder. No stream or port is opened."""
 
+import contextlib
 import importlib
 import os
 import platform
 import shutil
 import stat
+import subprocess
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -166,6 +168,16 @@ def _sysfs(pattern: str) -> str:
         return ""
 
 
+def _throttling_bits() -> int | None:
+    """A Raspberry Pi's flags, from its own tool or else from the older file."""
+    with contextlib.suppress(OSError, ValueError, subprocess.SubprocessError):
+        reply = subprocess.run(["vcgencmd", "get_throttled"], capture_output=True, check=True, timeout=3)
+        return int(reply.stdout.partition(b"=")[2], 16)
+    with contextlib.suppress(ValueError):
+        return int(_sysfs("devices/platform/soc*/*firmware/get_throttled"), 16)
+    return None
+
+
 def _processor() -> Iterator[Finding]:
     if governor := _sysfs("devices/system/cpu/cpu0/cpufreq/scaling_governor"):
         advice = (
@@ -174,8 +186,7 @@ def _processor() -> Iterator[Finding]:
         )
         best = governor == "performance"
         yield Finding("CPU governor", "ok" if best else "note", governor if best else advice)
-    if text := _sysfs("devices/platform/soc*/*firmware/get_throttled"):  # a Raspberry Pi's
-        bits = int(text, 16)
+    if (bits := _throttling_bits()) is not None:
         events = [
             f"{name} {'now' if bits >> bit & 1 else 'since boot'}"
             for bit, name in enumerate(_THROTTLING)

@@ -30,14 +30,16 @@ Nice=-5
 RuntimeDirectory={name}
 RuntimeDirectoryMode=0700
 CacheDirectory={name}
-Environment=CORTEDGE_CACHE=%C/{name} TMPDIR=%t/{name} OPENBLAS_NUM_THREADS=1
+Environment=CORTEDGE_CACHE=%C/{name} OPENBLAS_NUM_THREADS=1
 UMask=0027
 
 # PrivateDevices and ProtectClock would shut out serial ports. LSL lists interfaces over netlink.
+# /tmp stays shared, as 'cortedge ctl' looks there for a socket that the settings do not name.
 NoNewPrivileges=yes
 CapabilityBoundingSet=
 ProtectSystem=strict
 ProtectHome=read-only
+ReadWritePaths=/tmp
 {writable}ProtectKernelTunables=yes
 ProtectKernelModules=yes
 ProtectControlGroups=yes
@@ -94,7 +96,7 @@ def _command_line(program: str, *arguments: str) -> str:
 def _writable(config: Config) -> list[Path]:
     folders = [config.log and Path(config.log), config.socket and Path(config.socket).parent]
     real = {Path(os.path.realpath(folder)) for folder in folders if folder}
-    return sorted(real - {Path("/run", NAME)})
+    return sorted(real - {Path("/run", NAME), Path("/tmp")})
 
 
 def unit_text(python: str, config_path: Path, config: Config, user: str) -> str:

@@ -91,7 +91,7 @@ export function showStatus(status) {
     counter("samples lost", status.samples_lost),
     counter("bad samples", status.bad_samples),
   ]);
-  setText(byId("firmware"), arm.firmware ?? "");
+  setText(byId("firmware"), arm.firmware ? `firmware ${arm.firmware}` : "");
   showFigures("link", [
     ["state", arm.connected || arm.state === "none" ? arm.state : "down", !arm.connected || arm.state === "latched"],
     ["round trip", ms(arm.round_trip_ms)],

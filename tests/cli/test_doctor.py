@@ -59,6 +59,7 @@ def test_an_ailing_pi_is_diagnosed(examine, monkeypatch, tmp_path):
     ):
         (path := tmp_path / "devices" / name).parent.mkdir(parents=True)
         path.write_text(f"{text}\n")
+    monkeypatch.setenv("PATH", str(tmp_path))
     monkeypatch.setattr(doctor, "SYSFS", tmp_path)
     monkeypatch.setattr(platform, "machine", lambda: "aarch64")
     monkeypatch.setattr(onnxruntime, "__version__", "1.21.0")
@@ -66,6 +67,9 @@ def test_an_ailing_pi_is_diagnosed(examine, monkeypatch, tmp_path):
     assert found["onnxruntime"].startswith("fail") and "bundle" not in found
     assert found["throttling"].startswith("warn: under-voltage now, throttling since boot.")
     assert "echo performance" in found["CPU governor"] and found["log folder"].startswith("warn")
+    (tmp_path / "vcgencmd").write_text("#!/bin/sh\necho throttled=0x0\n")
+    (tmp_path / "vcgencmd").chmod(0o700)
+    assert examine(1)["throttling"] == "ok: none since boot"
 
 
 @pytest.mark.parametrize(("p50", "p99", "level"), [(1, 20, "ok"), (1, 50, "warn"), (41, 50, "fail")])

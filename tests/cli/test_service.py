@@ -38,7 +38,7 @@ def test_systemd_reads_awkward_paths_as_they_are(cli, config, tmp_path, monkeypa
     assert unit.name not in verify(unit).stderr
     dump = dict(line.strip().partition(": ")[::2] for line in verify(unit, "debug").stdout.splitlines())
     assert (dump["Type"], dump["User"], dump["SupplementaryGroups"]) == ("notify", "lab-rig", "dialout")
-    assert dump["ReadWritePaths"] == f"-{config.parent}/logs"
+    assert dump["ReadWritePaths"] == f"/tmp -{config.parent}/logs" and dump["PrivateTmp"] == "no"
     words = [word.replace("\\$\\$", "$") for word in shlex.split(dump["Command Line"])]  # `$$` until run
     assert words == [str(python), "-m", "cortedge", "run", "--config", str(config)]
     commands = [shlex.split(command) for command in result["install"]]

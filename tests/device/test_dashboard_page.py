@@ -3,7 +3,7 @@
 import math
 
 import pytest
-from dashboard_rig import StandIn, arm_fields, chromium
+from dashboard_rig import StandIn, arm_fields, chromium, daemon
 from selenium.webdriver import ActionChains, Keys
 
 from cortedge.device.daemon.control import Channel, Fault, Trace
@@ -115,3 +115,17 @@ def test_the_page_says_when_it_cannot_stop_the_arm(page):
     with Dashboard(control, "127.0.0.1", int(bare.strip("/").rpartition(":")[2])):
         page.shows("#token-notice", "earlier run")
         assert not page.one("#enable").is_enabled() and control.calls == []
+
+
+def test_the_stop_button_latches_the_real_daemons_arm(page, made, cli, tmp_path):
+    case, socket = made("lars"), tmp_path / "s"
+    with daemon(case.bundle, case.recording, "--socket", socket) as url:
+        page.open(url)
+        page.one("#enable").click()
+        page.shows("#link", "active")
+        page.one("#stop").click()
+        page.shows("#state", "Arm stopped")
+        status = cli("ctl", "status", "--socket", socket, "--json").json
+        assert (status["arm"]["state"], status["arm"]["fault"]) == ("latched", "stopped")
+        assert not status["enabled"] and page.browser.get_log("browser") == []
+        page.until(lambda: not page.text("#stop-notice"))

@@ -4,6 +4,8 @@ import contextlib
 import math
 import os
 import shutil
+import subprocess
+import sys
 import threading
 from dataclasses import asdict, replace
 
@@ -68,6 +70,18 @@ def chromium():
     options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
     with webdriver.Chrome(options, webdriver.ChromeService(driver)) as browser:
         yield Page(browser)
+
+
+@contextlib.contextmanager
+def daemon(bundle, source, *flags, **options):
+    """Run the real daemon on a simulated arm, and give its dashboard's address."""
+    command = [sys.executable, "-m", "cortedge", "run", bundle, "--source", source, "--arm", "sim://"]
+    command += ["--dashboard", "0", *flags]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, **options) as process:
+        try:
+            yield next(line.split()[-1] for line in process.stderr if line.startswith("dashboard:"))
+        finally:
+            process.terminate()
 
 
 class Page:
