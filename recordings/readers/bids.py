@@ -2,31 +2,43 @@
 
 import csv
 import io
+import json
+import logging
 import re
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-
-import numpy as np
 
 from ..common.errors import InputError
 from ..common.text import read_text
 from ..contents import AmbiguousError, Contents, Variable, listing
+from .events import NO_TAG, Event, trigger_events, with_events
+
+log = logging.getLogger(__name__)
 
 MAX_TABLE_BYTES = 64 << 20
-NEURAL_TYPES = ("ECOG", "SEEG", "DBS", "EEG")
-_PLACES = ("", "*eeg/", "ses-*/*eeg/", "sub-*/*eeg/", "sub-*/ses-*/*eeg/")
+NEURAL_TYPES = ("ECOG", "SEEG", "DBS", "EEG", "MEGMAG", "MEGGRADAXIAL", "MEGGRADPLANAR")
+_NOT_TAGS = ("onset", "duration", "sample")
+_RECORDING = re.compile(r"[^.].*\.(vhdr|edf|bdf|gdf|fif|nwb|xdf)", re.IGNORECASE)
+_COMPANION = re.compile(r"[-_](eve|epo|ave|annot)\.fif$|_split-(?!01_)|raw-\d+\.fif$")
+_PLACES = (
+    "",
+    *(f"{up}{kind}/" for up in ("", "ses-*/", "sub-*/", "sub-*/ses-*/") for kind in ("*eeg", "meg")),
+)
 
 
 def find_recordings(folder: Path) -> list[Path]:
     """The recordings at or below any level of a BIDS tree, without its derivatives."""
-    found = (path for place in _PLACES for path in folder.glob(f"{place}*.vhdr"))
-    return sorted(path for path in found if not path.name.startswith("."))
+    found = (path for place in _PLACES for path in folder.glob(f"{place}*.*"))
+    return sorted(
+        path for path in found if _RECORDING.fullmatch(path.name) and not _COMPANION.search(path.name)
+    )
 
 
 def only_recording(folder: Path) -> Path:
     found = find_recordings(folder)
     if not found:
-        raise InputError(f"{folder} is a folder with no BrainVision recording. Give a recording's file.")
+        raise InputError(f"{folder} is a folder with no BIDS recording. Give a recording's file.")
     if len(found) > 1:
         names = listing(path.relative_to(folder) for path in found)
         raise AmbiguousError(f"{folder} holds {len(found)} recordings: {names}. Give the path of one.")
@@ -35,17 +47,34 @@ def only_recording(folder: Path) -> Path:
 
 def with_sidecars(contents: Contents) -> Contents:
     """Add channel types, bad status and events, if the file is named as in BIDS and has such tables."""
-    name = re.fullmatch(r"(.+)_i?eeg", contents.path.stem)
-    if not name or len(contents.variables) != 1:
+    name = re.fullmatch(r"(.+)_(i?eeg|meg)", contents.path.stem)
+    if not name or not contents.variables or not (rate_hz := contents.variables[0].rate_hz):
         return contents
-    (variable,) = contents.variables
-    channels, events = (contents.path.with_name(f"{name[1]}_{kind}.tsv") for kind in ("channels", "events"))
+    stem, duration_s = name[1].replace("_split-01", ""), contents.variables[0].rows / rate_hz
+    channels, table = (contents.path.with_name(f"{stem}_{kind}.tsv") for kind in ("channels", "events"))
+    _check_duration(contents.path.with_name(f"{stem}_{name[2]}.json"), duration_s)
+    events = _events(table) if table.is_file() else []
     if channels.is_file():
-        contents = replace(contents, variables=(_with_types(variable, channels),))
-    if events.is_file() and variable.rate_hz and (found := _events(events, variable.rate_hz, variable.rows)):
-        samples, labels = zip(*found, strict=True)
-        contents = replace(contents, event_samples=np.array(samples), event_labels=labels)
-    return contents
+        rows = {row["name"].strip().casefold(): row for row in _table(channels, "name", "type")}
+        typed = []
+        for variable in contents.variables:
+            own = [rows.get(label.casefold(), {}) for label in variable.labels]
+            if any(own) or (variable.role == "signal" and contents.format != "NWB"):  # NWB may name none
+                variable = _with_types(variable, own, channels)
+                triggers = [place for place, row in enumerate(own) if _type(row) == "TRIG"]
+                if triggers and not events and contents.event_samples is None:
+                    events = trigger_events(variable, triggers)
+            typed.append(variable)
+        contents = replace(contents, variables=tuple(typed))
+    breaks_s = [at / (contents.event_rate_hz or rate_hz) for at in contents.breaks]
+    return with_events(contents, events, duration_s, breaks_s) if events else contents
+
+
+def _check_duration(path: Path, duration_s: float) -> None:
+    with suppress(ValueError, KeyError, TypeError, RecursionError):  # nothing else is needed from this file
+        stated_s = float(json.loads(read_text(path, MAX_TABLE_BYTES))["RecordingDuration"])
+        if stated_s > duration_s + 1:
+            log.warning("%s states %g s, but the data is cut short at %g s.", path.name, stated_s, duration_s)
 
 
 def _table(path: Path, *required: str) -> list[dict[str, str]]:
@@ -58,28 +87,34 @@ def _table(path: Path, *required: str) -> list[dict[str, str]]:
         raise InputError(f"{path} is not a table ({error}). Mend line {reader.line_num}.") from error
 
 
-def _with_types(variable: Variable, path: Path) -> Variable:
-    rows = {row["name"].strip().casefold(): row for row in _table(path, "name", "type")}
-    if missing := [name for name in variable.labels if name.casefold() not in rows]:
+def _type(row: dict[str, str]) -> str:
+    return row["type"].strip().upper()
+
+
+def _with_types(variable: Variable, rows: list[dict[str, str]], path: Path) -> Variable:
+    own = dict(zip(variable.labels, rows, strict=True))
+    if missing := [name for name in own if not own[name]]:
         raise InputError(f"{path} does not list {listing(missing)}. Give each channel a row.")
-    own = {name: rows[name.casefold()] for name in variable.labels}
+    bad = [name for name in own if own[name].get("status", "").strip().lower() == "bad"]
     return replace(
         variable,
-        neural=tuple(own[name]["type"].strip().upper() in NEURAL_TYPES for name in variable.labels),
-        bad_channels=tuple(name for name in own if own[name].get("status", "").strip().lower() == "bad"),
+        neural=tuple(_type(row) in NEURAL_TYPES for row in rows),
+        bad_channels=tuple(dict.fromkeys([*bad, *variable.bad_channels])),
     )
 
 
-def _events(path: Path, rate_hz: float, samples: int) -> list[tuple[int, str]]:
-    """BIDS allows onsets that are unknown or outside the recording. Those are left out."""
+def _events(path: Path) -> list[Event]:
+    """BIDS allows onsets that are unknown. Those are left out."""
     events = []
     for row in _table(path, "onset"):
-        if row["onset"] == "n/a":
+        if row["onset"] == NO_TAG:
             continue
         try:
-            sample = round(float(row["onset"]) * rate_hz)
-        except (ValueError, OverflowError):
+            at_s = float(row["onset"])
+        except ValueError:
             raise InputError(f"{path} has the onset {row['onset']!r}. Give seconds, such as 1.5.") from None
-        if 0 <= sample < samples:
-            events.append((sample, row.get("trial_type") or row.get("value") or "n/a"))
-    return sorted(events)
+        label = next(
+            (row[key] for key in ("trial_type", "value") if row.get(key, "") not in ("", NO_TAG)), NO_TAG
+        )
+        events.append(Event(at_s, label, {key: row[key] for key in row if key and key not in _NOT_TAGS}))
+    return events

@@ -1,83 +1,122 @@
 """BrainVision recordings (`.vhdr`, `.vmrk`, `.eeg`), through MNE."""
 
+import logging
 import re
-from collections.abc import Sequence
-from functools import partial
-from pathlib import Path
+import tempfile
+from contextlib import suppress
+from pathlib import Path, PureWindowsPath
 from typing import Any
-
-import numpy as np
 
 from ..common.errors import InputError, require
 from ..common.text import read_text
-from ..common.types import Floats
-from ..contents import Contents, Variable, check_size
+from ..contents import Contents
+from .events import Event, with_events
+from .lab_files import cut_short, parsing, unit_text
+from .mne_raw import RawFile, events_of_triggers
+
+log = logging.getLogger(__name__)
 
 MAX_HEADER_BYTES = 16 << 20
-_BLOCK_VALUES = 1 << 22  # MNE returns float64, so a long file is converted piece by piece
 _SAMPLE_BYTES = {"short": 2, "int": 4, "single": 4}
+_MARKER = re.compile(r"^Mk\d+=([^,\n]*),([^,\n]*), *(\d+)", re.MULTILINE)
 
 
 def scan(path: Path) -> Contents:
     require("formats", "reading BrainVision files", "mne")
-    import mne
-
-    if path.suffix.lower() in (".eeg", ".vmrk"):
-        path = path.with_suffix(".vhdr")
-    header = read_text(path, MAX_HEADER_BYTES)
-    try:
-        raw = mne.io.read_raw_brainvision(path, verbose="error")
-    except Exception as error:  # MNE raises nearly every kind on a damaged header
+    with path.open("rb") as file:
+        if b"Header File" not in file.read(64) and path.suffix.lower() != ".vhdr":
+            path = beside(path, path.stem + ".vhdr") or path.with_suffix(".vhdr")
+    header = _text(path).partition("[Comment]")[0]
+    if _setting(header, "UseBigEndianOrder").upper() == "YES":
+        raise InputError(f"{path} has big-endian data, which MNE cannot read. Export it as little-endian.")
+    data = _companion(path, header, "DataFile", ".eeg", ".dat")
+    if data is None:
         raise InputError(
-            f"cannot read {path} as BrainVision ({error}). "
-            "Check that it is whole, and that the DataFile and MarkerFile it names lie beside it."
-        ) from error
-    rows, names, rate_hz = int(raw.n_times), tuple(raw.ch_names), float(raw.info["sfreq"])
-    check_size(path, 4 * rows * len(names))
-    _check_whole(header, raw)
-    signal = Variable(
-        "signal",
-        rows,
-        len(names),
-        partial(_load, raw),
-        rate_hz=rate_hz,
-        role="signal",
-        channels=names,
-        units=tuple(raw._orig_units.get(name, "") for name in names),  # MNE has no public way to these
-        neural=tuple(kind == "eeg" for kind in raw.get_channel_types()),
-    )
-    markers = [
-        (sample, str(label))
-        for onset_s, label in zip(raw.annotations.onset, raw.annotations.description, strict=True)
-        if (sample := round(onset_s * rate_hz)) < rows and not label.startswith("New Segment")
-    ]
-    return Contents(
+            f"{path} has no DataFile {_setting(header, 'DataFile')!r} or {path.stem}.eeg beside it. "
+            "Keep the header, the markers and the data in one folder."
+        )
+    with parsing(path, "BrainVision"):
+        raw = _open(header, data)
+        _check_whole(header, data, raw)
+        markers, rate_hz = _markers(path, header), raw.info["sfreq"]
+    variables = RawFile(
         path,
         "BrainVision",
-        (signal,),
-        event_samples=np.array([sample for sample, _ in markers]) if markers else None,
-        event_labels=tuple(label for _, label in markers),
+        raw,
+        units=[unit_text(raw._orig_units.get(name, "")) for name in raw.ch_names],  # not public in MNE
+        to_si=[channel["range"] for channel in raw.info["chs"]],
+        neural=[kind == "eeg" for kind in raw.get_channel_types()],
+    ).variables()
+    events = [Event(at / rate_hz, label) for at, label in markers if not label.startswith("New Segment")]
+    return with_events(
+        Contents(path, "BrainVision", tuple(variables)),
+        events or events_of_triggers(variables),
+        raw.n_times / rate_hz,
+        [at / rate_hz for at, label in markers if at and label.startswith("New Segment")],
     )
 
 
-def _check_whole(header: str, raw: Any) -> None:
+def beside(path: Path, name: str) -> Path | None:
+    """The file of that name in the same folder, in any case, as on the Windows that wrote it."""
+    if (path.parent / name).is_file():
+        return path.parent / name
+    return next((p for p in path.parent.iterdir() if p.name.lower() == name.lower() and p.is_file()), None)
+
+
+def _text(path: Path) -> str:
+    """Files that claim UTF-8 or ANSI often hold the other, so only another code page is believed."""
+    text = read_text(path, MAX_HEADER_BYTES)
+    page = _setting(text, "Codepage")
+    if page.upper() not in ("", "ANSI", "UTF-8"):
+        with suppress(LookupError, UnicodeError):
+            return path.read_bytes().decode(page).replace("\r\n", "\n")
+    return text
+
+
+def _setting(header: str, key: str) -> str:
+    found = re.search(rf"^{key} *=(.*)", header, re.MULTILINE | re.IGNORECASE)
+    return found[1].strip() if found else ""
+
+
+def _companion(path: Path, header: str, key: str, *suffixes: str) -> Path | None:
+    """The file that the header names, or else the one that was renamed with it."""
+    name = PureWindowsPath(_setting(header, key)).name
+    named = beside(path, name.replace("$b", path.stem))
+    renamed = next(filter(None, (beside(path, path.stem + suffix) for suffix in suffixes)), None)
+    if named and renamed and named.stem != renamed.stem:
+        log.warning("%s names %s as its %s, so %s is not read.", path.name, name, key, renamed.name)
+    elif renamed and not named:
+        log.info("%s: its %s %r is missing; taking %s.", path.name, key, name, renamed.name)
+    return named or renamed
+
+
+def _open(header: str, data: Path) -> Any:
+    """MNE gets a copy of the header in UTF-8 that points to the data and to no markers."""
+    import mne
+
+    with tempfile.TemporaryDirectory(prefix="cortedge-") as folder:
+        markers, copy = Path(folder, "r.vmrk"), Path(folder, "r.vhdr")
+        markers.write_text("Brain Vision Data Exchange Marker File, Version 1.0\n")
+        header = re.sub(r"(?im)^(Codepage|DataFile|MarkerFile) *=.*\n", "", header)
+        lines = f"\nCodepage=UTF-8\nDataFile={data.absolute()}\nMarkerFile={markers.name}"
+        copy.write_text(re.sub(r"(?im)^\[Common Infos\]", lambda found: found[0] + lines, header), "utf-8")
+        return mne.io.read_raw_brainvision(copy, verbose="error")
+
+
+def _check_whole(header: str, data: Path, raw: Any) -> None:
     """MNE takes the length from the data file's size, so it does not notice a cut."""
-    data = Path(raw.filenames[0])
-    stated = re.search(r"^DataPoints=(\d+)", header, re.MULTILINE | re.IGNORECASE)
-    binary = re.search(r"^DataFormat=BINARY", header, re.MULTILINE | re.IGNORECASE)
+    binary = _setting(header, "DataFormat").upper() == "BINARY"
     ragged = binary and data.stat().st_size % (_SAMPLE_BYTES[raw.orig_format] * len(raw.ch_names))
-    if ragged or not raw.n_times or (stated and int(stated[1]) > raw.n_times):
-        raise InputError(f"{data} is cut short after {raw.n_times:,} samples. Copy it again.")
+    if ragged or not raw.n_times or int(_setting(header, "DataPoints") or 0) > raw.n_times:
+        raise cut_short(data, f"after {raw.n_times:,} samples")
 
 
-def _load(raw: Any, columns: Sequence[int]) -> Floats:
-    to_si = np.array([raw.info["chs"][column]["range"] for column in columns])
-    values = np.empty((raw.n_times, len(columns)), np.float32)
-    step = _BLOCK_VALUES // len(raw.ch_names)
-    for start in range(0, raw.n_times, step):
-        try:
-            block = raw.get_data(list(columns), start, min(start + step, raw.n_times), verbose="error")
-        except (RuntimeError, ValueError) as error:
-            raise InputError(f"its data file is damaged ({error}). Copy it again.") from error
-        values[start : start + step] = block.T / to_si
-    return values
+def _markers(path: Path, header: str) -> list[tuple[int, str]]:
+    """Read here because MNE silently drops those past the end, which show that the data was cut."""
+    file = _companion(path, header, "MarkerFile", ".vmrk")
+    if file is None and _setting(header, "MarkerFile"):
+        log.warning("%s: its MarkerFile is missing, so there are no markers.", path.name)
+    return [
+        (max(int(position) - 1, 0), f"{kind}/{text}".replace("\\1", ","))
+        for kind, text, position in _MARKER.findall(_text(file) if file else "")
+    ]

@@ -1,0 +1,70 @@
+"""Events from annotations and trigger channels, put on one fine clock."""
+
+import logging
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..common.types import Floats, Ints
+from ..contents import Contents, Variable
+
+log = logging.getLogger(__name__)
+
+CLOCK_HZ = 1e6
+NO_TAG = "n/a"
+
+
+class Event(NamedTuple):
+    at_s: float  # from the first sample; NaN if nothing was being recorded
+    label: str
+    tags: Mapping[str, str] = {}
+
+
+def ticks(times_s: Floats | Sequence[float]) -> Ints:
+    return np.rint(np.asarray(times_s, np.float64) * CLOCK_HZ).astype(np.int64)
+
+
+def with_events(
+    contents: Contents, events: Iterable[Event], duration_s: float, breaks_s: Iterable[float] = ()
+) -> Contents:
+    """Replace the events and breaks. Events outside the recording are left out, with a warning."""
+    events = list(events)
+    kept = sorted((e for e in events if 0 <= round(e.at_s, 6) < duration_s), key=lambda event: event.at_s)
+    if len(kept) < len(events):
+        log.warning(
+            "%s: %d of %d events lie outside its %.6g s of samples and are left out.%s",
+            *(contents.path.name, len(events) - len(kept), len(events), duration_s),
+            " It may be cut short." if any(event.at_s >= duration_s for event in events) else "",
+        )
+    names = dict.fromkeys(name for event in kept for name in event.tags)
+    return replace(
+        contents,
+        event_samples=ticks([event.at_s for event in kept]) if kept else None,
+        event_labels=tuple(event.label for event in kept),
+        event_tags={name: tuple(event.tags.get(name, NO_TAG) for event in kept) for name in names},
+        breaks=tuple(ticks(list(breaks_s)).tolist()),
+        event_rate_hz=CLOCK_HZ,
+    )
+
+
+def onsets(codes: Floats | Ints) -> Ints:
+    """The samples at which a code changes to anything but zero."""
+    return np.flatnonzero((codes[1:] != codes[:-1]) & (codes[1:] != 0)) + 1
+
+
+def trigger_events(variable: Variable, columns: Sequence[int]) -> list[Event]:
+    """An event for each code. Where several channels have any, the labels are `channel/code`."""
+    found = {}
+    for column, values in zip(columns, np.nan_to_num(variable.load(columns)).T, strict=True):
+        name, codes = variable.labels[column], np.rint(values)
+        if np.abs(values - codes).max() > 0.1:  # EDF's scaling leaves codes a little off
+            log.warning("the trigger channel %r holds no whole codes, so it gives no events.", name)
+        elif len(samples := onsets(codes)):
+            found[name] = [(at / (variable.rate_hz or 1), int(codes[at])) for at in samples]
+    return [
+        Event(at_s, f"{name}/{code}" if len(found) > 1 else str(code))
+        for name, pairs in found.items()
+        for at_s, code in pairs
+    ]

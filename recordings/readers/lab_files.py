@@ -1,0 +1,91 @@
+"""What the readers of binary formats share: errors, names and reading piece by piece."""
+
+import os
+import shutil
+import tempfile
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..common.errors import InputError
+from ..common.types import Floats
+
+BLOCK_VALUES = 1 << 21  # libraries return float64, so a long file is converted piece by piece
+
+
+@contextmanager
+def parsing(path: Path, format_name: str) -> Iterator[None]:
+    """Turn whatever a library raises on a damaged file into one plain error."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        raise InputError(
+            f"{path} is cut short, damaged or no {format_name} file ({str(error)[:200] or repr(error)}). "
+            "Copy or save it again."
+        ) from error
+
+
+def cut_short(path: Path, detail: str) -> InputError:
+    return InputError(f"{path} is cut short {detail}. Copy it again.")
+
+
+class Alias:
+    """The file under the suffix that a library insists on, for as long as this object lives."""
+
+    def __init__(self, path: Path, suffix: str) -> None:
+        self._folder = tempfile.mkdtemp(prefix="cortedge-")
+        self.path = Path(self._folder, "recording" + suffix)
+        for link in (os.symlink, os.link):
+            with suppress(OSError):  # Windows restricts both
+                link(path.resolve(), self.path)
+                return
+        shutil.copyfile(path, self.path)
+
+    def __del__(self, remove: Callable[..., None] = shutil.rmtree) -> None:
+        remove(self._folder, ignore_errors=True)
+
+
+def in_blocks(rows: int, columns: int, width: int, read: Callable[[int, int], NDArray[Any]]) -> Floats:
+    """Gather `read(start, stop)` as float32. `width` is how many values the file has in a row."""
+    values = np.empty((rows, columns), np.float32)
+    step = max(1, BLOCK_VALUES // width)
+    with np.errstate(over="ignore", invalid="ignore"):
+        for start in range(0, rows, step):
+            values[start : start + step] = read(start, min(start + step, rows))
+    return values
+
+
+def distinct(names: Iterable[str]) -> tuple[str, ...]:
+    """Repeated names get `-0`, `-1`, … as in MNE."""
+    names = list(names)
+    counts, seen = Counter(names), Counter[str]()
+    numbered = []
+    for name in names:
+        numbered.append(f"{name}-{seen[name]}" if counts[name] > 1 else name)
+        seen[name] += 1
+    return tuple(numbered)
+
+
+def unit_text(unit: str) -> str:
+    return "µV" if unit.strip() in ("uV", "μV", "muV") else unit.strip()
+
+
+def label_text(value: Any) -> str:
+    """A label or tag as text. The class 2.0 is the class 2."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return ",".join(map(label_text, value))
+    if isinstance(value, bytes):
+        value = value.decode(errors="replace")
+    return str(int(value) if isinstance(value, float) and value.is_integer() else value).strip()

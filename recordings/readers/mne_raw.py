@@ -1,0 +1,96 @@
+"""Variables from an MNE `Raw` whose samples are still on disk."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..common.types import Floats
+from ..contents import Role, Variable, check_size
+from ..recording import check_rate
+from .events import Event, trigger_events
+from .lab_files import Alias, cut_short, in_blocks, parsing
+
+NEURAL_KINDS = ("eeg", "ecog", "seeg", "dbs", "csd", "mag", "grad", "hbo", "hbr")
+_TRIGGER_NAME = re.compile(r"status|trig(ger)?s?|sti ?\d+|stim|markers?", re.IGNORECASE)
+_SUMMED_TRIGGERS = ("STI101", "STI 014")  # Neuromag also stores each of their lines by itself
+
+
+@dataclass(frozen=True, eq=False)
+class RawFile:
+    path: Path
+    format: str
+    raw: Any
+    units: Sequence[str]
+    to_si: Sequence[float]  # the factors that MNE applies, which are taken out again
+    neural: Sequence[bool]
+    alias: Alias | None = None  # must outlive the reading
+
+    def variables(self, suffix: str = "", role: Role | None = "signal") -> list[Variable]:
+        """The channels, and apart from them the triggers."""
+        names, kinds = self.raw.ch_names, self.raw.get_channel_types()
+        if not self.raw.n_times:
+            raise cut_short(self.path, "before its first sample")
+        check_size(self.path, 4 * int(self.raw.n_times) * len(names))
+        triggers = [i for i, name in enumerate(names) if kinds[i] == "stim" or _TRIGGER_NAME.fullmatch(name)]
+        others = sorted(set(range(len(names))) - set(triggers))
+        groups: list[tuple[str, Role | None, list[int]]] = [("signal", role, others)]
+        groups.append(("triggers", "trigger", triggers))
+        return [self._variable(name + suffix, part, picks) for name, part, picks in groups if picks]
+
+    def annotations(self) -> list[Event]:
+        notes = self.raw.annotations
+        return [
+            Event(float(onset_s - self.raw.first_time), str(label).strip())
+            for onset_s, label in zip(notes.onset, notes.description, strict=True)
+        ]
+
+    def _variable(self, name: str, role: Role | None, picks: list[int]) -> Variable:
+        raw, rows = self.raw, int(self.raw.n_times)
+
+        def load(columns: Sequence[int]) -> Floats:
+            chosen = [picks[column] for column in columns]
+            to_si = np.array([self.to_si[pick] for pick in chosen])
+            with parsing(self.path, self.format):
+                return in_blocks(
+                    rows,
+                    len(chosen),
+                    len(raw.ch_names),
+                    lambda start, stop: raw.get_data(chosen, start, stop, verbose="error").T / to_si,
+                )
+
+        names = tuple(raw.ch_names[pick] for pick in picks)
+        neural = tuple(role != "trigger" and self.neural[pick] for pick in picks)
+        return Variable(
+            name,
+            rows,
+            len(picks),
+            load,
+            rate_hz=check_rate(raw.info["sfreq"], f"the rate in {self.path}"),
+            role=role,
+            channels=names,
+            units=tuple("" if role == "trigger" else self.units[pick] for pick in picks),
+            neural=neural if any(neural) or role == "trigger" else (),
+            bad_channels=tuple(channel for channel in names if channel in raw.info["bads"]),
+        )
+
+
+def events_of_triggers(variables: Sequence[Variable]) -> list[Event]:
+    events = []
+    for variable in variables:
+        if variable.role == "trigger":
+            summed = [variable.labels.index(name) for name in _SUMMED_TRIGGERS if name in variable.labels]
+            events += trigger_events(variable, summed[:1] or range(variable.columns))
+    return events
+
+
+def neural_by_label(names: Sequence[str], units: Sequence[str]) -> list[bool]:
+    """For formats without types: all but those with a type as a prefix (`EOG left`) or not in volts."""
+    other = re.compile(r"(EOG|ECG|EKG|EMG|ERG|Resp|Temp|SaO2|Light|Sound|Event)[ :-]", re.IGNORECASE)
+    return [
+        not other.match(name) and unit.lower() in ("", "v", "mv", "µv", "nv")
+        for name, unit in zip(names, units, strict=True)
+    ]
