@@ -43,6 +43,7 @@ class Inlet:
     def __init__(self, stream: Any) -> None:
         pylsl = load_pylsl()
         self.name = f"stream {stream.name()!r}"
+        self.uid: str = stream.uid()
         self.count: int = stream.channel_count()
         self.rate_hz: float = stream.nominal_srate()
         self.is_text: bool = stream.channel_format() == pylsl.cf_string

@@ -13,7 +13,11 @@ from typing import Any
 from ...recordings.common.errors import InputError, require
 
 _CONFIG_FILES = ("lsl_api.cfg", "~/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.cfg")  # in liblsl's order
-_QUIET = "\n[log]\nlevel = -3\n"
+_DEFAULTS = {  # each is added unless its pattern is in the user's file
+    r"(?m)^\s*\[log\]": "\n[log]\nlevel = -3\n",
+    # With no network to multicast on, liblsl before 1.18 hears only one of this machine's streams.
+    r"(?m)^\s*KnownPeers\b": "\n[lab]\nKnownPeers = {127.0.0.1}\n",
+}
 
 
 @functools.cache
@@ -29,11 +33,11 @@ def load_pylsl() -> Any:
             "'pip install mne-lsl', whose wheel carries it, or set PYLSL_LIB to a liblsl of 1.16 or later."
         ) from error
     config = _user_config()
-    if not re.search(r"(?m)^\s*\[log\]", config):
-        try:
-            pylsl.set_config_content(config + _QUIET)
-        except NotImplementedError:  # liblsl before 1.17.7
-            _configure_by_file(pylsl, config + _QUIET)
+    config += "".join(text for pattern, text in _DEFAULTS.items() if not re.search(pattern, config))
+    try:
+        pylsl.set_config_content(config)
+    except NotImplementedError:  # liblsl before 1.17.7
+        _configure_by_file(pylsl, config)
     return pylsl
 
 

@@ -18,6 +18,7 @@ from .source import Chunk, SourceLost, StreamInfo, as_samples
 from .timeline import Timeline
 
 log = logging.getLogger(__name__)
+_LABEL_SILENCE_S = 2.0  # then look for a successor: before liblsl 1.18, an outlet may close without a word
 _MAX_LABEL_PULLS = 16  # for one chunk of signal
 
 
@@ -29,7 +30,7 @@ class LslSource:
         self._signal: Inlet | None = None
         self._labels: Inlet | None = None
         self._ready: deque[Chunk] = deque()
-        self._warned = ""
+        self._warned, self._search_due_s = "", 0.0
 
     def connect(self, timeout_s: float) -> StreamInfo | None:
         self._signal = self._labels = None
@@ -37,6 +38,7 @@ class LslSource:
         if not (found := self._attempts.take(timeout_s)):
             return None
         signal, labels = self._signal, self._labels = found
+        self._search_due_s = time.monotonic() + _LABEL_SILENCE_S
         self._timeline, self._markers = Timeline(signal.rate_hz), Markers(signal.rate_hz)
         self._target_names, self._targets = _target_names(labels), None
         if labels and self._target_names:
@@ -102,8 +104,11 @@ class LslSource:
         return labels
 
     def _find_labels_again(self) -> Inlet | None:
-        streams = visible_streams()
-        labels = self._open_labels(streams, self._signal) if self._signal else None
+        streams, signal, present = visible_streams(), self._signal, self._labels
+        if present and any(stream.uid() == present.uid for stream in streams):
+            self._search_due_s = time.monotonic() + _LABEL_SILENCE_S
+            return None
+        labels = self._open_labels(streams, signal) if signal else None
         if labels and not labels.is_text and _target_names(labels) != self._target_names:
             self._warn(
                 f"{labels.name} has values that were not there when the signal connected. "
@@ -114,7 +119,8 @@ class LslSource:
 
     def _pull_labels(self, signal: Inlet) -> None:
         """Never waits."""
-        if self._labels is None and (found := self._label_attempts.take(0)):
+        searching = self._labels is None or time.monotonic() > self._search_due_s
+        if searching and (found := self._label_attempts.take(0)):
             self._labels, self._warned = found, ""
             log.info("Labels now come from %s.", found.name)
         if self._labels is None:
@@ -124,6 +130,7 @@ class LslSource:
                 values, stamps_s = self._labels.pull(0)
                 if not len(stamps_s):
                     break
+                self._search_due_s = time.monotonic() + _LABEL_SILENCE_S
                 self._add_labels(values, stamps_s + self._labels.clock_offset_s(0) - signal.clock_offset_s(0))
         except SourceLost as error:
             self._warn(str(error))

@@ -94,7 +94,7 @@ def test_gaps_jumps_and_the_buffers_cap():
         assert len(got) < 25_000
 
 
-def test_markers_may_start_late_and_vanish(caplog):
+def test_markers_may_start_late_and_restart(caplog):
     name = unique_name()
     sender = outlet(name)
     numbers = iter(range(10**9))
@@ -111,11 +111,12 @@ def test_markers_may_start_late_and_vanish(caplog):
     with opened(f"lsl://{name}", labels=f"lsl://{name} cues") as source:
         connect(source)
         assert step() == [] and "carries on without labels" in caplog.text
-        cues = [outlet(f"{name} cues", 0, "string")]
-        placed = eventually(lambda: step(*cues))
-        assert all(abs(number - int(label)) <= 1 for number, label in placed)
-        cues.clear()
-        eventually(lambda: step() == [] and "has closed" in caplog.text)
+        for _ in range(2):
+            first, cues = next(numbers), [outlet(f"{name} cues", 0, "string")]
+            push(sender, [first])
+            placed = eventually(lambda c=cues, n=first: [m for m in step(*c) if int(m[1]) > n])
+            assert all(abs(number - int(label)) <= 1 for number, label in placed)
+            cues.clear()
 
 
 @pytest.mark.parametrize(
