@@ -255,7 +255,8 @@ class Engine:
         self._unsent = (self._joints, received_s) if enabled else None
 
     def _command(self) -> None:
-        if self._unsent:
+        """Positions that grew older than the board's hold time on the way here are dropped."""
+        if self._unsent and self._clock() - self._unsent[1] < self._profile.limits.hold_ms / 1000:
             self.gate.command(*self._unsent, self.step_s)
         self._unsent = None
 

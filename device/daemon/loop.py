@@ -11,14 +11,13 @@ from .engine import Engine
 
 CONNECT_S = 0.5  # of each search for the stream, and between the starts of two
 FIRST_SAMPLE_S = 4.0  # a sender may need this long to start, as a board that a connection resets does
+_TRICKLE_S = 0.005  # a library's own thread may hand over a backlog in pieces
+_SLACK_S = 1.0  # a source that is faster than real time is never caught up with
 _AGAIN = "No command is sent, and the stream is looked for afresh. Check its sender and the connection."
 
 
 class Loop:
-    """Runs until a file ends, `most_samples` are decoded, `duration_s` pass or `turn` returns False.
-
-    A source that is not `paced` in real time is never caught up with, so each of its chunks is commanded.
-    """
+    """Runs until a file ends, `most_samples` are decoded, `duration_s` pass or `turn` returns False."""
 
     def __init__(
         self,
@@ -28,17 +27,17 @@ class Loop:
         *,
         most_samples: float = math.inf,
         duration_s: float = math.inf,
-        paced: bool = True,
         clock: Callable[[], float] = time.monotonic,
         sleep: Callable[[float], None] = time.sleep,
     ) -> None:
         self._engine, self._source, self._name = engine, source, name
-        self._paced, self._clock, self._sleep = paced, clock, sleep
+        self._clock, self._sleep = clock, sleep
         self._samples_left, self._end_s = most_samples, clock() + duration_s
         self._read_s = min(0.05, engine.gate.repeat_s / 2)
-        self._connected = self._ever_connected = self._behind = False
+        self._connected = self._ever_connected = False
         self._searched_s = -math.inf
         self._returned_s = self._quiet_s = self._stalled_s = 0.0
+        self._behind_s = 0.0  # after a stall: the most signal to decode before commanding again
 
     def run(self, turn: Callable[[], bool]) -> None:
         engine = self._engine
@@ -69,19 +68,23 @@ class Loop:
 
     def _read(self) -> None:
         engine = self._engine
-        chunk = self._source.read(0 if self._behind else self._read_s)
+        catching_up_s = _TRICKLE_S if self._stalled_s else 0.0
+        chunk = self._source.read(catching_up_s if self._behind_s else self._read_s)
         now_s = self._clock()
         away_s, self._returned_s = now_s - self._returned_s, now_s
         stalled_s = max(0.0, away_s - self._read_s)
         if chunk is not None and len(chunk.samples):
             # A stall may end in an empty read, with the backlog in the next few. `received_s` tells the rest.
             waited_s = max(0.0, stalled_s + self._stalled_s - (now_s - chunk.received_s))
-            self._behind |= self._paced and waited_s >= engine.step_s
+            if waited_s >= engine.step_s and not self._behind_s:
+                self._behind_s = waited_s + _SLACK_S
             steps = engine.steps
-            engine.step(self._within_budget(chunk), waited_s, self._behind)
-            self._quiet_s, self._stalled_s = 0.0, max(0.0, waited_s - (engine.steps - steps) * engine.step_s)
-        elif self._behind:
-            self._behind = False
+            engine.step(self._within_budget(chunk), waited_s, behind=self._behind_s > 0)
+            decoded_s = (engine.steps - steps) * engine.step_s
+            self._quiet_s, self._stalled_s = 0.0, max(0.0, waited_s - decoded_s)
+            self._behind_s = max(0.0, self._behind_s - decoded_s)
+        elif self._behind_s:
+            self._behind_s = self._stalled_s = 0.0
             engine.caught_up()
         else:
             self._stalled_s = stalled_s
@@ -102,5 +105,5 @@ class Loop:
         return chunk
 
     def _lose(self, code: str, message: str) -> None:
-        self._connected = self._behind = False
+        self._connected, self._behind_s = False, 0.0
         self._engine.lost(code, message)

@@ -23,6 +23,12 @@ _QUALITIES = ("unused", "nan", "flat", "railed", "loud", "quiet", "good")
 _UNUSED, _NAN, _FLAT, _RAILED, _LOUD, _QUIET, _GOOD = range(7)
 
 
+def _mean_change(changes: Floats) -> Floats:
+    """Of each channel's changes that are not zero. NaN where there is none."""
+    with np.errstate(invalid="ignore"):
+        return np.asarray(changes.sum(axis=0) / np.count_nonzero(changes, axis=0))
+
+
 class InputMonitor:
     """`example` is a stretch of the training input, which shows how often each channel changes."""
 
@@ -33,7 +39,9 @@ class InputMonitor:
         self._used = levels > 0
         self._used_count = int(self._used.sum())
         self._levels = np.where(self._used, levels, np.inf)
-        changing = np.count_nonzero(np.diff(example, axis=0), axis=0) / len(example) * self._used
+        changes = np.abs(np.diff(example, axis=0))
+        changing = np.count_nonzero(changes, axis=0) / len(example) * self._used
+        self._usual_change = _mean_change(changes)
         self._busy = changing >= (0.5 if rate_hz >= 250 else 0.9)  # a coarse converter repeats values
         self._size = min(MOST_SAMPLES, max(FEWEST_SAMPLES, round(WINDOW_S * rate_hz)))
         self._hop = math.ceil(HOP_S * rate_hz)
@@ -99,7 +107,13 @@ class InputMonitor:
         quality[~self._used] = _UNUSED
         self._verdict = quality, ratios
         self._explain(quality.tolist())
-        self._judge_scale(ratios[(quality > _RAILED) & (ratios > 0)].tolist())
+        # A lone spike is loud against a sparse channel's level, so there the changes' size is compared.
+        scales = (
+            ratios
+            if self._busy.all()
+            else np.where(self._busy, ratios, _mean_change(changes) / self._usual_change)
+        )
+        self._judge_scale(scales[(quality > _RAILED) & (scales > 0)].tolist())
 
     def _explain(self, qualities: Sequence[int]) -> None:
         self.dead = self.broken = None
@@ -113,7 +127,6 @@ class InputMonitor:
                 self.broken = f"{cause}. Decoding goes on, less well. Check those electrodes."
 
     def _judge_scale(self, ratios: list[float]) -> None:
-        """Where few channels changed, a lone spike would look loud, so it takes a third of them."""
         self.scale = None
         if 3 * len(ratios) >= max(1, self._used_count):
             ratio = sorted(ratios)[len(ratios) // 2]

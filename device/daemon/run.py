@@ -84,14 +84,7 @@ def run(
             if server:
                 server.serve(engine)
             notifier.ready()
-            loop = Loop(
-                engine,
-                source,
-                config.source,
-                most_samples=most_samples,
-                duration_s=duration_s,
-                paced=config.speed <= 1,
-            )
+            loop = Loop(engine, source, config.source, most_samples=most_samples, duration_s=duration_s)
 
             def turn() -> bool:
                 notifier.feed()

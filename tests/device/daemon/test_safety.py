@@ -1,0 +1,306 @@
+"""The loop, the engine and the gate against the real protocol and board logic, in simulated time."""
+
+import math
+import random
+from collections import deque
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from decoders import fingers
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from cortedge import Decoder, InputError
+from cortedge.device.arm_profile import ArmProfile
+from cortedge.device.bundle import Bundle
+from cortedge.device.daemon.config import Config
+from cortedge.device.daemon.engine import Engine
+from cortedge.device.daemon.histogram import Histogram
+from cortedge.device.daemon.journal import Journal
+from cortedge.device.daemon.loop import Loop
+from cortedge.device.daemon.program import Program
+from cortedge.device.daemon.replay import replay
+from cortedge.device.sources.source import Chunk, SourceLost, StreamInfo
+from cortedge.firmware_bridge.controller import Controller
+from cortedge.firmware_bridge.limits import Limits
+from cortedge.firmware_bridge.protocol import Kind, State
+from cortedge.firmware_bridge.session import Session
+from cortedge.recordings import read
+
+
+class World:
+    """The clock, the source, the arm and the sink of one daemon."""
+
+    def __init__(self, bundle, log=None):
+        self.now_s, self.commands, self.states, self.rows = 0.0, [], set(), []
+        self.board, self.host = Controller(Limits(), 0), Session(random.Random(0))
+        self.present, self.sending, self.alter = True, True, lambda samples: samples
+        self.waiting, self.position, self.lost, self.connections = deque(), 0, 0, 0
+        program = Program.open(bundle, "onnx", "int8", ArmProfile().mapping)
+        self.bundle, self.manifest, self.due_s = bundle, program.decoder.manifest, math.inf
+        self.info = StreamInfo("amp", fingers().channels, 12, self.manifest.rate_hz)
+        self.sleep(0.2)
+        self.journal = Journal(10**9, self.clock)
+        if log:
+            self.journal.start(log)
+        config = Config(str(bundle), "amp")
+        self.engine = Engine(config, ArmProfile(), program, self, self.journal, Histogram(), self.clock, self)
+        self.loop = Loop(self.engine, self, "amp", clock=self.clock, sleep=self.sleep)
+
+    def run(self, duration_s):
+        """The number of commands sent in that time."""
+        end_s, before = self.now_s + duration_s, len(self.commands)
+        self.loop.run(lambda: self.now_s < end_s)
+        return len(self.commands) - before
+
+    def moving(self):
+        self.engine.enable()
+        assert (
+            self.run(self.manifest.step_s * (self.manifest.warmup_steps + 10))
+            and self.board.state is State.ACTIVE
+        )
+        return self
+
+    @property
+    def faults(self):
+        return {fault.code for fault in self.engine.snapshot().faults}
+
+    def clock(self):
+        return self.now_s
+
+    def sleep(self, duration_s):
+        for _ in range(max(1, round(duration_s / 0.005))):
+            self.now_s += 0.005
+            data = self.host.poll(self.now_s)[0]
+            self.host.receive(self.board.receive(data, round(self.now_s * 1000)), self.now_s)
+            self.states.add(self.board.state)
+            if self.now_s >= self.due_s:
+                self.due_s += self.manifest.step_s
+                if self.sending:
+                    self.waiting.append(self.alter(fingers().signal[self.position :][:40].copy()))
+                    self.position += 40
+
+    def connect(self, timeout_s):
+        self.waiting.clear()
+        if not self.present:
+            return self.sleep(timeout_s)
+        self.connections, self.due_s = self.connections + 1, self.now_s + self.manifest.step_s
+        return self.info
+
+    def read(self, timeout_s):
+        end_s = self.now_s + timeout_s
+        while not self.waiting and self.now_s < end_s:
+            self.sleep(0.005)
+        if not self.present:
+            raise SourceLost("amp closed")
+        if not self.waiting:
+            return None
+        lost, self.lost = self.lost, 0
+        return Chunk(self.waiting.popleft(), self.now_s, lost)
+
+    def begin(self, manifest):
+        self.rows = []
+
+    def push(self, rows):
+        self.rows += rows.tolist()
+
+    def enable(self):
+        self.host.enable(self.now_s)
+
+    def stop(self):
+        self.host.halt(Kind.STOP)
+
+    def disable(self):
+        self.host.halt(Kind.DISABLE)
+
+    def command(self, positions, stamp):
+        self.commands.append((self.engine.steps, positions))
+        self.host.command(positions, self.now_s, stamp)
+
+    def status(self):
+        return self.host.status()
+
+
+@pytest.fixture
+def world(made):
+    return World(made().bundle)
+
+
+def test_nothing_moves_without_an_enable_or_before_the_warm_up(world):
+    assert not world.run(3) and world.states == {State.DISABLED}
+    world.engine.load(world.bundle)
+    world.engine.enable()
+    warm_up = world.manifest.warmup_steps
+    assert not world.run((warm_up - 2) * 0.04) and world.states == {State.DISABLED}
+    assert world.run(0.5) and not world.faults
+
+
+def test_an_enable_waits_for_a_stream_that_is_late_and_then_slow_to_start(world):
+    world.present = world.sending = False
+    world.engine.enable()
+    assert not world.run(10) and world.faults == {"stream_absent"}
+    world.present = True
+    assert not world.run(10) and world.faults == {"stream_silent"}
+    world.sending = True
+    assert world.run(3) and not world.faults
+
+
+def silence(world):
+    world.sending = False
+    world.run(1.5)
+    world.sending = True
+
+
+def restart(world):
+    world.present = False
+    world.run(0.1)
+    world.present = True
+
+
+def long_gap(world):
+    world.lost = 1500
+
+
+def stop_pin(world):
+    for pressed in (True, False):
+        world.board.set_stop_pin(pressed, round(world.now_s * 1000))
+        world.run(0.3)
+
+
+def board_reset(world):
+    world.board = Controller(Limits(), round(world.now_s * 1000), boot=1)
+    world.run(0.3)
+
+
+def dead_input(world):
+    world.alter = lambda samples: samples * 0
+    world.run(2)
+    world.alter = lambda samples: samples
+
+
+def stall(world):
+    world.sleep(2)
+
+
+HALTS = {
+    "stop": lambda world: world.engine.stop(),
+    "disable": lambda world: world.engine.disable(),
+    "load": lambda world: world.engine.load(world.bundle),
+} | {halt.__name__: halt for halt in (silence, restart, long_gap, stop_pin, board_reset, dead_input, stall)}
+
+
+@pytest.mark.parametrize("halt", HALTS)
+def test_after_a_halt_nothing_moves_until_a_new_enable(world, halt):
+    HALTS[halt](world.moving())
+    assert not world.run(5) and world.board.state in (State.LATCHED, State.DISABLED)
+    assert world.engine.snapshot().state == "running" and not world.engine.snapshot().enabled
+    assert "enable_lapsed" not in world.moving().faults
+
+
+@pytest.mark.parametrize("halt", ["stop", "disable", "load", "silence", "restart", "stop_pin", "board_reset"])
+def test_a_halt_also_ends_an_enable_that_still_waits(world, halt):
+    world.engine.enable()
+    world.run(0.2)
+    HALTS[halt](world)
+    world.run(5)
+    assert not world.commands and State.ARMED not in world.states
+
+
+@settings(max_examples=15)
+@given(st.lists(st.tuples(st.sampled_from([*HALTS, "enable"]), st.floats(0, 1.5)), max_size=6))
+def test_any_history_replays_exactly_and_needs_a_new_enable(made, tmp_path_factory, history):
+    log = tmp_path_factory.mktemp("log")
+    world = World(made().bundle, log).moving()
+    for name, wait_s in history:
+        if name != "enable":
+            HALTS[name](world)
+        elif not world.faults & {"stream_lost", "stream_silent", "input_dead", "arm_reset"}:
+            world.engine.enable()
+        world.run(wait_s)
+    world.engine.stop()
+    assert not world.run(2)
+    world.journal.close()
+    result = replay(log)
+    assert result["ok"] and result["steps"] == world.engine.steps
+
+
+def test_a_short_pause_or_gap_keeps_the_enable_and_the_state(world, made):
+    world.moving().sending = False
+    world.run(0.6)
+    assert world.board.state is State.HOLDING
+    world.sending, world.lost = True, 100
+    assert world.run(1) > 20 and world.faults == {"stream_gap"} and world.engine.samples_lost == 100
+    assert world.rows == Decoder.open(made().bundle).push(fingers().signal[: 40 * len(world.rows)]).tolist()
+
+
+def test_after_a_stall_the_state_catches_up_and_only_the_newest_row_is_commanded(world, made):
+    steps = world.moving().engine.steps
+    world.sleep(0.6)
+    backlog, world.commands = len(world.waiting), []
+    assert world.run(0.001) and world.commands[0][0] >= steps + backlog
+    assert backlog - 3 <= world.engine.deadline_misses <= backlog and world.connections == 1
+    assert world.rows == Decoder.open(made().bundle).push(fingers().signal[: 40 * len(world.rows)]).tolist()
+
+
+def test_a_senders_burst_is_no_missed_deadline(world):
+    world.moving().waiting.append(fingers().signal[:400])
+    assert world.run(0.001) <= 2 and not world.engine.deadline_misses
+
+
+@pytest.mark.parametrize("step_s", [0.05, 0.1, 0.15, 0.25, 2.0])
+def test_a_slow_stream_keeps_the_arm_active_only_while_it_flows(made, tmp_path, step_s):
+    bundle = Bundle.open(made().bundle)
+    replace(bundle, manifest=replace(bundle.manifest, rate_hz=40 / step_s)).save(tmp_path / "slow.cortedge")
+    world = World(tmp_path / "slow.cortedge").moving()
+    world.states.clear()
+    world.run(10 * step_s)
+    assert world.states == {State.ACTIVE} and not world.faults
+    world.sending = False
+    world.run(1.5 * step_s + 0.25)
+    assert world.board.state is State.HOLDING
+    world.run(1)
+    assert world.board.state is State.LATCHED
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf, 0, 3e6])
+def test_commands_stop_while_most_channels_are_dead(world, value):
+    def kill(count):
+        world.alter = lambda samples: np.where(np.arange(12) < count, np.float32(value), samples)
+
+    world.moving()
+    kill(3)
+    assert world.run(1) >= 24 and "bad_channels" in world.faults
+    kill(9)
+    assert world.run(0.6) <= (8 if math.isfinite(value) else 0) and "input_dead" in world.faults
+    with pytest.raises(InputError, match="9 of 12 channels"):
+        world.engine.enable()
+    kill(0)
+    assert world.run(0.6) and np.isfinite(world.rows).all()
+    assert all(0 <= position <= 1 for _, positions in world.commands for position in positions)
+
+
+def test_a_wrong_stream_is_an_error_at_first_and_a_fault_later(world, made):
+    world.info = replace(world.info, rate_hz=500)
+    with pytest.raises(InputError, match=r"500 Hz.*1000 Hz"):
+        world.run(1)
+    later = World(made().bundle).moving()
+    later.info = world.info
+    restart(later)
+    assert not later.run(3) and "stream_mismatch" in later.faults
+
+
+def test_a_log_marks_gaps_and_follows_channels_by_name(made, tmp_path):
+    world = World(made().bundle, tmp_path)
+    world.run(1)
+    first, world.lost = world.position, 7
+    world.run(1)
+    world.info, world.alter = replace(world.info, channels=world.info.channels[::-1]), lambda x: x[:, ::-1]
+    restart(world)
+    world.run(2)
+    world.journal.close()
+    recording = read(tmp_path)
+    missing = np.isnan(recording.signal).all(axis=1)
+    assert missing[first : first + 7].all() and missing.sum() == 7 + 2000 and len(recording.breaks) == 2
+    assert np.array_equal(recording.signal[-400:], fingers().signal[world.position - 400 : world.position])
+    assert replay(tmp_path)["ok"]
