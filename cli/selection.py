@@ -4,6 +4,8 @@ import argparse
 from pathlib import Path
 
 from ..recordings import ReadHint, Recording, read
+from ..recordings.common.errors import InputError
+from ..recordings.selection import Choice
 
 
 def add_selection(parser: argparse.ArgumentParser) -> None:
@@ -13,7 +15,33 @@ def add_selection(parser: argparse.ArgumentParser) -> None:
     ):
         parser.add_argument(flag, nargs="+", action="extend", metavar="SEL", help=meaning)
     parser.add_argument("--rate", type=float, metavar="HZ", help="the sampling rate, in place of the file's")
+    parser.add_argument(
+        "--target-file",
+        type=Path,
+        action="append",
+        metavar="FILE",
+        help="take the labels from this file; give it once for each recording, in their order",
+    )
+    parser.add_argument("--target-rate", type=float, metavar="HZ", help="the labels' own rate")
+    parser.add_argument("--axes", metavar="ORDER", help="of a 3-D array, such as trials,channels,samples")
+
+
+def chosen(args: argparse.Namespace) -> Choice:
+    return Choice(args.signal, args.target, args.rate, args.target_rate, args.axes)
+
+
+def target_file(path: str | Path, args: argparse.Namespace) -> Path | None:
+    """The --target-file that goes with the recording at `path`."""
+    files: list[Path] | None = args.target_file
+    if not files:
+        return None
+    recordings = [Path(recording) for recording in getattr(args, "recordings", [path])]
+    if len(files) != len(recordings):
+        raise InputError(
+            f"{len(files)} --target-file for {len(recordings)} recordings. Give one for each, in their order."
+        )
+    return files[recordings.index(Path(path))]
 
 
 def read_selected(path: str | Path, args: argparse.Namespace, hint: ReadHint | None = None) -> Recording:
-    return read(path, signal=args.signal, target=args.target, rate_hz=args.rate, hint=hint)
+    return read(path, **vars(chosen(args)), target_file=target_file(path, args), hint=hint)

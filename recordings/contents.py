@@ -4,8 +4,9 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
 from .common.errors import InputError
@@ -37,6 +38,17 @@ class Variable:
     trial_samples: int | None = None  # set if the rows are cut trials, end to end
     transposed: bool = False  # the file has time along its second axis
     rebin: Callable[[float], "Variable"] | None = None  # spike times: the same units, binned at that rate
+    trial_starts: tuple[int, ...] = ()  # set if the rows are trials of different lengths, end to end
+    events: tuple[Ints, tuple[str, ...]] | None = None  # a trigger's own rows and labels
+    classes: tuple[str, ...] = ()  # set for text, which loads as positions in this, counted from 1
+    cube: NDArray[Any] | None = None  # a 3-D array that is yet to be cut into trials
+    axis_orders: tuple[tuple[str, ...], ...] = ()  # those that `cube` may have
+    notice: str = ""  # a guess to tell the user of, if this variable is used
+
+    @property
+    def starts(self) -> Sequence[int]:
+        """The first row of each trial. A continuous recording has none."""
+        return range(0, self.rows, self.trial_samples) if self.trial_samples else self.trial_starts
 
     @cached_property
     def labels(self) -> tuple[str, ...]:
@@ -46,7 +58,23 @@ class Variable:
         return tuple(f"{self.name}_{column}" for column in range(self.columns))
 
     def __str__(self) -> str:
-        return f"{self.name} ({self.rows:,} × {self.columns})"
+        shape: tuple[int, ...] = (self.rows, self.columns) if self.cube is None else self.cube.shape
+        if self.trial_samples and self.cube is None:
+            shape = (len(self.starts), self.trial_samples, self.columns)
+        return f"{self.name} ({' × '.join(f'{length:,}' for length in shape)})"
+
+
+class Column(NamedTuple):
+    variable: Variable
+    position: int
+
+    @property
+    def label(self) -> str:
+        return self.variable.labels[self.position]
+
+
+def columns_of(variables: Sequence[Variable]) -> list[Column]:
+    return [Column(variable, position) for variable in variables for position in range(variable.columns)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +91,17 @@ class Contents:
     event_tags: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # further labels, one an event
     breaks: tuple[int, ...] = ()  # samples that do not follow from the one before
     event_rate_hz: float | None = None  # the clock of `event_samples` and `breaks`, if not the signal's
+    rate_choices: str = ""  # what a time column without a unit could mean
+    notices: tuple[str, ...] = ()  # guesses made in reading the file
+
+
+def label_text(value: Any) -> str:
+    """A name or label as text. The class 2.0 is the class 2."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
+    return str(int(value) if isinstance(value, float) and value.is_integer() else value)
 
 
 def listing(items: Iterable[object], most: int = 12) -> str:

@@ -127,7 +127,7 @@ class Recording:
             raise InputError(
                 f"the target has {len(target):,} rows at {rate_hz:g} Hz ({len(target) / rate_hz:g} s), but "
                 f"the signal has {len(self.signal):,} at {self.rate_hz:g} Hz ({self.duration_s:g} s). "
-                "Cut them to one length, or state the target's rate as 'target_rate' in the file."
+                "Cut them to one length, or state the target's rate with --target-rate."
             )
         names = self.target_names or tuple(f"target_{i}" for i in range(target.shape[1]))
         _check_names(names, target.shape[1], "target")

@@ -6,14 +6,16 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from itertools import groupby
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .common.errors import InputError
-from .contents import AmbiguousError, Contents, Variable, listing
+from .contents import AmbiguousError, Column, Contents, Variable, columns_of, listing
+from .labels import with_labels
 from .recording import Recording, check_rate
+from .trials import with_trials
 
 log = logging.getLogger(__name__)
 
@@ -28,63 +30,78 @@ class ReadHint:
     channel_count: int | None = None
     rate_hz: float | None = None
 
-
-class Column(NamedTuple):
-    variable: Variable
-    position: int
-
     @property
-    def label(self) -> str:
-        return self.variable.labels[self.position]
+    def count(self) -> int:
+        return self.channel_count or len(self.channels)
 
 
-def columns_of(variables: Sequence[Variable]) -> list[Column]:
-    return [Column(variable, position) for variable in variables for position in range(variable.columns)]
+@dataclass(frozen=True)
+class Choice:
+    """The user's flags. `read` describes them."""
+
+    signal: Sel | None = None
+    target: Sel | None = None
+    rate_hz: float | None = None
+    target_rate_hz: float | None = None
+    axes: str | None = None
 
 
-def select(
-    contents: Contents,
-    *,
-    signal: Sel | None = None,
-    target: Sel | None = None,
-    rate_hz: float | None = None,
-    hint: ReadHint | None = None,
-) -> Recording:
+def select(contents: Contents, choice: Choice, hint: ReadHint | None = None) -> Recording:
     """The recording that `read` returns for these contents."""
-    targets = choose_target(contents, target)
-    inputs = choose_signal(contents, signal, targets, hint)
-    inputs = _rebinned(inputs, rate_hz if rate_hz is not None else hint.rate_hz if hint else None)
+    contents, inputs, targets = choose(contents, choice, hint)
     source = inputs[0].variable
-    contents = on_clock_of(contents, source)
-    rate_hz = _rate(contents, source, rate_hz, hint)
+    rate_hz = _rate(contents, source, choice.rate_hz, hint)
+    notices = list(contents.notices)
     for variable in dict.fromkeys(column.variable for column in inputs + targets):
-        if variable.transposed:
-            log.info("%s: taking the second axis of '%s' as time.", contents.path.name, variable.name)
+        notices += [
+            variable.notice,
+            f"taking the second axis of '{variable.name}' as time" * variable.transposed,
+        ]
+    for notice in filter(None, notices):
+        log.info("%s: %s.", contents.path.name, notice)
     nameless = not source.channels and inputs == columns_of([source])
     units = [variable.units[position] if variable.units else "" for variable, position in inputs]
-    length = source.trial_samples
+    contents = on_clock_of(contents, source)
     try:
         recording = Recording(
-            _load(inputs),
+            load_columns(inputs),
             rate_hz or 1.0,
             channels=() if nameless else tuple(column.label for column in inputs),
             units=tuple(units) if any(units) else (),
-            event_samples=np.arange(0, source.rows, length) if length else contents.event_samples,
-            event_labels=contents.event_labels,
-            trial_samples=length,
+            event_samples=np.array(source.starts) if source.starts else None,
+            trial_samples=source.trial_samples,
             rate_known=rate_hz is not None,
             bad_channels=tuple(c.label for c in inputs if c.label in c.variable.bad_channels),
-            event_tags=contents.event_tags,
-            breaks=contents.breaks,
+            breaks=contents.breaks + source.trial_starts,
+        )
+        labelled, targets = with_labels(contents, source, _at_rate(targets, choice.target_rate_hz))
+        labelled = on_clock_of(labelled, source)
+        recording = replace(
+            recording,
+            event_samples=labelled.event_samples,
+            event_labels=labelled.event_labels,
+            event_tags=labelled.event_tags,
         )
         try:
-            return _with_target(recording, source, targets) if targets else recording
+            return _with_target(recording, source, targets, choice.target_rate_hz) if targets else recording
         except InputError:
-            if hint is None or target is not None:
+            if hint is None or choice.target is not None:
                 raise
             return recording  # a bundle needs no labels, so faulty ones must not stop it
     except InputError as error:
-        raise InputError(f"{contents.path}: {error}") from error
+        raise type(error)(f"{contents.path}: {error}") from error
+
+
+def choose(
+    contents: Contents, choice: Choice, hint: ReadHint | None = None
+) -> tuple[Contents, list[Column], list[Column]]:
+    """The contents with 3-D arrays cut into trials, the signal's columns and the target's."""
+    labels = [column.variable for column in choose_target(contents, choice.target)]
+    contents = with_trials(contents, labels, choice.axes, hint.count if hint else None)
+    targets = choose_target(contents, choice.target)
+    inputs = choose_signal(contents, choice.signal, targets, hint)
+    rate_hz = choice.rate_hz if choice.rate_hz is not None or hint is None else hint.rate_hz
+    return contents, _rebinned(inputs, rate_hz), targets
 
 
 def choose_target(contents: Contents, target: Sel | None) -> list[Column]:
@@ -109,18 +126,19 @@ def choose_signal(
     """The signal's columns. No target and no time column is ever among them."""
     everything, taken = columns_of(contents.variables), set(targets)
     free = [c for c in everything if c not in taken and c.variable.role not in ("target", "time")]
+    free = [column for column in free if not column.variable.classes]
     if signal is not None:
         chosen = []
         for term in _terms(signal, everything, "--signal"):
             found = _match(term, free)
             if not found and _match(term, everything):
                 raise InputError(
-                    f"--signal {term!r} is a target or a time column of {contents.path}, which is never "
-                    "an input. Leave it out of --signal."
+                    f"--signal {term!r} is a target, text or a time column of {contents.path}, which is "
+                    "never an input. Leave it out of --signal."
                 )
             if not found:
                 raise _no_match(contents, "--signal", term)
-            chosen += found
+            chosen += [column for column in found if column.variable.role != "trigger"] or found
         free = list(dict.fromkeys(chosen))
     if hint is not None and (named := _by_name(hint.channels, free)):
         return named
@@ -207,7 +225,7 @@ def _by_name(names: Sequence[str], columns: Sequence[Column]) -> list[Column]:
 
 
 def _by_count(contents: Contents, groups: Sequence[list[Column]], hint: ReadHint) -> list[Column]:
-    count = hint.channel_count or len(hint.channels)
+    count = hint.count
     fits = [
         group if len(group) == count else _neural(group)
         for group in groups
@@ -257,10 +275,11 @@ def _rate(contents: Contents, source: Variable, given: float | None, hint: ReadH
         return hint.rate_hz
     if source.trial_samples:
         return None
-    raise AmbiguousError(f"{contents.path} states no single sampling rate. Give it with --rate HZ.")
+    remedy = contents.rate_choices or "Give it with --rate HZ"
+    raise AmbiguousError(f"{contents.path} states no single sampling rate. {remedy}.")
 
 
-def _load(columns: Sequence[Column]) -> NDArray[Any]:
+def load_columns(columns: Sequence[Column]) -> NDArray[Any]:
     variables = list(dict.fromkeys(column.variable for column in columns))
     if len({(variable.rows, variable.rate_hz, variable.trial_samples) for variable in variables}) > 1:
         raise InputError(f"{listing(variables)} differ in length or rate. Choose ones that agree.")
@@ -271,12 +290,21 @@ def _load(columns: Sequence[Column]) -> NDArray[Any]:
     return parts[0] if len(parts) == 1 else np.hstack(parts)
 
 
-def _with_target(recording: Recording, source: Variable, targets: Sequence[Column]) -> Recording:
+def _at_rate(columns: list[Column], rate_hz: float | None) -> list[Column]:
+    if rate_hz is None:
+        return columns
+    timed = {v: replace(v, rate_hz=check_rate(rate_hz, "--target-rate")) for v, _ in columns}
+    return [Column(timed[variable], position) for variable, position in columns]
+
+
+def _with_target(
+    recording: Recording, source: Variable, targets: Sequence[Column], given_hz: float | None
+) -> Recording:
     own_rate_hz = targets[0].variable.rate_hz
     return replace(
         recording,
-        target=_load(targets),
+        target=load_columns(targets),
         target_names=tuple(column.label for column in targets),
         # A target on the signal's clock follows it when --rate overrides the file.
-        target_rate_hz=None if own_rate_hz == source.rate_hz else own_rate_hz,
+        target_rate_hz=given_hz or (None if own_rate_hz == source.rate_hz else own_rate_hz),
     )

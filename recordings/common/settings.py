@@ -2,9 +2,11 @@
 
 import dataclasses
 import difflib
+import re
 import sys
 import types
 import typing
+import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal, TypeVar
@@ -20,6 +22,11 @@ else:
 
 T = TypeVar("T")
 MAX_TOML_BYTES = 1 << 20
+_TOML_PIECE = re.compile(  # a string or a comment, which may lack its end, or else an invisible character
+    r"""("{3}(?:[^\\]|\\.)*?(?:"{3,5}|\\?\Z)|'{3}.*?(?:'{3,5}|\Z)|"(?:[^"\\\n]|\\.)*"?|'[^'\n]*'?|#[^\n]*)"""
+    r"|[\u00a0\u2000-\u200d\u202f\u2060\u3000\ufeff\u00ad\x1a]",
+    re.DOTALL,
+)
 _KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text", dict: "a table"}
 
 
@@ -30,12 +37,31 @@ def bounded(default: T, low: float, high: float) -> T:
 
 def read_toml(path: Path) -> Json:
     """The table in a TOML file, however an editor encoded it."""
+    text = _TOML_PIECE.sub(_visible, read_text(path, MAX_TOML_BYTES))
     try:
-        return tomllib.loads(read_text(path, MAX_TOML_BYTES))
+        return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}. Mend that line.") from error
+        raise InputError(f"{path} is not valid TOML: {error}. {_remedy(text, str(error))}") from error
     except RecursionError:
         raise InputError(f"{path} nests too deeply. Settings need three levels at most.") from None
+
+
+def _visible(piece: re.Match[str]) -> str:
+    """Outside strings and comments, a pasted space is a space, and a character of no width is dropped."""
+    return piece[1] or (" " if piece[0].isspace() else "")
+
+
+def _remedy(text: str, error: str) -> str:
+    place = re.search(r"line (\d+), column (\d+)", error)
+    lines = text.split("\n")
+    if not place or int(place[1]) > len(lines):
+        return "Mend that line."
+    line = lines[int(place[1]) - 1]
+    odd = line[int(place[2]) - 1 : int(place[2])]
+    if not odd.isascii():
+        name = unicodedata.name(odd, "a character").lower()
+        return f"Retype the {name} (U+{ord(odd):04X}) in {line.strip()!r:.80} as a plain character."
+    return f"Mend {line.strip()!r:.80}."
 
 
 def parse_assignment(text: str) -> tuple[str, Any]:

@@ -13,13 +13,29 @@ _MARKS = (  # UTF-32's little-endian mark begins with UTF-16's, so it comes firs
 )
 
 
+FALLBACK_ENCODING = "cp1252"
+
+
+def marked_encoding(head: bytes) -> str:
+    """The encoding that a file's first bytes show. UTF-16 without a mark shows in its zero bytes."""
+    for mark, name in _MARKS:
+        if head.startswith(mark):
+            return name
+    for name, text, zeros in (
+        ("utf-16-le", head[:64:2], head[1:64:2]),
+        ("utf-16-be", head[1:64:2], head[:64:2]),
+    ):
+        if all(text) and 2 * zeros.count(0) > len(zeros):
+            return name
+    return "utf-8-sig"
+
+
 def decode(data: bytes) -> str:
     """Text with plain newlines. Unmarked bytes are UTF-8 if they can be, and else Windows-1252."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
     try:
-        text = data.decode(encoding)
+        text = data.decode(marked_encoding(data[:64]))
     except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
+        text = data.decode(FALLBACK_ENCODING, errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -1,6 +1,7 @@
 """Describe a file of named arrays. The keys of the `.npz` contract mean the same in every such format."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,8 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..common.errors import InputError
-from ..contents import Contents, Role, Variable
+from ..contents import Contents, Role, Variable, label_text
 from ..recording import MAX_CHANNELS
+from ..trials import uncut
+from .clock import is_index_name, is_time_name, read_clock, words
+from .columns import is_label_name, special, text_labels
 
 Arrays = Mapping[str, NDArray[Any]]
 
@@ -19,24 +23,33 @@ _DETAILS = (
     *("event_samples", "event_labels", "event_tags", "event_tag_names", "breaks", "format_version"),
 )
 CONTRACT_KEYS = frozenset((*_ROLES, *_DETAILS, "labels"))
-_RATE_NAMES = ("fs", "srate", "sfreq", "fsample", "rate_hz", "sampling_rate", "sample_rate", "samplerate")
-_TIME_NAMES = ("t", "time", "times", "timestamp", "timestamps", "index")
+_RATE_NAMES = (
+    *("rate", "fs", "srate", "sfreq", "fsample", "rate hz", "fs hz", "samplerate"),
+    *("sampling rate", "sample rate", "sampling frequency", "sampling freq"),
+)
+_CHANNEL_NAMES = ("channels", "channel names", "channel labels", "ch names", "chan names", "channames")
 
 
 def describe(path: Path, format_name: str, arrays: Arrays, unread: Sequence[str] = ()) -> Contents:
     """Contents for `arrays`. `unread` describes entries that are no arrays."""
     if "signal" in arrays and "trials" in arrays:
         raise InputError(f"{path} holds both 'signal' and 'trials'. Keep one of them.")
+    arrays = _with_channel_key(arrays)
     labels_name = "labels" if "trials" in arrays else "event_labels"
-    rate_hz = _file_rate(path, arrays)
+    rates = stated_rates(path, arrays)
     variables, others = [], list(unread)
     for name, array in arrays.items():
         if name in (*_DETAILS, labels_name):
             continue
-        axes = (3,) if name == "trials" else (1, 2)
+        axes = (3,) if name == "trials" else (1, 2) if name == "target" else (1, 2, 3)
         usable = array.dtype.kind in "biuf" and array.ndim in axes and array.size > 0
-        if usable and (name in _ROLES or array.size > 1):
-            variables.append(_variable(path, name, arrays, rate_hz))
+        rate_hz = rate_for(name, rates)
+        if usable and array.ndim == 3 and name != "trials":
+            names = _texts(path, arrays, "channels")
+            names = names if len(names) in array.shape else ()
+            variables.append(uncut(name, array, rate_hz=rate_hz, role=_ROLES.get(name), channels=names))
+        elif usable and (name in _ROLES or array.size > 1):
+            variables += _split(_variable(path, name, arrays, rate_hz))
         elif name in _ROLES:
             layout = {"trials": "trials × samples × channels", "target": "samples × outputs"}
             raise InputError(
@@ -45,8 +58,14 @@ def describe(path: Path, format_name: str, arrays: Arrays, unread: Sequence[str]
             )
         elif array.size == 1:
             others.append(f"{name} = {array.item()!r:.40}")
+        elif array.dtype.kind in "SU" and array.squeeze().ndim == 1 and array.size:
+            texts = _texts(path, arrays, name)
+            codes = {text: code for code, text in enumerate(dict.fromkeys(filter(None, texts)), 1)}
+            labels = text_labels(name, np.array([codes.get(text, 0) for text in texts]), list(codes) or [""])
+            variables.append(replace(labels, rate_hz=rate_hz))
         else:
             others.append(f"{name} ({' × '.join(map(str, array.shape))}, {array.dtype})")
+    variables, rate_choices = _with_clocks(variables)
     events = arrays.get("event_samples")
     return Contents(
         path,
@@ -58,7 +77,64 @@ def describe(path: Path, format_name: str, arrays: Arrays, unread: Sequence[str]
         unread=tuple(others),
         event_tags=_tags(path, arrays),
         breaks=_breaks(path, arrays),
+        rate_choices=rate_choices,
     )
+
+
+def _with_channel_key(arrays: Arrays) -> Arrays:
+    """The one list of channel names under its key, whatever the file calls it."""
+    found = [
+        name
+        for name, array in arrays.items()
+        if array.dtype.kind in "SU" and (words(name) in _CHANNEL_NAMES or name.endswith("chanlocs.labels"))
+    ]
+    if len(found) != 1 or "channels" in arrays:
+        return arrays
+    return {"channels" if name == found[0] else name: array for name, array in arrays.items()}
+
+
+def _split(variable: Variable) -> list[Variable]:
+    """A matrix's time and trigger columns as variables of their own, after the rest of it."""
+    if variable.role not in (None, "signal") or variable.trial_samples:
+        return [variable]
+    if variable.columns == 1 and not variable.role:
+        found = special(variable.name, variable.load([0])[:, 0])
+        return [replace(found, rate_hz=variable.rate_hz) if found else variable]
+    apart = {
+        position: replace(found, rate_hz=variable.rate_hz)
+        for position, name in enumerate(variable.channels)
+        if (is_time_name(name) or is_label_name(name))
+        and (found := special(name, variable.load([position])[:, 0]))
+    }
+    kept = [position for position in range(variable.columns) if position not in apart]
+    if not apart or not kept:
+        return [variable]
+    rest = replace(
+        variable,
+        columns=len(kept),
+        load=lambda wanted: variable.load([kept[position] for position in wanted]),
+        channels=tuple(variable.channels[position] for position in kept),
+        units=tuple(variable.units[position] for position in kept) if variable.units else (),
+    )
+    return [rest, *apart.values()]
+
+
+def _with_clocks(variables: list[Variable]) -> tuple[list[Variable], str]:
+    """Give variables without a rate that of a time vector of their length, or else say what it could be."""
+    choices = ""
+    for time in [v for v in variables if v.role == "time" and v.columns == 1 and v.rate_hz is None]:
+        clock = read_clock(time.name, time.load([0])[:, 0].astype(np.float64))
+        if clock.rate_hz is None:
+            choices = choices or clock.remark
+            continue
+        variables = [
+            replace(v, rate_hz=clock.rate_hz, notice=clock.remark)
+            if v.rate_hz is None
+            and time.rows in ((v.trial_samples or v.rows,) if v.cube is None else v.cube.shape)
+            else v
+            for v in variables
+        ]
+    return variables, choices
 
 
 def _tags(path: Path, arrays: Arrays) -> dict[str, tuple[str, ...]]:
@@ -84,7 +160,7 @@ def _breaks(path: Path, arrays: Arrays) -> tuple[int, ...]:
 
 def _variable(path: Path, name: str, arrays: Arrays, rate_hz: float | None) -> Variable:
     array = arrays[name]
-    role = "time" if name.rpartition(".")[2].lower() in _TIME_NAMES else _ROLES.get(name)
+    role = "time" if is_time_name(name) and not is_index_name(name) else _ROLES.get(name)
     matrix = array.reshape(-1, array.shape[-1] if array.ndim > 1 else 1)
     names = _texts(path, arrays, "target_names" if role == "target" else "channels")
     if name == "trials" or len(names) == matrix.shape[1]:
@@ -129,16 +205,21 @@ def _variable(path: Path, name: str, arrays: Arrays, rate_hz: float | None) -> V
     )
 
 
-def _file_rate(path: Path, arrays: Arrays) -> float | None:
-    """`rate`, or else the value on which all the usual names for it agree."""
-    if "rate" in arrays:
-        return _number(path, arrays, "rate")
-    rates = {
-        float(array.item())
-        for name, array in arrays.items()
-        if name.rpartition(".")[2].lower() in _RATE_NAMES and array.size == 1 and array.dtype.kind in "iuf"
-    }
-    return rates.pop() if len(rates) == 1 else None
+def stated_rates(path: Path, arrays: Arrays) -> dict[str, set[float]]:
+    """The rates at each level of a file: "" for its top, and a struct's name for that struct."""
+    rates: dict[str, set[float]] = {}
+    for name, array in arrays.items():
+        if array.size == 1 and array.dtype.kind in "iuf" and words(name) in _RATE_NAMES:
+            rates.setdefault(name.rpartition(".")[0], set()).add(float(array.item()))
+    return rates | ({"": {_number(path, arrays, "rate")}} if "rate" in arrays else {})
+
+
+def rate_for(name: str, rates: Mapping[str, set[float]]) -> float | None:
+    """The rate in the nearest struct that states one, or else the one on which the whole file agrees."""
+    while name and (name := name.rpartition(".")[0]) not in rates:
+        pass
+    found = rates.get(name) or {rate for level in rates.values() for rate in level}
+    return next(iter(found)) if len(found) == 1 else None
 
 
 def _number(path: Path, arrays: Arrays, name: str) -> float:
@@ -148,14 +229,9 @@ def _number(path: Path, arrays: Arrays, name: str) -> float:
 
 
 def _texts(path: Path, arrays: Arrays, name: str) -> tuple[str, ...]:
-    """Names or labels as text. The class 2.0 is the class 2."""
+    """Names or labels as text."""
     if name not in arrays:
         return ()
     if arrays[name].squeeze().ndim > 1:
         raise InputError(f"{path}: '{name}' has shape {arrays[name].shape}. Save it as a flat list.")
-    texts = []
-    for value in arrays[name].ravel().tolist():
-        if isinstance(value, bytes):
-            value = value.decode(errors="replace")
-        texts.append(str(int(value) if isinstance(value, float) and value.is_integer() else value))
-    return tuple(texts)
+    return tuple(map(label_text, arrays[name].ravel().tolist()))

@@ -5,7 +5,7 @@ import tokenize
 import zipfile
 import zlib
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +19,7 @@ MAX_ARRAYS = 10_000
 # Sparse spike counts pack very well, so only a large file is held to a ratio.
 FREELY_UNPACKED_BYTES = 1 << 30
 MAX_PACKING_RATIO = 200
-_DAMAGE = (zipfile.BadZipFile, zlib.error, tokenize.TokenError, EOFError, OSError, RuntimeError, ValueError)
+DAMAGE = (zipfile.BadZipFile, zlib.error, tokenize.TokenError, EOFError, OSError, RuntimeError, ValueError)
 
 
 def scan(path: Path) -> Contents:
@@ -30,7 +30,7 @@ def scan(path: Path) -> Contents:
             }
     except InputError:
         raise
-    except _DAMAGE as error:
+    except DAMAGE as error:
         raise InputError(
             f"{path} is cut short, damaged or no .npz file ({error}). Copy or save it again."
         ) from error
@@ -38,6 +38,14 @@ def scan(path: Path) -> Contents:
     if "format_version" in arrays and arrays["format_version"].tolist() != NPZ_FORMAT_VERSION:
         raise InputError(f"{path} has a format_version other than {NPZ_FORMAT_VERSION}. Upgrade cortedge.")
     return describe(path, "npz", arrays, [f"{name} (pickled)" for name in members if name not in arrays])
+
+
+def read_header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
+    """The shape and type that an `.npy` stream declares."""
+    npy = np.lib.format
+    read = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
+    shape, _, dtype = read(file)
+    return shape, dtype
 
 
 def _members(path: Path, archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
@@ -60,10 +68,7 @@ def _array(path: Path, archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> NDA
     """The member's array, or None for a pickled one that the recording can do without."""
     name, npy = member.filename.removesuffix(".npy"), np.lib.format
     with archive.open(member) as file:
-        read_header = (
-            npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
-        )
-        shape, _, dtype = read_header(file)
+        shape, dtype = read_header(file)
         if dtype.hasobject:
             if name in CONTRACT_KEYS:
                 raise InputError(

@@ -1,6 +1,7 @@
 """`cortedge inspect` on recordings and run folders."""
 
 import json
+import shlex
 
 import numpy as np
 import pytest
@@ -60,3 +61,59 @@ def test_a_file_that_is_no_recording(cli, tmp_path, content, message):
 def test_labels_of_the_wrong_length_are_an_error(cli, tmp_path):
     np.savez(tmp_path / "r.npz", trials=np.zeros((4, 10, 2)), labels=[1, 2, 3])
     assert "3 labels for 4 trials" in cli("inspect", tmp_path / "r.npz", code=2).err
+
+
+def test_faults_are_listed_and_drawn(cli, tmp_path):
+    signal = np.random.default_rng(0).normal(size=(5000, 9))
+    signal[:, 0], signal[:, 1], signal[1000:1500, 4] = 3, np.nan, np.nan
+    signal[:, 2] *= 50
+    signal[:, 3] = signal[:, 3].clip(max=1)
+    np.savez(tmp_path / "r.npz", signal=signal, rate=500, channels=[f"${c}" for c in "abcdefghi"])
+    result = cli("inspect", tmp_path / "r.npz", "--plot", tmp_path / "r.png", "--json").json
+    reasons = ["flat", "mostly NaN", "far louder than the rest", "stuck at a limit"]
+    assert result["suspect_channels"] == dict(zip(["$a", "$b", "$c", "$d"], reasons, strict=True))
+    assert [(gap["start_s"], gap["stop_s"]) for gap in result["nan_stretches"]] == [(2, 3)]
+    assert (tmp_path / "r.png").read_bytes().startswith(b"\x89PNG")
+    assert "names no picture" in cli("inspect", tmp_path / "r.npz", "--plot", tmp_path / "r.npz", code=2).err
+
+
+@pytest.mark.parametrize(
+    ("name", "flags"),
+    [
+        ("gripforce-ecog", "--target MOV_RIGHT --model atrous-lstm"),
+        ("gripforce-features.csv", "--target MOV_RIGHT_CLEAN --rate HZ --model compact"),
+        ("reach-spikes.mat", "--signal Y --target X --rate HZ --model compact"),
+        ("grip-type-spikes.mat", "--signal D --target GRIP --model compact"),
+        ("p300/S1.mat", "--model pinsker --window 0 0.65"),
+        ("grasp-states.neo.mat", "--model grasp"),
+    ],
+)
+def test_the_line_to_try(cli, shared_data, name, flags):
+    line = cli("inspect", shared_data / name).out.splitlines()[-1]
+    assert shlex.split(line) == ["cortedge", "train", str(shared_data / name), *flags.split(), "--out", "run"]
+
+
+def test_the_line_to_try_survives_a_shell(cli, tmp_path):
+    path, labels = tmp_path / "it's $(a) [1].csv", tmp_path / "glove 1.csv"
+    values = np.random.default_rng(0).normal(size=(400, 2))
+    np.savetxt(path, values, delimiter=",", header="low beta,C3")
+    np.savetxt(labels, values[::4], delimiter=",", header="-x,y")
+    flags = [
+        "--signal",
+        "low *",
+        "--target=-x",
+        "--target-file",
+        str(labels),
+        "--rate",
+        "200",
+        "--target-rate",
+        "50",
+    ]
+    result = cli("inspect", path, *flags, "--json").json
+    assert shlex.split(result["try"])[2:-4] == [str(path), *flags]
+    assert (result["targets"], result["target_rate"]) == (["-x"], 50)
+
+
+def test_each_recording_needs_its_own_label_file(cli, tmp_path):
+    arguments = ("train", "a.csv", "b.csv", "--target-file", "y.csv", "--out", tmp_path / "run")
+    assert "1 --target-file for 2 recordings" in cli(*arguments, code=2).err
