@@ -19,8 +19,8 @@ from ..common.text import decode
 from ..common.types import Floats, Ints
 from ..contents import Contents, Variable, check_size
 from ..recording import check_rate
-from . import brainvision
-from .events import Event, onsets, with_events
+from . import brainvision, table
+from .events import Event, onsets, trigger, with_events
 from .lab_files import BLOCK_VALUES, cut_short, distinct, in_blocks, parsing
 
 log = logging.getLogger(__name__)
@@ -29,6 +29,7 @@ MAX_HEADER_BYTES = 64 << 20
 _TYPES = {"int16": "<i2", "int32": "<i4", "float32": "<f4"}
 _SCALES = {"": 1, "hz": 1, "khz": 1e3, "muv": 1, "uv": 1, "µv": 1, "mv": 1e3, "v": 1e6}  # to Hz and µV
 _CUES = ("StimulusCode", "TargetCode")
+_MOST_CODES = 256  # a state with more is a measurement, such as a cursor's position
 _CLOCKS = ("SourceTime", "StimulusTime")
 
 
@@ -58,20 +59,19 @@ def scan(path: Path) -> Contents:
     if "HeaderLen" not in layout:
         if brainvision.beside(path, path.stem + ".vhdr"):
             return brainvision.scan(path)
+        if table.is_table(path):
+            return table.scan(path)
         raise InputError(f"{path} is no BCI2000 file, and has no .vhdr beside it. Check the file.")
     with parsing(path, "BCI2000"):
         frames, header = _open(path, layout)
         signal = _signal(frames, header)
         states = _states(frames.state_bytes(), header)
-        names, rate_hz = tuple(states), signal.rate_hz or 1
+        rate_hz = signal.rate_hz or 1
         events = _events(states, rate_hz)
-
-    def load(columns: Sequence[int]) -> Floats:
-        return np.stack([states[names[column]]().astype(np.float32) for column in columns], axis=1)
-
-    variables = [signal]
-    if states:
-        variables.append(Variable("states", frames.rows, len(names), load, rate_hz, "trigger", names))
+        variables = [
+            signal,
+            *(trigger(name, signal, state, _changes(name, state())) for name, state in states.items()),
+        ]
     return with_events(Contents(path, "BCI2000", tuple(variables)), events, frames.rows / rate_hz)
 
 
@@ -144,6 +144,13 @@ def _states(packed: NDArray[np.uint8], header: str) -> dict[str, Callable[[], In
     section = header.partition("[ Parameter Definition ]")[0]
     lines = re.findall(r"^(\S+) (\d+) \d+ (\d+) (\d+) *$", section, re.MULTILINE)
     return {name: unpack(*map(int, place)) for name, *place in lines if not name.startswith("__pad")}
+
+
+def _changes(name: str, codes: Ints) -> tuple[Ints, tuple[str, ...]] | None:
+    samples = onsets(codes)
+    if name in _CLOCKS or len(np.unique(codes[samples])) > _MOST_CODES:
+        return None
+    return samples, tuple(map(str, codes[samples]))
 
 
 def _events(states: dict[str, Callable[[], Ints]], rate_hz: float) -> list[Event]:

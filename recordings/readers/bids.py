@@ -12,7 +12,7 @@ from pathlib import Path
 from ..common.errors import InputError
 from ..common.text import read_text
 from ..contents import AmbiguousError, Contents, Variable, listing
-from .events import NO_TAG, Event, trigger_events, with_events
+from .events import NO_TAG, Event, trigger_events, triggers, with_events
 
 log = logging.getLogger(__name__)
 
@@ -61,9 +61,9 @@ def with_sidecars(contents: Contents) -> Contents:
             own = [rows.get(label.casefold(), {}) for label in variable.labels]
             if any(own) or (variable.role == "signal" and contents.format != "NWB"):  # NWB may name none
                 variable = _with_types(variable, own, channels)
-                triggers = [place for place, row in enumerate(own) if _type(row) == "TRIG"]
-                if triggers and not events and contents.event_samples is None:
-                    events = trigger_events(variable, triggers)
+                coded = [place for place, row in enumerate(own) if _type(row) == "TRIG"]
+                if coded and not events and contents.event_samples is None:
+                    events = trigger_events(triggers(variable, coded))
             typed.append(variable)
         contents = replace(contents, variables=tuple(typed))
     breaks_s = [at / (contents.event_rate_hz or rate_hz) for at in contents.breaks]

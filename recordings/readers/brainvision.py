@@ -10,9 +10,9 @@ from typing import Any
 from ..common.errors import InputError, require
 from ..common.text import read_text
 from ..contents import Contents
-from .events import Event, with_events
+from .events import Event, trigger_events, with_events
 from .lab_files import cut_short, parsing, unit_text
-from .mne_raw import RawFile, events_of_triggers
+from .mne_raw import RawFile
 
 log = logging.getLogger(__name__)
 
@@ -50,7 +50,7 @@ def scan(path: Path) -> Contents:
     events = [Event(at / rate_hz, label) for at, label in markers if not label.startswith("New Segment")]
     return with_events(
         Contents(path, "BrainVision", tuple(variables)),
-        events or events_of_triggers(variables),
+        events or trigger_events(variables),
         raw.n_times / rate_hz,
         [at / rate_hz for at, label in markers if at and label.startswith("New Segment")],
     )

@@ -2,8 +2,6 @@
 
 import logging
 import re
-from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -11,11 +9,10 @@ import numpy as np
 
 from ..common.errors import InputError, require
 from ..common.text import decode
-from ..common.types import Floats
 from ..contents import Contents, Variable
-from .events import Event, with_events
+from .events import Event, trigger_events, with_events
 from .lab_files import Alias, cut_short, parsing, unit_text
-from .mne_raw import RawFile, events_of_triggers, neural_by_label
+from .mne_raw import RawFile, neural_by_label
 from .timeline import Timeline
 
 log = logging.getLogger(__name__)
@@ -76,7 +73,7 @@ def scan(path: Path) -> Contents:
     at_s = line.elapsed_s([note.at_s for note in notes])
     events = [Event(at, note.label) for at, note in zip(at_s, notes, strict=True)]
     contents = Contents(path, header.format, tuple(variables))
-    return with_events(contents, events + events_of_triggers(variables), line.duration_s, line.breaks_s)
+    return with_events(contents, events + trigger_events(variables), line.duration_s, line.breaks_s)
 
 
 def _variables(path: Path, header: _Header) -> list[Variable]:
@@ -109,13 +106,7 @@ def _variables(path: Path, header: _Header) -> list[Variable]:
             path, header.format, raw, [units[c] for c in group], to_si, [neural[c] for c in group], alias
         )
         variables += file.variables(f"_{raw.info['sfreq']:g}Hz", None) if variables else file.variables()
-    return [replace(v, load=partial(_codes, v)) if bdf and v.role == "trigger" else v for v in variables]
-
-
-def _codes(status: Variable, columns: Sequence[int]) -> Floats:
-    """BioSemi has its own flags above bit 15, and the upper inputs stay high while nothing is plugged in."""
-    codes = status.load(columns).astype(np.int32) & 0xFFFF
-    return np.asarray(codes & ~(np.bitwise_and.reduce(codes) & 0xFF00), np.float32)
+    return variables
 
 
 def _annotations(path: Path, header: _Header) -> tuple[list[float], list[Event]]:

@@ -1,8 +1,9 @@
 """Events from annotations and trigger channels, put on one fine clock."""
 
 import logging
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ log = logging.getLogger(__name__)
 
 CLOCK_HZ = 1e6
 NO_TAG = "n/a"
+_SUMMED_TRIGGERS = ("STI101", "STI 014")  # Neuromag also stores each of their lines by itself
 
 
 class Event(NamedTuple):
@@ -54,17 +56,42 @@ def onsets(codes: Floats | Ints) -> Ints:
     return np.flatnonzero((codes[1:] != codes[:-1]) & (codes[1:] != 0)) + 1
 
 
-def trigger_events(variable: Variable, columns: Sequence[int]) -> list[Event]:
-    """An event for each code. Where several channels have any, the labels are `channel/code`."""
-    found = {}
+def triggers(variable: Variable, columns: Sequence[int]) -> list[Variable]:
+    """Each of these columns as a trigger of its own, with its events if it holds whole codes."""
+    found = []
     for column, values in zip(columns, np.nan_to_num(variable.load(columns)).T, strict=True):
-        name, codes = variable.labels[column], np.rint(values)
-        if np.abs(values - codes).max() > 0.1:  # EDF's scaling leaves codes a little off
-            log.warning("the trigger channel %r holds no whole codes, so it gives no events.", name)
-        elif len(samples := onsets(codes)):
-            found[name] = [(at / (variable.rate_hz or 1), int(codes[at])) for at in samples]
+        codes, events = np.rint(values), None
+        if np.abs(values - codes).max() <= 0.1:  # EDF's scaling leaves codes a little off
+            samples = onsets(codes)
+            events = samples, tuple(str(int(code)) for code in codes[samples])
+        found.append(trigger(variable.labels[column], variable, partial(variable.load, [column]), events))
+    return found
+
+
+def trigger(
+    name: str,
+    beside: Variable,
+    load: Callable[[], Floats | Ints],
+    events: tuple[Ints, tuple[str, ...]] | None,
+) -> Variable:
+    return Variable(
+        name,
+        beside.rows,
+        1,
+        lambda _: load().reshape(-1, 1),
+        beside.rate_hz,
+        "trigger",
+        (name,),
+        events=events,
+    )
+
+
+def trigger_events(variables: Iterable[Variable]) -> list[Event]:
+    """An event for each code. Where several channels have any, the labels are `channel/code`."""
+    active = {v.name: (v.rate_hz or 1, v.events) for v in variables if v.events and v.events[1]}
+    names = [name for name in _SUMMED_TRIGGERS if name in active][:1] or list(active)
     return [
-        Event(at_s, f"{name}/{code}" if len(found) > 1 else str(code))
-        for name, pairs in found.items()
-        for at_s, code in pairs
+        Event(at / active[name][0], f"{name}/{code}" if len(names) > 1 else code)
+        for name in names
+        for at, code in zip(*active[name][1], strict=True)
     ]

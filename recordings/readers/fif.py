@@ -7,9 +7,9 @@ from typing import Any
 
 from ..common.errors import InputError, require
 from ..contents import Contents
-from .events import Event, with_events
+from .events import Event, trigger_events, with_events
 from .lab_files import Alias, cut_short, parsing
-from .mne_raw import NEURAL_KINDS, RawFile, events_of_triggers
+from .mne_raw import NEURAL_KINDS, RawFile
 
 _UNITS = {107: "V", 112: "T", 201: "T/m", 6: "mol"}
 _TAG = struct.Struct(">iiii")  # kind, type, size, next
@@ -35,7 +35,7 @@ def scan(path: Path) -> Contents:
     neural = [kind in NEURAL_KINDS for kind in raw.get_channel_types()]
     file = RawFile(path, "FIF", raw, units, [1.0] * len(units), neural, alias)
     variables, notes = file.variables(), file.annotations()
-    events = _listed_events(path, raw) or events_of_triggers(variables)
+    events = _listed_events(path, raw) or trigger_events(variables)
     return with_events(
         Contents(path, "FIF", tuple(variables)),
         events + [note for note in notes if note.label not in _JOINS],

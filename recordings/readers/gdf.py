@@ -7,9 +7,9 @@ import numpy as np
 from ..common.errors import InputError, require
 from ..common.text import decode
 from ..contents import Contents
-from .events import Event, with_events
+from .events import Event, trigger_events, with_events
 from .lab_files import Alias, cut_short, parsing, unit_text
-from .mne_raw import RawFile, events_of_triggers, neural_by_label
+from .mne_raw import RawFile, neural_by_label
 
 _UNIT_CODES = {4256: "V", 4274: "mV", 4275: "µV", 4276: "nV"}
 _NEW_SEGMENT = 0x7FFE
@@ -37,7 +37,7 @@ def scan(path: Path) -> Contents:
     events = [Event(at_s, str(code)) for at_s, code in marks if code != _NEW_SEGMENT]
     return with_events(
         Contents(path, "GDF", tuple(variables)),
-        events + events_of_triggers(variables),
+        events + trigger_events(variables),
         raw.n_times / rate_hz,
         [at_s for at_s, code in marks if code == _NEW_SEGMENT],
     )

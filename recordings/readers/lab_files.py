@@ -15,8 +15,10 @@ from numpy.typing import NDArray
 
 from ..common.errors import InputError
 from ..common.types import Floats
+from ..contents import label_text
 
-BLOCK_VALUES = 1 << 21  # libraries return float64, so a long file is converted piece by piece
+# Libraries return float64, so a long file is converted piece by piece. A power of two transposes slowly.
+BLOCK_VALUES = 1_000_000
 
 
 @contextmanager
@@ -80,12 +82,8 @@ def unit_text(unit: str) -> str:
     return "µV" if unit.strip() in ("uV", "μV", "muV") else unit.strip()
 
 
-def label_text(value: Any) -> str:
-    """A label or tag as text. The class 2.0 is the class 2."""
-    if isinstance(value, np.ndarray | np.generic):
+def tag_text(value: Any) -> str:
+    """A label or tag without padding. Several values are joined by commas."""
+    if isinstance(value, np.ndarray):
         value = value.tolist()
-    if isinstance(value, list | tuple):
-        return ",".join(map(label_text, value))
-    if isinstance(value, bytes):
-        value = value.decode(errors="replace")
-    return str(int(value) if isinstance(value, float) and value.is_integer() else value).strip()
+    return ",".join(map(tag_text, value)) if isinstance(value, list | tuple) else label_text(value).strip()

@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +12,11 @@ import numpy as np
 from ..common.types import Floats
 from ..contents import Role, Variable, check_size
 from ..recording import check_rate
-from .events import Event, trigger_events
+from .events import Event, triggers
 from .lab_files import Alias, cut_short, in_blocks, parsing
 
 NEURAL_KINDS = ("eeg", "ecog", "seeg", "dbs", "csd", "mag", "grad", "hbo", "hbr")
 _TRIGGER_NAME = re.compile(r"status|trig(ger)?s?|sti ?\d+|stim|markers?", re.IGNORECASE)
-_SUMMED_TRIGGERS = ("STI101", "STI 014")  # Neuromag also stores each of their lines by itself
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,11 +35,15 @@ class RawFile:
         if not self.raw.n_times:
             raise cut_short(self.path, "before its first sample")
         check_size(self.path, 4 * int(self.raw.n_times) * len(names))
-        triggers = [i for i, name in enumerate(names) if kinds[i] == "stim" or _TRIGGER_NAME.fullmatch(name)]
-        others = sorted(set(range(len(names))) - set(triggers))
-        groups: list[tuple[str, Role | None, list[int]]] = [("signal", role, others)]
-        groups.append(("triggers", "trigger", triggers))
-        return [self._variable(name + suffix, part, picks) for name, part, picks in groups if picks]
+        coded = [i for i, name in enumerate(names) if kinds[i] == "stim" or _TRIGGER_NAME.fullmatch(name)]
+        others = sorted(set(range(len(names))) - set(coded))
+        variables = [self._variable("signal" + suffix, role, others)] if others else []
+        if coded:
+            together = self._variable("triggers", "trigger", coded)
+            if self.format == "BDF":
+                together = replace(together, load=partial(_biosemi_codes, together))
+            variables += triggers(together, range(len(coded)))
+        return variables
 
     def annotations(self) -> list[Event]:
         notes = self.raw.annotations
@@ -63,7 +67,7 @@ class RawFile:
                 )
 
         names = tuple(raw.ch_names[pick] for pick in picks)
-        neural = tuple(role != "trigger" and self.neural[pick] for pick in picks)
+        neural = tuple(self.neural[pick] for pick in picks)
         return Variable(
             name,
             rows,
@@ -72,19 +76,16 @@ class RawFile:
             rate_hz=check_rate(raw.info["sfreq"], f"the rate in {self.path}"),
             role=role,
             channels=names,
-            units=tuple("" if role == "trigger" else self.units[pick] for pick in picks),
-            neural=neural if any(neural) or role == "trigger" else (),
+            units=tuple(self.units[pick] for pick in picks),
+            neural=neural if any(neural) else (),
             bad_channels=tuple(channel for channel in names if channel in raw.info["bads"]),
         )
 
 
-def events_of_triggers(variables: Sequence[Variable]) -> list[Event]:
-    events = []
-    for variable in variables:
-        if variable.role == "trigger":
-            summed = [variable.labels.index(name) for name in _SUMMED_TRIGGERS if name in variable.labels]
-            events += trigger_events(variable, summed[:1] or range(variable.columns))
-    return events
+def _biosemi_codes(status: Variable, columns: Sequence[int]) -> Floats:
+    """BioSemi has its own flags above bit 15, and the upper inputs stay high while nothing is plugged in."""
+    codes = status.load(columns).astype(np.int32) & 0xFFFF
+    return np.asarray(codes & ~(np.bitwise_and.reduce(codes) & 0xFF00), np.float32)
 
 
 def neural_by_label(names: Sequence[str], units: Sequence[str]) -> list[bool]:

@@ -1,6 +1,6 @@
 """Neo blocks of spike trains in MATLAB files. The segments lie end to end.
 
-SciPy reads the structs. Neo's own reader builds an object for every spike train, and takes five times as long.
+SciPy reads the structs. Neo's reader builds an object for each spike train, and takes five times as long.
 """
 
 import zlib
@@ -14,7 +14,7 @@ from ..common.errors import InputError, require
 from ..common.types import Floats, Json
 from ..contents import Contents
 from .events import Event, with_events
-from .lab_files import label_text, parsing
+from .lab_files import parsing, tag_text
 from .spikes import BIN_RATE_HZ, SpikeTrains
 from .timeline import rows_in
 
@@ -75,7 +75,7 @@ def _contents(path: Path, segments: list[Json]) -> Contents:
         for item in _children(segment, "events") + _children(segment, "epochs"):
             times_s, labels = placed(item), np.ravel(item.get("labels", ())).tolist()
             labels = labels if len(labels) == len(times_s) else [_name(item) or "event"] * len(times_s)
-            events += [Event(at, label_text(label), tags) for at, label in zip(times_s, labels, strict=True)]
+            events += [Event(at, tag_text(label), tags) for at, label in zip(times_s, labels, strict=True)]
     duration_s = bins / BIN_RATE_HZ
     spikes = SpikeTrains(
         path, tuple(pieces), [np.concatenate(p) for p in pieces.values()], duration_s, starts_s[1:]
@@ -100,7 +100,7 @@ def _children(parent: Json, key: str) -> list[Json]:
 
 
 def _name(item: Json) -> str:
-    return label_text(item.get("name", ""))
+    return tag_text(item.get("name", ""))
 
 
 def _seconds(item: Json, key: str) -> Floats:
@@ -112,4 +112,4 @@ def _seconds(item: Json, key: str) -> Floats:
 
 def _tags(segment: Json) -> dict[str, str]:
     notes = next(iter(_children(segment, "annotations")), {})
-    return {name: label_text(value) for name, value in notes.items() if np.ndim(value) == 0}
+    return {name: tag_text(value) for name, value in notes.items() if np.ndim(value) == 0}

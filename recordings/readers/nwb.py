@@ -14,7 +14,7 @@ from ..common.types import Floats
 from ..contents import Contents, Role, Variable, check_size, listing
 from ..recording import check_rate
 from .events import CLOCK_HZ, Event, with_events
-from .lab_files import distinct, in_blocks, label_text, parsing
+from .lab_files import distinct, in_blocks, parsing, tag_text
 from .spikes import SpikeTrains
 from .timeline import Timeline, aligned
 
@@ -137,7 +137,7 @@ def _variable(path: Path, name: str, series: Any, rate_hz: float) -> Variable:
 def _row_names(table: Any, prefix: str, *columns: str) -> tuple[str, ...]:
     for column in columns:
         if column in table.colnames:
-            return tuple(label_text(name) for name in table[column][:])
+            return tuple(tag_text(name) for name in table[column][:])
     return tuple(f"{prefix}_{number}" for number in table.id[:])
 
 
@@ -156,7 +156,7 @@ def _events(item: Any) -> Iterator[Event]:
     kind = getattr(item, "neurodata_type", "")
     if kind == "AnnotationSeries":
         for at_s, text in zip(item.get_timestamps()[:], item.data[:], strict=True):
-            yield Event(float(at_s), label_text(text))
+            yield Event(float(at_s), tag_text(text))
     if not isinstance(item, TimeIntervals) and kind != "EventsTable":
         return
     first = "timestamp" if kind == "EventsTable" else "start_time"
@@ -170,7 +170,7 @@ def _events(item: Any) -> Iterator[Event]:
         if flat is column and name.endswith("_time") and _are_moments(np.asarray(values), times[item.name]):
             times[name] = values
         else:
-            tags[name] = [label_text(value) for value in values]
+            tags[name] = [tag_text(value) for value in values]
     for label, times_s in times.items():
         for row in np.flatnonzero(np.isfinite(times_s)):
             yield Event(float(times_s[row]), label, {name: texts[row] for name, texts in tags.items()})

@@ -11,7 +11,7 @@ from ..common.types import Json
 from ..contents import Contents, Variable, check_size
 from ..recording import check_rate
 from .events import Event, with_events
-from .lab_files import cut_short, distinct, label_text, parsing, unit_text
+from .lab_files import cut_short, distinct, parsing, tag_text, unit_text
 from .timeline import GAP_S, GAP_SAMPLES, Timeline, aligned
 
 log = logging.getLogger(__name__)
@@ -44,7 +44,7 @@ def scan(path: Path) -> Contents:
             else:
                 unread.append(f"{name} (not recorded at the same time as {main_name})")
         events = [
-            Event(at_s, label_text(sample), {"stream": name} if len(markers) > 1 else {})
+            Event(at_s, tag_text(sample), {"stream": name} if len(markers) > 1 else {})
             for name, stream in markers.items()
             for at_s, sample in zip(main.elapsed_s(stream["time_stamps"]), stream["time_series"], strict=True)
         ]

@@ -50,6 +50,14 @@ def test_edf_channels_keep_their_own_rates_and_units(tmp_path):
     assert events(recording) == [(50, "3"), (250, "7")]
 
 
+def test_target_picks_one_trigger_and_the_breaks_stay(tmp_path):
+    signals = {("C3", "uV"): RAMP, ("Trigger", ""): 10 * pulses(at50=3), ("Marker", ""): 10 * pulses(at250=7)}
+    path = write_edf(tmp_path / "r.edf", signals, 2, texts=[b"+0\x14\x14", b"+9\x14\x14"], kind="EDF+D")
+    assert events(read(path)) == [(50, "Trigger/3"), (250, "Marker/7")]
+    recording = read(path, target="Marker")
+    assert (events(recording), recording.breaks, recording.channels) == ([(250, "7")], (200,), ("C3",))
+
+
 def test_discontinuous_edf_has_breaks_and_its_annotations_in_place(tmp_path):
     texts = [b"+0.5\x14\x14\0+0.7\x14a\x14\0", b"+1.5\x14\x14\0+5\x14in the gap\x14\0"]
     texts += [b"+10\x14\x14\0+10.25\x150.5\x14\xf6ffnen\x14\0", b"+11\x14\x14b\x14\0"]
@@ -125,6 +133,11 @@ def test_bci2000_with_names_units_and_states_inside_bytes(tmp_path):
         [(50, "300"), (250, "7")],
         {"StimulusType": ("0", "1")},
     )
+
+
+def test_a_dat_file_may_be_a_table(tmp_path):
+    np.savetxt(tmp_path / "r.dat", np.sin(TWO), header="C3 C4", comments="")
+    assert read(tmp_path / "r.dat", rate_hz=100).channels == ("C3", "C4")
 
 
 def test_xdf_streams_meet_on_their_timestamps_across_a_gap(tmp_path):
