@@ -51,7 +51,9 @@ def variables(path: Path, name: str, struct: Mapping[str, Any]) -> list[Variable
     result = [joined(f"{prefix}trial", pieces, rate_hz=rate_hz, role="signal", channels=channels)]
     if info.size:
         result.append(
-            Variable(f"{prefix}trialinfo", len(info), info.shape[1], lambda c: info[:, c], role="target")
+            Variable(
+                f"{prefix}trialinfo", len(info), info.size // len(info), lambda c: info[:, c], role="target"
+            )
         )
     return [*result, *triggers.values()]
 

@@ -157,7 +157,9 @@ def _text_variable(path: Path, column: CellColumn) -> Variable:
     if is_time_name(column.name) and not numeric.any():
         return single(column.name, column.numbers, "time")
     values = np.unique(column.numbers[numeric])
-    mixed = is_label_name(column.name) or (numeric.sum() < np.count_nonzero(codes) and not (values % 1).any())
+    mixed = is_label_name(column.name) or (
+        numeric.sum() < np.count_nonzero(codes) and (values == values.round()).all()
+    )
     measured = sum(bool(_NUMBER_LIKE.fullmatch(text)) for text in column.texts)
     if len(values) > (MAX_CODES if mixed else 0) or (
         measured > min(MAX_CODES, column.rows / 4) and not is_label_name(column.name)
