@@ -38,6 +38,7 @@ def completed(contents: Contents, choice: Choice, labelled: bool) -> Choice:
         beside = [
             v for v in others if v.role is None and v.rows == widest.rows and v.columns <= _MOST_TARGETS
         ]
+        beside = [v for v in beside if v.name != "aux"]  # a board's accelerometer and spare pins
         names = [v.name for v in beside] if len(beside) == 1 else _behaviour(columns_of(free))
     return replace(choice, target=names or None)
 
