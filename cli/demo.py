@@ -13,13 +13,14 @@ from ..device.daemon.config import Config
 from ..device.daemon.run import run
 from ..device.manifest import Manifest
 from ..export import export, require_export
-from ..recordings import Recording, read, simulate_fingers
+from ..recordings import Recording, read, simulate_fingers, simulate_grasp
 from ..recordings.common.types import Floats, Json
 from ..recordings.datasets import fetch_gripforce
 from ..train import require_train, train
 from . import export as export_command
 from . import run as run_command
 from . import train as train_command
+from .tables import scores_table
 
 log = logging.getLogger(__name__)
 EXAMPLE = "cortedge demo --dataset gripforce --out grip-demo"
@@ -41,6 +42,13 @@ _DEMOS = {
         lambda: read(fetch_gripforce(), signal="ECOG*", target="MOV_RIGHT"),
         0.4,
     ),
+    "grasp": _Demo(
+        "simulated spike counts of 552 units, grasping six shapes in six sizes",
+        lambda: simulate_grasp(10),
+        0.2,
+        22,
+        "grasp",
+    ),
 }
 
 
@@ -48,7 +56,7 @@ class _Collected:
     """Keeps the streamed rows, to score them."""
 
     def begin(self, manifest: Manifest) -> None:
-        self.stride, self.rows = manifest.stride, list[Floats]()
+        self.rows = list[Floats]()
 
     def push(self, rows: Floats) -> None:
         self.rows.append(rows)
@@ -59,7 +67,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--dataset",
         choices=_DEMOS,
         default="fingers",
-        help="fingers (the default) is simulated; gripforce is a real clip, downloaded once",
+        help="fingers (the default) and grasp are simulated; gripforce is a real clip, downloaded once",
     )
     parser.add_argument(
         "--out", type=Path, default=Path("demo-output"), metavar="DIR", help="default: demo-output"
@@ -69,6 +77,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> Json:
     require_train()
     require_export()
+    from ..train.models.table import find_model, settings_for
     from ..train.scores import score_stream
 
     demo, out = _DEMOS[args.dataset], args.out
@@ -87,6 +96,7 @@ def execute(args: argparse.Namespace) -> Json:
     config = Config(exported["bundle"], str(out / "held-out.npz"), "sim://", duration_s=demo.stream_s)
     collected = _Collected()
     streamed = run(config, enable=True, sink=collected, controlled=False)
+    labelled = find_model(demo.model).labels([held_out], settings_for(demo.model, {}))
     return {
         "dataset": args.dataset,
         "about": demo.about,
@@ -95,7 +105,7 @@ def execute(args: argparse.Namespace) -> Json:
         "train": trained,
         "export": exported,
         "run": streamed,
-        "score": score_stream(np.concatenate(collected.rows), held_out, collected.stride),
+        "score": score_stream(np.concatenate(collected.rows), labelled),
     }
 
 
@@ -115,8 +125,8 @@ def describe(result: Json) -> str:
             f"\nData: {result['about']}.",
             train_command.describe(result["train"]),
             export_command.describe(result["export"]),
-            f"Streamed to the simulated arm with r {result['score']['r']:.3f}:\n"
-            + run_command.describe(result["run"]),
+            scores_table({"streamed": result["score"]}),
+            f"To the simulated arm: {run_command.describe(result['run'])}",
             f"Stream it again: {shlex.join(again)}",
         ]
     )

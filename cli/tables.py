@@ -4,7 +4,14 @@ from collections.abc import Sequence
 
 from ..recordings.common.types import Json
 
-_HEADINGS = {"r": "r", "r2": "R²"}
+_HEADINGS = {
+    "r": "r",
+    "r2": "R²",
+    "accuracy": "accuracy",
+    "balanced_accuracy": "balanced",
+    "within_one": "within one",
+    "auc": "AUC",
+}
 
 
 def table(rows: Sequence[Sequence[str]]) -> str:
@@ -25,9 +32,34 @@ def score_cells(scores: Sequence[Json | None]) -> list[list[str]]:
     return [[_HEADINGS[name] for name in names], *rows]
 
 
+def _by_head(name: str, score: Json) -> Json:
+    """One entry, or one for each of several heads."""
+    heads = score.get("heads", {})
+    return {f"{name}: {head}": own for head, own in heads.items()} if len(heads) > 1 else {name: score}
+
+
+def rows_table(rows: Sequence[Json]) -> str:
+    """A comparison: each row has `model` and `score`, and may have what `extras` lists."""
+    extras = {
+        "train_trials": ("trials a class", "{}", 1),
+        "standard_error": ("standard error", "{:.3f}", 1),
+        "weight_bytes": ("weights (kB)", "{:,.1f}", 1e-3),
+        "step_us": ("step (µs)", "{:.0f}", 1),
+    }
+    extras = {key: own for key, own in extras.items() if any(row.get(key) is not None for row in rows)}
+    lines = [
+        (name, score, row) for row in rows for name, score in _by_head(row["model"], row["score"]).items()
+    ]
+    headings, *cells = score_cells([score for _, score, _ in lines])
+    body = [
+        [name, *own, *(form.format(row[key] * unit) for key, (_, form, unit) in extras.items())]
+        for (name, _, row), own in zip(lines, cells, strict=True)
+    ]
+    return table([["held out", *headings, *(own[0] for own in extras.values())], *body])
+
+
 def scores_table(scores: Json) -> str:
-    cells = score_cells(list(scores.values()))
-    return table([[name, *row] for name, row in zip(["held out", *scores], cells, strict=True)])
+    return rows_table([{"model": name, "score": score} for name, score in scores.items()])
 
 
 def stages_table(stages: Json) -> str:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from ..firmware_bridge import JOINTS, ArmError, JointRule, Profile
+from ..firmware_bridge.grasp import GraspRule
 from ..firmware_bridge.limits import Limits
 from ..recordings.common.errors import InputError
 from ..recordings.common.settings import bounded, from_table, read_toml
@@ -18,6 +19,7 @@ FORMAT = 1
 class ArmProfile:
     mapping: Profile = field(default_factory=Profile)
     limits: Limits = field(default_factory=Limits)
+    grasp: GraspRule | None = None
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,7 @@ class _File:
     format: int = bounded(FORMAT, 1, FORMAT)
     joints: dict[str, Any] = field(default_factory=dict)
     board: dict[str, Any] = field(default_factory=dict)
+    grasp: dict[str, Any] | None = None
 
 
 def _build(kind: type[T], table: object, where: str) -> T:
@@ -48,4 +51,5 @@ def read_profile(path: Path | None) -> ArmProfile:
     for name, kind in typing.get_type_hints(Limits).items():
         if name in JOINTS and name in file.board:
             _build(kind, file.board[name], f"{path} [board.{name}]")  # so that an error names its joint
-    return ArmProfile(Profile(rules), _build(Limits, file.board, f"{path} [board]"))
+    grasp = None if file.grasp is None else _build(GraspRule, file.grasp, f"{path} [grasp]")
+    return ArmProfile(Profile(rules), _build(Limits, file.board, f"{path} [board]"), grasp)

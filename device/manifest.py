@@ -4,6 +4,7 @@ import math
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from ..recordings.classes import Head, Window
 from ..recordings.common.errors import InputError
 from ..recordings.common.types import Json
 
@@ -43,6 +44,9 @@ class Manifest:
     scores: dict[str, Any]
     provenance: dict[str, Any]
     checksums: dict[str, str]  # SHA-256 of each file in the bundle
+    heads: tuple[Head, ...] = ()  # empty for continuous outputs; else these are class probabilities
+    window: Window | None = None  # set for a trial classifier
+    rate_known: bool = True  # False after training on cut trials that stated no rate; `rate_hz` is then 1
 
     def __post_init__(self) -> None:
         sizes = [self.stride, self.channel_count, len(self.outputs), *sum(self.state_shapes, ())]
@@ -51,6 +55,7 @@ class Manifest:
             or self.rate_hz <= 0
             or len(self.channels) not in (0, self.channel_count)
             or len(self.input_levels) != self.channel_count
+            or sum(len(head.classes) for head in self.heads) not in (0, len(self.outputs))
             or max(self.stride * self.channel_count, sum(map(math.prod, self.state_shapes))) > MAX_VALUES
         ):
             raise InputError(

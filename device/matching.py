@@ -23,7 +23,8 @@ def match_channels(
         f"{source} has {count} channels at {rate_hz:g} Hz, but {bundle} needs {manifest.channel_count} at "
         f"{manifest.rate_hz:g} Hz. Choose another input, or train on this one."
     )
-    if count < manifest.channel_count or not abs(rate_hz / manifest.rate_hz - 1) <= RATE_TOLERANCE:
+    same_rate = abs(rate_hz / manifest.rate_hz - 1) <= RATE_TOLERANCE or not manifest.rate_known
+    if count < manifest.channel_count or not same_rate:
         raise mismatch
     if not (names and manifest.channels) or tuple(names) == manifest.channels:
         if count != manifest.channel_count:

@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from ..recordings import Recording
+from ..recordings.classes import Window, events_from_codes, is_coded, segments, whole_strides
 from ..recordings.common.atomic import atomic_file
 from ..recordings.common.errors import InputError
-from ..recordings.common.types import Floats
+from ..recordings.common.types import Floats, Ints
 from .decoder import Decoder
 from .matching import match_channels
 
@@ -32,13 +33,49 @@ def predict(decoder: Decoder, recording: Recording, source: str = "the recording
     columns = match_channels(
         manifest, decoder.name, source, recording.channels, signal.shape[1], recording.rate_hz
     )
-    if len(signal) < manifest.stride:
-        raise InputError(
-            f"{source} has {len(signal)} samples, less than one stride of {manifest.stride}. Record more."
-        )
-    decoder.reset()
-    output = decoder.push(signal if columns is None else signal[:, columns])
+    signal = signal if columns is None else signal[:, columns]
+    if manifest.window and recording.event_samples is None and is_coded(recording):
+        recording = events_from_codes(recording, zero_is_class=False)
+    if manifest.window and recording.event_samples is not None and len(recording.event_samples):
+        output, ends = _at_events(decoder, signal, recording, manifest.window)
+    else:
+        if manifest.window:
+            log.info("%s has no events, so the window slides: one row a stride.", source)
+        output, ends = _at_strides(decoder, signal, recording)
+    if not len(output):
+        raise InputError(f"{source} has no unbroken stride of {manifest.stride} samples. Record for longer.")
     if decoder.bad_samples:
         log.warning("%d NaN or infinite samples were replaced by the last good ones.", decoder.bad_samples)
-    time_s = np.arange(1, len(output) + 1) * manifest.stride / recording.rate_hz
-    return Prediction(output, manifest.output_names, time_s)
+    return Prediction(output, manifest.output_names, ends / recording.rate_hz)
+
+
+def _at_strides(decoder: Decoder, signal: Floats, recording: Recording) -> tuple[Floats, Ints]:
+    """Each unbroken part starts from a fresh state, as in training."""
+    rows, ends = [], []
+    for start, stop in segments(recording):
+        decoder.reset()
+        rows.append(decoder.push(signal[start:stop]))
+        ends.append(start + np.arange(1, len(rows[-1]) + 1) * decoder.manifest.stride)
+    return np.concatenate(rows), np.concatenate(ends)
+
+
+def _at_events(decoder: Decoder, signal: Floats, recording: Recording, window: Window) -> tuple[Floats, Ints]:
+    """One row an event, in the file's order."""
+    assert recording.event_samples is not None
+    if recording.trial_samples == window.samples:  # already cut to the window
+        window = Window(0, window.samples)
+    events, edges = recording.event_samples, np.array(segments(recording))
+    low, high = edges[np.searchsorted(edges[:, 1], events, "right")].T
+    starts, stops = (events + window.start).clip(low, high - 1), (events + window.stop).clip(low + 1, high)
+    if short := int((stops - starts < window.samples).sum()):
+        log.warning(
+            "%d of %d windows pass an edge, and are decoded from the part that is there.", short, len(events)
+        )
+    rows = [decode_window(decoder, signal[start:stop]) for start, stop in zip(starts, stops, strict=True)]
+    return np.array(rows), stops
+
+
+def decode_window(decoder: Decoder, samples: Floats) -> Floats:
+    """A trial classifier's row for one window, from a fresh state."""
+    decoder.reset()
+    return np.asarray(decoder.push(whole_strides(samples, decoder.manifest.stride))[-1])

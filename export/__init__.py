@@ -8,6 +8,10 @@ from ..recordings.common.types import Json
 __all__ = ["export"]
 
 
+def require_onnx() -> None:
+    require("export", "measuring a graph", "torch", "onnx", "onnxscript")
+
+
 def require_export() -> None:
     require("export", "exporting", "torch", "pywt", "onnx", "onnxscript", "tensorflow", "ai_edge_litert")
 

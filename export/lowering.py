@@ -29,12 +29,6 @@ def _conv(x: Any, w: Any, b: Any = None, *, strides: Sequence[int], pads: Sequen
     return tf.transpose(y if b is None else y + b, [0, 2, 1])
 
 
-def _max_pool(x: Any, *, kernel_shape: Sequence[int], strides: Sequence[int], **_: Any) -> Any:
-    return tf.transpose(
-        tf.nn.max_pool1d(tf.transpose(x, [0, 2, 1]), kernel_shape, strides, "VALID"), [0, 2, 1]
-    )
-
-
 def _slice(x: Any, starts: Any, ends: Any, axes: Any = None, steps: Any = None) -> Any:
     parts = [slice(None)] * len(x.shape)
     for place, axis in enumerate(range(len(starts)) if axes is None else axes):
@@ -85,6 +79,7 @@ OPERATORS: dict[str, Callable[..., Any]] = {
     "Concat": lambda *parts, axis: tf.concat(parts, axis),
     "Conv": _conv,
     "Div": tf.divide,
+    "Elu": lambda x, alpha=1: tf.nn.elu(x),
     "Exp": tf.exp,
     "Expand": lambda x, shape: tf.broadcast_to(x, np.broadcast_shapes(tuple(x.shape), tuple(shape))),
     "Gather": lambda x, indices, axis=0: tf.gather(x, (indices % x.shape[axis]).astype(np.int32), axis=axis),
@@ -93,7 +88,6 @@ OPERATORS: dict[str, Callable[..., Any]] = {
     "Log": tf.math.log,
     "MatMul": _matmul,
     "Max": tf.maximum,
-    "MaxPool": _max_pool,
     "Min": tf.minimum,
     "Mul": lambda a, b: a * b,  # NumPy's product where both are constants
     "Neg": tf.negative,

@@ -5,7 +5,6 @@ from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
-import onnx
 
 from .. import __version__
 from ..device import Decoder, selftest
@@ -13,19 +12,17 @@ from ..device.backends import open_backend
 from ..device.bundle import Bundle
 from ..device.manifest import BACKENDS, FORMAT_VERSION, PRECISIONS, Graph, Manifest, Output, graph_name
 from ..recordings.common.atomic import check_writable
-from ..recordings.common.errors import InputError
 from ..recordings.common.types import Floats, Json
 from ..train.progress import progress
 from ..train.run import Run
-from ..train.scores import score
-from .quantise import quantise_within
+from ..train.scores import headline, score
+from .int8 import MAX_INT8_LOSS, int8_graph, output_spread
 from .simplify import weight_bytes
 from .tflite import to_tflite
 from .trace import trace
 from .verify import FLOAT_TOLERANCE, INT8_TOLERANCE, insist, largest_error, rms_error, run_graph
 
 log = logging.getLogger(__name__)
-MAX_INT8_LOSS = 0.01  # in r
 _SELFTEST_VALUES = 20_000
 
 
@@ -35,11 +32,11 @@ def export(folder: Path, out: Path) -> Json:
     for warning in run.info.details["warnings"]:
         log.warning("in training, %s", warning)
     with progress("export", 3 + len(BACKENDS) * len(PRECISIONS)) as bar:
-        reference = run.calibration.outputs_of(run.network.stream)
-        spread = _spread(run, reference)
+        reference = run.calibration.decoded(run.network)
+        spread = output_spread(reference, run.calibration)
         models = {"float32": trace(run.network)}
         bar.update()
-        models["int8"], kept_float = _quantise(run, models["float32"], reference, spread)
+        models["int8"], kept_float = int8_graph(models["float32"], reference, run.calibration)
         bar.update()
         files, graphs = {}, {}
         for precision, model in models.items():
@@ -71,35 +68,12 @@ def export(folder: Path, out: Path) -> Json:
     }
 
 
-def _spread(run: Run, reference: Floats) -> Floats:
-    """Of each output, with a floor for one that barely moves in the calibration stretch."""
-    if not np.ptp(reference, axis=0).any():
-        raise InputError("this decoder's output is constant, so it is not exported. Train on more data.")
-    floor = [0.01 * (high - low) for low, high in run.info.output_ranges]
-    return np.asarray(np.maximum(reference.std(axis=0, dtype=np.float64), floor))
-
-
-def _quantise(
-    run: Run, model: onnx.ModelProto, reference: Floats, spread: Floats
-) -> tuple[onnx.ModelProto, list[str]]:
-    """The choice of layers sees training data only."""
-    targets = run.calibration.targets
-    before = score(reference, targets)["r"] or 0
-
-    def harm(candidate: onnx.ModelProto) -> float:
-        outputs = run_graph("onnx", candidate.SerializeToString(), run.calibration)
-        loss = before - (score(outputs, targets)["r"] or 0)
-        return max(rms_error(outputs, reference, spread) / INT8_TOLERANCE, 3 * loss / MAX_INT8_LOSS)
-
-    return quantise_within(model, harm)
-
-
 def _verify(run: Run, files: dict[str, bytes], spread: Floats) -> tuple[dict[str, float], Json]:
     """Each graph's error against PyTorch, and each precision's held-out score."""
     errors: dict[str, float] = {}
     scores = {}
     for data in filter(None, (run.calibration, run.test)):
-        reference = data.outputs_of(run.network.stream)
+        reference = data.decoded(run.network)
         for precision in PRECISIONS:
             outputs = {name: run_graph(name, files[f"{precision}.{name}"], data) for name in BACKENDS}
             for backend, got in outputs.items():
@@ -113,15 +87,15 @@ def _verify(run: Run, files: dict[str, bytes], spread: Floats) -> tuple[dict[str
             between = largest_error(outputs["tflite"], outputs["onnx"], spread)
             insist(between, 2 * FLOAT_TOLERANCE, graph_name("tflite", precision), "its ONNX source")
             if data is run.test:
-                scores[precision] = score(outputs["onnx"], data.targets)
+                scores[precision] = score(outputs["onnx"], data.targets, data.heads)
     return errors, scores
 
 
 def _check_promises(run: Run, stages: Json, int8_bytes: int) -> None:
-    before, after = ((stages[stage]["score"] or {}).get("r") or 0 for stage in ("pruned", "int8"))
+    (name, before), (_, after) = (headline(stages[stage]["score"]) for stage in ("pruned", "int8"))
     if before - after > MAX_INT8_LOSS:
         log.warning(
-            "int8 loses %.3f in r on the held-out part. Run with --precision float32.", before - after
+            "int8 loses %.3f in %s on the held-out part. Run with --precision float32.", before - after, name
         )
     budget_kb = run.info.settings.get("max_kb")
     if budget_kb is not None and int8_bytes > budget_kb * 1000:
@@ -134,7 +108,9 @@ def _check_promises(run: Run, stages: Json, int8_bytes: int) -> None:
 
 def _selftest_files(run: Run, files: dict[str, bytes]) -> dict[str, bytes]:
     data = run.calibration
-    strides = data.stretches[0].signal.reshape(-1, data.stride, data.width)
+    strides = np.concatenate([stretch.signal for stretch in data.stretches]).reshape(
+        -1, data.stride, data.width
+    )
     steps = run.info.warmup_steps + 8  # so that every weight has met real values
     strides = strides[: min(steps, max(2, _SELFTEST_VALUES // strides[0].size))]
     result = {selftest.INPUT: strides.astype("<f4").tobytes()}
@@ -163,4 +139,7 @@ def _manifest(run: Run, graphs: dict[str, Graph], scores: Json) -> Manifest:
         scores=scores,
         provenance=info.provenance | {"exported_by": __version__, "settings": info.settings},
         checksums={},
+        heads=info.heads,
+        window=info.window,
+        rate_known=info.rate_known,
     )

@@ -2,17 +2,17 @@
 
 import logging
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 from scipy.signal import welch
 
 from ..recordings.common.errors import InputError
 from ..recordings.common.types import Bools, Floats
-from .dataset import Dataset, decimation
+from .dataset import Dataset
+from .labels.continuous import decimation
 from .layers.basic import Scale
 from .layers.filters import Decimate, Difference, HumCanceller
-from .layers.step import Chain, Step
+from .layers.step import Step
 
 log = logging.getLogger(__name__)
 CLIP_SPREADS = 12.0  # artefacts are cut off here, before they reach a filter's state
@@ -36,7 +36,7 @@ def fit_conditioning(data: Dataset, *, flatten: bool, cancel_hum: bool) -> Condi
         layers.append(Scale.of(np.mean(means, axis=0), np.ones(width)))
     if (factor := decimation(data.rate_hz)) > 1:
         layers.append(Decimate(width, factor))
-    data = data.through(partial(Chain(layers).stream, stride=data.stride))
+    data = data.through(*layers)
 
     levels = _levels(data)
     reasons = _bad_channels(levels, {i for i in range(width) if data.channel_name(i) in data.marked_bad})
@@ -47,7 +47,7 @@ def fit_conditioning(data: Dataset, *, flatten: bool, cancel_hum: bool) -> Condi
     later: list[Step] = [Scale.of(np.zeros(width), gain, CLIP_SPREADS)]
     if cancel_hum and (lines_hz := _hum_lines(data, gain)):
         later.append(HumCanceller.of(width, data.stride, lines_hz, data.rate_hz))
-    data = data.through(partial(Chain(later).stream, stride=data.stride))
+    data = data.through(*later)
     return Conditioning(layers + later, data, good, {data.channel_name(i): why for i, why in reasons.items()})
 
 

@@ -1,17 +1,15 @@
-"""Recordings cut into strides, with one row of targets a stride, and their splits in time."""
+"""Stretches of signal with one row of targets a stride, and their splits in time or by whole trial."""
 
-import logging
-from collections.abc import Callable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..recordings import Recording
-from ..recordings.common.errors import InputError
-from ..recordings.common.gaps import bad_samples, hold_last_good
+from ..recordings.classes import Head, Window
 from ..recordings.common.types import Bools, Floats
+from .layers.step import Chain, Step
 
-log = logging.getLogger(__name__)
 LEAD_IN_S = 4.0  # signal that precedes a held-out part, unscored, so that the state is warm
 
 
@@ -20,16 +18,25 @@ class Stretch:
     """Unbroken signal. A decoder starts each stretch from a fresh state, so no window crosses an edge."""
 
     signal: Floats  # (strides × stride, channels)
-    target: Floats  # (strides, outputs), at each stride's last sample; NaN rows are neither fitted nor scored
+    target: Floats  # (strides, outputs), at each stride's last sample; NaN is neither fitted nor scored
+    label: str = ""  # a trial's class, which splits keep in proportion
+    origin: tuple[int, int, int] = (0, 0, 0)  # the recording's number, and the samples taken from it
 
     @property
     def labelled(self) -> Bools:
-        return np.asarray(np.isfinite(self.target).all(axis=1))
+        return np.asarray(np.isfinite(self.target).any(axis=1))
 
     def cut(self, start: int, stop: int) -> "Stretch":
         """Strides `start` to `stop`."""
         stride = len(self.signal) // len(self.target)
-        return Stretch(self.signal[start * stride : stop * stride], self.target[start:stop])
+        signal, first = self.signal[start * stride : stop * stride], self.origin[1] + start * stride
+        return Stretch(
+            signal, self.target[start:stop], self.label, (self.origin[0], first, first + len(signal))
+        )
+
+
+def _between(count: int, low: float, high: float) -> tuple[int, int]:
+    return count - round(count * (1 - low)), count - round(count * (1 - high))
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +47,10 @@ class Dataset:
     outputs: tuple[str, ...]
     channels: tuple[str, ...] = ()  # empty where the recording names none
     marked_bad: tuple[str, ...] = ()
+    heads: tuple[Head, ...] = ()  # empty for continuous outputs; else the targets are one-hot
+    window: Window | None = None  # set if each stretch is such a window, labelled at its last row
+    by_trial: bool = False  # each stretch is a trial, which a split keeps whole
+    rate_known: bool = True
 
     @property
     def step_s(self) -> float:
@@ -50,117 +61,129 @@ class Dataset:
         return int(self.stretches[0].signal.shape[1])
 
     @property
+    def longest(self) -> int:
+        """In strides."""
+        return max(len(stretch.target) for stretch in self.stretches)
+
+    @property
     def targets(self) -> Floats:
         """All labelled rows."""
         return np.concatenate([stretch.target[stretch.labelled] for stretch in self.stretches])
 
+    @property
+    def amount(self) -> str:
+        """For messages."""
+        if self.by_trial:
+            return f"{len(self.stretches)} trials"
+        return f"{self.labelled_rows() * self.step_s:.0f} s"
+
     def channel_name(self, index: int) -> str:
         return self.channels[index] if self.channels else str(index)
+
+    def labelled_rows(self) -> int:
+        return sum(int(stretch.labelled.sum()) for stretch in self.stretches)
+
+    def having(self, stretches: Sequence[Stretch]) -> "Dataset":
+        return replace(self, stretches=tuple(stretches))
 
     def outputs_of(self, decode: Callable[[Floats], Floats]) -> Floats:
         """What `decode` gives at all labelled rows."""
         return np.concatenate([decode(stretch.signal)[stretch.labelled] for stretch in self.stretches])
 
-    def through(self, process: Callable[[Floats], Floats]) -> "Dataset":
-        """The same targets beside a processed signal, whose rate may be lower."""
-        stretches = tuple(Stretch(process(stretch.signal), stretch.target) for stretch in self.stretches)
+    def decoded(self, network: Step) -> Floats:
+        """What `network` gives at all labelled rows."""
+        rows = network.streams([stretch.signal for stretch in self.stretches], self.stride)
+        return np.concatenate([own[s.labelled] for own, s in zip(rows, self.stretches, strict=True)])
+
+    def through(self, *layers: Step) -> "Dataset":
+        """The same targets beside the layers' output, whose rate may be lower."""
+        signals = Chain(layers).streams([stretch.signal for stretch in self.stretches], self.stride)
+        stretches = tuple(replace(s, signal=own) for s, own in zip(self.stretches, signals, strict=True))
         stride = len(stretches[0].signal) // len(stretches[0].target)
         return replace(self, stretches=stretches, stride=stride, rate_hz=stride / self.step_s)
 
-    def split(self, fraction: float) -> tuple["Dataset", "Dataset"]:
-        """The start of each stretch, and its last `fraction` behind an unlabelled lead-in."""
-        starts, ends = [], []
+    def labelled_throughout(self, from_share: float = 0.0) -> "Dataset":
+        """Each trial's label at every stride from that share of its window on."""
+        if self.window is None:
+            return self
+        stretches = []
         for stretch in self.stretches:
-            rows = len(stretch.target)
-            edge = rows - round(rows * fraction)
-            if edge:
-                starts.append(stretch.cut(0, edge))
-            if edge < rows:
-                lead = min(edge, round(LEAD_IN_S / self.step_s))
-                end = stretch.cut(edge - lead, rows)
-                target = end.target.copy()
-                target[:lead] = np.nan
-                ends.append(Stretch(end.signal, target))
-        return replace(self, stretches=tuple(starts)), replace(self, stretches=tuple(ends))
-
-    def labelled_rows(self) -> int:
-        return sum(int(stretch.labelled.sum()) for stretch in self.stretches)
+            target = stretch.target.copy()
+            target[int(from_share * len(target)) :] = target[-1]
+            stretches.append(replace(stretch, target=target))
+        return self.having(stretches)
 
     def head(self, rows: int) -> "Dataset":
-        """At most `rows` strides, from the first labelled one on."""
+        """About `rows` strides: from the first labelled one on, or whole trials from all over."""
+        if self.by_trial:
+            count = min(len(self.stretches), max(32, rows // self.longest))
+            return self.having([self.stretches[i * len(self.stretches) // count] for i in range(count)])
         kept = []
         for stretch in self.stretches:
             if rows > 0 and stretch.labelled.any():
                 start = int(stretch.labelled.argmax())
                 kept.append(stretch.cut(start, start + rows))
                 rows -= len(kept[-1].target)
-        return replace(self, stretches=tuple(kept))
+        return self.having(kept)
 
+    def split(self, fraction: float) -> tuple["Dataset", "Dataset"]:
+        """The rest, and the last `fraction`."""
+        return self.part(1 - fraction, 1)
 
-def decimation(rate_hz: float) -> int:
-    """The factor that brings a fast signal to between 1 and 2 kHz, where the front ends' bands suit it."""
-    return max(1, int(rate_hz / 999))
+    def folds(self, count: int) -> list[tuple["Dataset", "Dataset"]]:
+        """The rest and the held-out part, for each of `count` parts, the last part first."""
+        return [self.part(index / count, (index + 1) / count, count > 1) for index in reversed(range(count))]
 
+    def part(self, low: float, high: float, by_class: bool = False) -> tuple["Dataset", "Dataset"]:
+        """The rest, and the share from `low` to `high` of each stretch, or of the trials."""
+        if self.by_trial:
+            return self.without(self._trials_between(low, high, by_class))
+        rest, held = [], []
+        for stretch in self.stretches:
+            rows = len(stretch.target)
+            start, stop = _between(rows, low, high)
+            rest += [stretch.cut(a, b) for a, b in ((0, start), (stop, rows)) if a < b]
+            if start < stop:
+                lead = min(start, round(LEAD_IN_S / self.step_s))
+                end = stretch.cut(start - lead, stop)
+                target = end.target.copy()
+                target[:lead] = np.nan
+                held.append(replace(end, target=target))
+        return self.having(rest), self.having(held)
 
-def stride_samples(stride_ms: float, rate_hz: float) -> int:
-    """The nearest whole stride, also after decimation."""
-    factor = decimation(rate_hz)
-    return factor * max(1, round(stride_ms / 1000 * rate_hz / factor))
+    def trials_by_class(self) -> dict[str, list[int]]:
+        classes = defaultdict(list)
+        for index, stretch in enumerate(self.stretches):
+            classes[stretch.label].append(index)
+        return classes
 
+    def _trials_between(self, low: float, high: float, by_class: bool) -> set[int]:
+        """In time, unless that is unfair to a class, as in a file sorted by class. Then within each class."""
+        classes, in_time = self.trials_by_class().values(), set()
+        sources = np.array([stretch.origin[0] for stretch in self.stretches])
+        for source in np.unique(sources):
+            trials = np.flatnonzero(sources == source).tolist()
+            in_time |= set(trials[slice(*_between(len(trials), low, high))])
+        shares = [len(in_time.intersection(own)) / len(own) for own in classes]
+        if not by_class and all(0.5 * (high - low) <= share <= 1.5 * (high - low) for share in shares):
+            return in_time
+        # Each class has a phase of its own, so that the rounding of many small classes evens out.
+        return {
+            index
+            for number, own in enumerate(classes)
+            for place, index in enumerate(own)
+            if low <= (place + (0.5 + number * 0.618) % 1) / len(own) < high and len(own) > 1
+        }
 
-def from_recordings(recordings: Sequence[Recording], stride_ms: float) -> Dataset:
-    first = recordings[0]
-    stride = stride_samples(stride_ms, first.rate_hz)
-    for number, recording in enumerate(recordings, 1):
-        _check_alike(first, recording, number)
-    return Dataset(
-        tuple(stretch_of(recording, stride) for recording in recordings),
-        first.rate_hz,
-        stride,
-        first.target_names,
-        first.channels,
-        tuple(name for recording in recordings for name in recording.bad_channels),
-    )
-
-
-def _check_alike(first: Recording, other: Recording, number: int) -> None:
-    for what, ours, theirs in (
-        ("channel count", first.signal.shape[1], other.signal.shape[1]),
-        ("rate", round(first.rate_hz, 1), round(other.rate_hz, 1)),
-        ("channels", first.channels, other.channels),
-        ("targets", first.target_names, other.target_names),
-    ):
-        if ours != theirs:
-            raise InputError(
-                f"recording {number} differs from the first in its {what}: {theirs} against {ours}. "
-                "Choose what they share with --signal and --target, or train on them apart."
-            )
-
-
-def stretch_of(recording: Recording, stride: int) -> Stretch:
-    if recording.target is None or recording.target_rate_hz is None:
-        raise InputError(
-            "the recording has no continuous target. Name one with --target; "
-            "'cortedge inspect' lists what the file holds."
-        )
-    rows = len(recording.signal) // stride
-    if not rows:
-        raise InputError(f"the recording is shorter than one stride of {stride} samples. Record for longer.")
-    at = (np.arange(1, rows + 1) * stride - 1) * (recording.target_rate_hz / recording.rate_hz)
-    known = np.arange(len(recording.target))
-    target = np.stack([np.interp(at, known, column) for column in recording.target.T], axis=1)
-    if missing := int((~np.isfinite(target)).any(axis=1).sum()):
-        log.warning("the target is NaN or infinite in %d of %d strides, which are left out.", missing, rows)
-    signal = recording.signal[: rows * stride]
-    bad = bad_samples(signal)
-    if bad.any():
-        alive = bad.mean(axis=0) < 0.5
-        spoilt = bad[:, alive].reshape(rows, -1).any(axis=1)
-        log.warning(
-            "the signal is NaN or infinite in %d of %d strides, which are bridged and left out of fitting "
-            "and scores; %d channel(s) are mostly so, and go unused.",
-            *(spoilt.sum(), rows, (~alive).sum()),
-        )
-        signal = hold_last_good(signal, bad | ~alive, np.zeros(signal.shape[1]))
-        target[spoilt] = np.nan
-    return Stretch(signal, target.astype(np.float32))
+    def without(self, held: Collection[int]) -> tuple["Dataset", "Dataset"]:
+        """The other trials, less any that share a sample with these; and these."""
+        source, start, stop = np.array([self.stretches[i].origin for i in held], int).reshape(-1, 3).T
+        rest = [
+            stretch
+            for index, stretch in enumerate(self.stretches)
+            if index not in held
+            and not (
+                (source == stretch.origin[0]) & (start < stretch.origin[2]) & (stretch.origin[1] < stop)
+            ).any()
+        ]
+        return self.having(rest), self.having([self.stretches[index] for index in sorted(held)])

@@ -4,6 +4,7 @@ import numpy as np
 import torch
 
 from ..recordings.common.types import Floats
+from .batches import stacked
 from .dataset import Dataset
 from .layers.step import Chain
 
@@ -13,14 +14,24 @@ _ROWS = 250
 def electrode_importance(network: Chain, data: Dataset, levels: Floats) -> Floats:
     """(outputs, channels), each row summing to 1: the absolute derivative of an output by each channel's
     samples, in units of that channel's level."""
-    stretch = data.head(_ROWS).stretches[0]
-    signal = torch.tensor(stretch.signal[None], requires_grad=True)
-    outputs, _ = network(signal, network.initial_state())
+    data = data.head(_ROWS)
+    data = data.having(data.stretches[:: max(1, len(data.stretches) * data.longest // (4 * _ROWS))])
+    signal, target = stacked(
+        data.having(
+            [stretch.cut(0, max(_ROWS, data.longest * bool(data.window))) for stretch in data.stretches]
+        )
+    )
+    outputs = network(signal.requires_grad_(), network.initial_state(len(signal)))[0][
+        target.isfinite().any(dim=2)
+    ]
     # Random signs keep the derivatives of neighbouring rows from cancelling.
-    signs = torch.tensor(np.random.default_rng(0).choice([-1.0, 1.0], outputs.shape[1]))
+    signs = torch.tensor(np.random.default_rng(0).choice([-1.0, 1.0], len(outputs)))
     slopes = [
-        torch.autograd.grad((output * signs).sum(), signal, retain_graph=True)[0][0].abs().sum(dim=0).numpy()
-        for output in outputs[0].T
+        torch.autograd.grad((output * signs).sum(), signal, retain_graph=True)[0]
+        .abs()
+        .sum(dim=(0, 1))
+        .numpy()
+        for output in outputs.T
     ]
     importance = np.array(slopes, np.float64) * levels
     return np.asarray(importance / importance.sum(axis=1, keepdims=True).clip(1e-300))

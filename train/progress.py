@@ -43,3 +43,19 @@ def warnings_logged() -> Iterator[list[str]]:
         yield collector.messages
     finally:
         logging.getLogger("cortedge").removeHandler(collector)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Hide the bars and notices of many small fits, and give each of their warnings once, afterwards."""
+    logger, collector = logging.getLogger("cortedge"), _Collector([])
+    before = logger.level, logger.handlers, logger.propagate
+    collector.alone, logger.handlers, logger.propagate = False, [collector], False
+    logger.setLevel(logging.WARNING)
+    try:
+        yield
+    finally:
+        logger.setLevel(before[0])
+        logger.handlers, logger.propagate = before[1:]
+        for message in dict.fromkeys(collector.messages):
+            logger.warning("%s", message)

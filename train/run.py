@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..recordings.classes import Head, Window
 from ..recordings.common.errors import InputError
 from ..recordings.common.settings import from_table
 from ..recordings.common.text import read_text
@@ -28,11 +29,16 @@ class RunInfo:
     settings: dict[str, Any]
     channels: tuple[str, ...]
     rate_hz: float
+    rate_known: bool
     outputs: tuple[str, ...]
     output_ranges: tuple[tuple[float, float], ...]
+    heads: tuple[Head, ...]
+    window: Window | None
     input_levels: tuple[float, ...]
     warmup_steps: int
-    stages: dict[str, Any]  # "dense" and "pruned": weight_bytes, multiply_adds and the held-out score
+    stages: dict[
+        str, Any
+    ]  # "pruned", and for some "dense": weight_bytes, multiply_adds and the held-out score
     baselines: dict[str, Any]  # other models' held-out scores
     details: dict[str, Any]
     provenance: dict[str, Any]
@@ -49,10 +55,11 @@ class Run:
         layouts, tensors = take_apart(self.network)
         streams: dict[str, Any] = {}
         for part, data in (("calibration", self.calibration), ("test", self.test)):
-            for index, stretch in enumerate(data.stretches if data else ()):
+            if data:
                 streams |= {
-                    f"{part}.{index}.signal": stretch.signal,
-                    f"{part}.{index}.target": stretch.target,
+                    f"{part}.signal": np.concatenate([stretch.signal for stretch in data.stretches]),
+                    f"{part}.target": np.concatenate([stretch.target for stretch in data.stretches]),
+                    f"{part}.rows": np.array([len(stretch.target) for stretch in data.stretches]),
                 }
         np.savez(folder / WEIGHTS, allow_pickle=False, **tensors)
         np.savez(folder / STREAMS, allow_pickle=False, **streams)
@@ -98,8 +105,21 @@ class Run:
 
 
 def _dataset(streams: Any, part: str, info: RunInfo, network: Chain) -> Dataset | None:
-    count = sum(name.startswith(f"{part}.") for name in streams.files) // 2
-    stretches = tuple(
-        Stretch(streams[f"{part}.{i}.signal"], streams[f"{part}.{i}.target"]) for i in range(count)
+    if f"{part}.rows" not in streams.files:
+        return None
+    edges = np.cumsum(streams[f"{part}.rows"])[:-1]
+    signals, targets = (
+        np.split(streams[f"{part}.signal"], edges * network.stride),
+        np.split(streams[f"{part}.target"], edges),
     )
-    return Dataset(stretches, info.rate_hz, network.stride, info.outputs, info.channels) if count else None
+    return Dataset(
+        tuple(map(Stretch, signals, targets)),
+        info.rate_hz,
+        network.stride,
+        info.outputs,
+        info.channels,
+        heads=info.heads,
+        window=info.window,
+        by_trial=info.window is not None,
+        rate_known=info.rate_known,
+    )

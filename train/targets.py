@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.isotonic import isotonic_regression
 
 from ..recordings.common.types import Floats
-from .dataset import Dataset, Stretch
+from .dataset import Dataset
 from .settings import Settings
 
 _PAPER_STEP_S = 0.04
@@ -28,7 +28,7 @@ def rope_baseline(y: Floats, tension: float) -> Floats:
 
 def clean_targets(data: Dataset, settings: Settings) -> Dataset:
     """Training targets without drift, rest jitter or coupled movement, as far as `settings` ask."""
-    if not (settings.rope or settings.rest_threshold or settings.one_at_a_time):
+    if data.heads or not (settings.rope or settings.rest_threshold or settings.one_at_a_time):
         return data
     original = data.targets.astype(np.float64)
     edges = np.cumsum([stretch.labelled.sum() for stretch in data.stretches])[:-1]
@@ -55,5 +55,5 @@ def clean_targets(data: Dataset, settings: Settings) -> Dataset:
     for stretch, part in zip(data.stretches, np.split(cleaned, edges), strict=True):
         target = stretch.target.copy()
         target[stretch.labelled] = part
-        stretches.append(Stretch(stretch.signal, target))
+        stretches.append(replace(stretch, target=target))
     return replace(data, stretches=tuple(stretches))

@@ -187,7 +187,7 @@ class Engine:
     def load(self, bundle: Path) -> None:
         config = self._config
         try:
-            program = Program.open(bundle, config.backend, config.precision, self._profile.mapping)
+            program = Program.open(bundle, config.backend, config.precision, self._profile)
             if not self._lock.acquire(timeout=_SWAP_S):
                 raise InputError("the decode loop is stuck. Restart the daemon.")
             try:

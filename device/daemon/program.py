@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...firmware_bridge import JointMapper, Profile
 from ...recordings.common.types import Floats, Ints
 from .. import selftest
+from ..arm_profile import ArmProfile
 from ..bundle import Bundle
 from ..decoder import Decoder
 from ..matching import match_channels
 from ..sources.source import StreamInfo
+from ..steering import Steering, steering
 from .quality import InputMonitor
 
 
@@ -18,18 +19,15 @@ class Program:
     bundle: Bundle
     decoder: Decoder
     monitor: InputMonitor
-    mapper: JointMapper
+    mapper: Steering
 
     @classmethod
-    def open(cls, path: Path, backend: str, precision: str, profile: Profile) -> "Program":
+    def open(cls, path: Path, backend: str, precision: str, profile: ArmProfile) -> "Program":
         """Check the bundle's checksums, replay its self-test and fit the arm's profile to its outputs."""
         bundle = Bundle.open(path)
         decoder, manifest = Decoder(bundle, backend, precision), bundle.manifest
         monitor = InputMonitor(manifest, selftest.strides_of(bundle).reshape(-1, manifest.channel_count))
-        ranges = [(output.low, output.high) for output in manifest.outputs]
-        return cls(
-            bundle, decoder, monitor, JointMapper(profile, manifest.output_names, ranges, manifest.step_s)
-        )
+        return cls(bundle, decoder, monitor, steering(manifest, profile))
 
     def steer(self, rows: Floats) -> tuple[float, ...]:
         """The joints' positions after the newest of `rows`."""

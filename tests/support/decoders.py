@@ -4,14 +4,61 @@ import fcntl
 from dataclasses import dataclass, field
 from functools import cache
 
+import numpy as np
+
 from cortedge.export import export
-from cortedge.recordings import simulate_fingers
+from cortedge.recordings import Recording, simulate_fingers, simulate_grasp
 from cortedge.train import train
 
 
 @cache
 def fingers(duration_s=80.0, channels=12, rate_hz=1000.0, seed=1):
     return simulate_fingers(duration_s, channels=channels, rate_hz=rate_hz, seed=seed)
+
+
+@cache
+def grasps():
+    return simulate_grasp(2, units=120, seed=1)
+
+
+@cache
+def reaches(units=24, rows=3000, seed=0):
+    """Simulated counts at 20 Hz, cosine-tuned to a smooth velocity."""
+    rng = np.random.default_rng(seed)
+    velocity = (
+        np.stack([np.convolve(rng.normal(size=rows), np.hanning(21), "same") for _ in "xy"], axis=1) / 3
+    )
+    counts = rng.poisson(np.exp(velocity @ (0.4 * np.random.default_rng(0).normal(size=(2, units)))))
+    return Recording(counts, 20, target=velocity, target_names=("vx", "vy"))
+
+
+@cache
+def spike_trials(count=120):
+    """Simulated cut trials at 200 Hz, sorted by class. The classes differ only in the second half."""
+    rng = np.random.default_rng(0)
+    kinds = np.arange(count) * 3 // count
+    rates = np.full((count, 100, 16), 0.2)
+    rates[:, 50:] *= np.exp(0.6 * rng.normal(size=(3, 1, 16)))[kinds]
+    labels = [("pinch", "power", "hook")[kind] for kind in kinds]
+    starts = np.arange(count) * 100
+    return Recording(
+        rng.poisson(rates).reshape(-1, 16), 200, event_samples=starts, event_labels=labels, trial_samples=100
+    )
+
+
+@cache
+def evoked(count=200, channels=4, seed=0):
+    """A simulated raw signal at 250 Hz, on an offset, with one of two slow waves after each event."""
+    rng = np.random.default_rng(seed)
+    events, kinds = 100 + 200 * np.arange(count), rng.integers(2, size=count)
+    signal = 5 * rng.normal(size=(200 * count + 200, channels)) + 300
+    for event, kind in zip(events, kinds, strict=True):
+        signal[event : event + 160] += np.outer(
+            np.sin(np.linspace(0, (2 + 2 * kind) * np.pi, 160)), np.arange(channels)
+        )
+    return Recording(
+        signal, 250, event_samples=events, event_labels=[("rare", "usual")[kind] for kind in kinds]
+    )
 
 
 @dataclass(frozen=True)
@@ -23,10 +70,22 @@ class Case:
 
 
 _SMALL = {"max_features": 20, "screen": 200}
+_BRIEF = {"epochs": 6, "units": 24}
 CASES = {
     "atrous-lstm": Case(fingers, _SMALL | {"epochs": 3}),
     "lars": Case(fingers, _SMALL),
     "ridge": Case(fingers),
+    "compact": Case(fingers, {"epochs": 6, "members": 2, "max_inputs": 72}),
+    "kalman": Case(reaches),
+    "grasp": Case(grasps, {"epochs": 12, "units": 32, "learning_rate": 0.01}),
+    "dense": Case(spike_trials, _BRIEF),
+    "cnn": Case(spike_trials, _BRIEF | {"kernel_units": 12, "units": 16}),
+    "rnn": Case(spike_trials, _BRIEF),
+    "gru": Case(spike_trials, _BRIEF | {"buffer": 5}),
+    "lstm": Case(
+        evoked,
+        _BRIEF | {"trial_s": [0, 0.64], "front_end": "low-frequency", "epochs": 15, "learning_rate": 0.02},
+    ),
 }
 
 

@@ -6,16 +6,17 @@ from decoders import fingers
 
 from cortedge.recordings.common.errors import InputError
 from cortedge.train.cost import int8_bytes
-from cortedge.train.dataset import from_recordings
+from cortedge.train.labels.task import continuous
 from cortedge.train.layers.atrous import AtrousPower
 from cortedge.train.models.table import settings_for
 from cortedge.train.pipeline import fit
 from cortedge.train.scores import score
+from cortedge.train.settings import Settings
 
 
 def fitted(model, recording=None, **choices):
     settings = settings_for(model, {"max_features": 20, "screen": 200, **choices})
-    data = from_recordings([recording or fingers()], settings.stride_ms)
+    data = continuous([recording or fingers()], settings)
     return fit(model, data, settings, seed=0)
 
 
@@ -34,7 +35,7 @@ def test_a_fine_tuning_that_only_harms_leaves_the_start():
     ruined = fitted("atrous-lstm", epochs=2, learning_rate=1.0, averaging=0.0)
     history = ruined.details["history"]
     assert history["best_epoch"] == 0 and min(history["validation_loss"][1:]) > history["validation_loss"][0]
-    training, _ = from_recordings([fingers()], 40).split(0.2)
+    training, _ = continuous([fingers()], Settings()).split(0.2)
     start = outputs(fit("lars", training, settings_for("lars", {"max_features": 20, "screen": 200}), seed=0))
     assert np.abs(outputs(ruined) - start).max() < 1e-3 * start.std()
 
@@ -72,7 +73,7 @@ def test_the_amplitude_unit_does_not_matter():
 def test_any_rate_decodes(rate_hz, stride):
     recording = fingers(rate_hz=float(rate_hz))
     network = fitted("lars", recording.crop(0, 60 * rate_hz)).network
-    test = from_recordings([recording], 40).split(0.25)[1]
+    test = continuous([recording], Settings()).split(0.25)[1]
     assert network.stride == stride
     assert score(test.outputs_of(network.stream), test.targets)["r"] > 0.2
 

@@ -9,7 +9,6 @@ from decoders import CASES
 
 from cortedge import Decoder
 from cortedge.recordings import read
-from cortedge.train.dataset import from_recordings
 from cortedge.train.models.table import MODELS, settings_for
 from cortedge.train.pipeline import fit, hold_out
 from cortedge.train.run import Run
@@ -32,7 +31,7 @@ def assert_close(got, expected, share=1e-4):
 
 def split(model, recording):
     settings = settings_for(model, CASES[model].settings)
-    return settings, *hold_out(from_recordings([recording], settings.stride_ms), 0.3)
+    return settings, *hold_out(MODELS[model].labels([recording], settings), 0.3)
 
 
 def test_any_whole_strides_give_the_same_output_in_pytorch(made, model):
@@ -84,10 +83,20 @@ def test_the_saved_network_is_the_one_that_the_seed_fits(made, model):
     assert_close(fit(model, training, settings, seed=0).network.stream(signal), network.stream(signal))
 
 
+def skill(scores):
+    """0 at chance and 1 at best."""
+    return scores["r"] if "r" in scores else 2 * scores["auc"] - 1
+
+
 def test_true_labels_score_well_and_shuffled_ones_at_chance(made, model):
-    assert Run.open(made(model).run).info.stages["pruned"]["score"]["r"] > 0.25
-    recording = CASES[model].recording()
-    shuffled = replace(recording, target=np.random.default_rng(2).permutation(recording.target))
-    settings, training, test = split(model, shuffled)
-    outputs = test.outputs_of(fit(model, training, settings, seed=0).network.stream)
-    assert abs(score(outputs, test.targets)["r"]) < 0.1
+    assert skill(Run.open(made(model).run).info.stages["pruned"]["score"]) > 0.25
+    recording, rng = CASES[model].recording(), np.random.default_rng(2)
+    if recording.target is not None:
+        recording = replace(recording, target=rng.permutation(recording.target))
+    elif recording.event_tags:  # the states must keep their order, so the signal is shuffled under them
+        recording = replace(recording, signal=rng.permutation(recording.signal))
+    else:
+        recording = replace(recording, event_labels=rng.permutation(recording.event_labels).tolist())
+    settings, training, test = split(model, recording)
+    scores = score(test.decoded(fit(model, training, settings, seed=0).network), test.targets, test.heads)
+    assert abs(skill(scores)) < max(0.1, 2.5 / test.labelled_rows() ** 0.5)

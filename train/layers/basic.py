@@ -1,10 +1,20 @@
 """Layers without memory."""
 
+from collections.abc import Callable, Sequence
+
 import torch
 from torch import Tensor, nn
 
 from ...recordings.common.types import Floats
 from .step import State, Step, assign
+
+_ACTIVATIONS: dict[str, Callable[[Tensor], Tensor]] = {
+    "none": lambda x: x,
+    "relu": torch.relu,
+    "elu": nn.functional.elu,
+    "tanh": torch.tanh,
+    "exp": torch.exp,
+}
 
 
 class Scale(Step):
@@ -83,3 +93,27 @@ class TargetUnits(Step):
         rectified = torch.maximum(x, self.floor)
         # In training the gradient passes through the ReLU, so that an output stuck at zero can recover.
         return (x + (rectified - x).detach() if self.training else rectified), state
+
+
+class Activation(Step):
+    """A non-linearity, then dropout in training."""
+
+    def __init__(self, width: int, kind: str, dropout: float = 0.0) -> None:
+        super().__init__(width=width, kind=kind, dropout=dropout)
+        self.function, self.dropout = _ACTIVATIONS[kind], dropout
+
+    def forward(self, x: Tensor, state: State) -> tuple[Tensor, State]:
+        x = self.function(x)
+        return (nn.functional.dropout(x, self.dropout) if self.training else x), state
+
+
+class Probabilities(Step):
+    """A softmax for each head. `sizes` gives their numbers of classes."""
+
+    def __init__(self, width: int, sizes: Sequence[int]) -> None:
+        super().__init__(width=width, sizes=list(sizes))
+        self.sizes = list(sizes)
+
+    def forward(self, x: Tensor, state: State) -> tuple[Tensor, State]:
+        heads = torch.split(x, self.sizes, dim=2) if len(self.sizes) > 1 else [x]
+        return torch.cat([head.softmax(dim=2) for head in heads], dim=2), state

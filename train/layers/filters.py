@@ -94,3 +94,32 @@ class HumCanceller(Step):
             cleaned.append(block - self.basis @ amplitudes)
             amplitudes = self.carry @ amplitudes + self.correct @ block
         return torch.cat(cleaned, dim=1), [amplitudes]
+
+
+class LowBand(Step):
+    """From first differences to each stride's mean of the signed signal, less its slow drift."""
+
+    weights: Tensor  # (2, stride): each sample's share of the stride's mean, and of its last level
+
+    def __init__(self, channels: int, stride: int, leak: float) -> None:
+        super().__init__(channels=channels, stride=stride, leak=leak)
+        self.channels, self._stride = channels, stride
+        powers = leak ** np.arange(stride + 1)
+        self.mean_share, self.last_share = float(powers[1:].mean()), float(powers[-1])
+        weights = np.array([np.cumsum(powers[:-1])[::-1] / stride, powers[:-1][::-1]])
+        self.register_buffer("weights", torch.tensor(weights, dtype=torch.float32), persistent=False)
+
+    @property
+    def stride(self) -> int:
+        return self._stride
+
+    def state_shapes(self) -> list[tuple[int, ...]]:
+        return [(1, self.channels)]
+
+    def forward(self, x: Tensor, state: State) -> tuple[Tensor, State]:
+        level, means = state[0], []
+        for start in range(0, x.shape[1], self.stride):
+            shares = self.weights @ x[:, start : start + self.stride]
+            means.append(self.mean_share * level + shares[:, :1])
+            level = self.last_share * level + shares[:, 1:]
+        return torch.cat(means, dim=1), [level]

@@ -1,4 +1,4 @@
-"""Recurrent layers."""
+"""Recurrences without a squashing function."""
 
 import torch
 from torch import Tensor, nn
@@ -58,6 +58,26 @@ class IdentityLstm(Step):
             h = o * c
             outputs.append(h)
         return torch.stack(outputs, dim=1), [h, c]
+
+
+class LinearDynamics(Step):
+    """`y = y_before @ transition + x`: a Kalman filter at its steady state."""
+
+    transition: Tensor
+
+    def __init__(self, width: int) -> None:
+        super().__init__(width=width)
+        self.register_buffer("transition", torch.zeros(width, width))
+
+    def state_shapes(self) -> list[tuple[int, ...]]:
+        return [(len(self.transition),)]
+
+    def forward(self, x: Tensor, state: State) -> tuple[Tensor, State]:
+        y, outputs = state[0], []
+        for drive in rows_of(x):
+            y = y @ self.transition + drive
+            outputs.append(y)
+        return torch.stack(outputs, dim=1), [y]
 
 
 def rows_of(x: Tensor) -> tuple[Tensor, ...]:

@@ -45,16 +45,29 @@ class Step(nn.Module):
 
         Give the decoder's `stride` when running only its first layers.
         """
+        return self.streams([signal], stride)[0]
+
+    def streams(self, signals: Sequence[Floats], stride: int | None = None) -> list[Floats]:
+        """`stream` for each signal. Short ones run side by side, padded with zeros that no output sees."""
         stride = stride or self.stride
         block = stride * max(1, _BLOCK_SAMPLES // stride)
-        whole = len(signal) // stride * stride
-        state, rows = self.initial_state(), []
-        with torch.no_grad():
-            for start in range(0, whole, block):
-                x = torch.tensor(signal[start : min(start + block, whole)], dtype=torch.float32)
-                y, state = self(x[None], state)
-                rows.append(y[0].numpy())
-        return np.concatenate(rows)
+        lengths = [len(signal) // stride * stride for signal in signals]
+        batch, results = max(1, 4 * block // max(lengths)), []
+        for first in range(0, len(signals), batch):
+            group = list(zip(signals[first : first + batch], lengths[first : first + batch], strict=True))
+            longest = max(length for _, length in group)
+            state, rows = self.initial_state(len(group)), []
+            for start in range(0, longest, block):
+                x = np.zeros((len(group), min(block, longest - start), signals[0].shape[1]), np.float32)
+                for own, (signal, length) in zip(x, group, strict=True):
+                    part = signal[start : min(start + block, length)]
+                    own[: len(part)] = part
+                with torch.no_grad():
+                    y, state = self(torch.from_numpy(x), state)
+                rows.append(y.numpy())
+            outputs = np.concatenate(rows, axis=1)
+            results += [own[: n * len(own) // longest] for own, (_, n) in zip(outputs, group, strict=True)]
+        return results
 
 
 class Chain(Step):
@@ -86,6 +99,38 @@ class Chain(Step):
             x, own = layer(x, state[len(new) : len(new) + len(layer.state_shapes())])
             new += own
         return x, new
+
+
+class Branches(Step):
+    """Chains that read the same input. Their outputs stand side by side, or are averaged as an ensemble's."""
+
+    def __init__(self, width: int, branches: Sequence[Chain], average: bool) -> None:
+        super().__init__(width=width, average=average)
+        self.average, self.chains = average, list(branches)
+        self.branches = nn.ModuleList(branches)
+
+    @classmethod
+    def of(cls, branches: Sequence[Sequence[Step]], *, average: bool) -> list[Step]:
+        """The layers that run these branches. A single one needs no frame."""
+        chains = [Chain(branch) for branch in branches]
+        return [cls(chains[0].channels, chains, average)] if len(chains) > 1 else list(chains[0])
+
+    @property
+    def stride(self) -> int:
+        return self.chains[0].stride
+
+    def state_shapes(self) -> list[tuple[int, ...]]:
+        return [shape for chain in self.chains for shape in chain.state_shapes()]
+
+    def forward(self, x: Tensor, state: State) -> tuple[Tensor, State]:
+        outputs, new = [], list[Tensor]()
+        for chain in self.chains:
+            y, own = chain(x, state[len(new) : len(new) + len(chain.state_shapes())])
+            outputs.append(y)
+            new += own
+        if self.average:
+            return sum(outputs[1:], outputs[0]) * (1 / len(outputs)), new
+        return torch.cat(outputs, dim=2), new
 
 
 def with_history(x: Tensor, history: Tensor) -> tuple[Tensor, Tensor]:

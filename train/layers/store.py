@@ -6,38 +6,65 @@ import torch
 
 from ...recordings.common.types import Floats, Json
 from .atrous import AtrousPower
-from .basic import Linear, Scale, TargetUnits
-from .filters import Decimate, Difference, HumCanceller
-from .recurrent import IdentityLstm
-from .step import Chain, Step
-from .window import BandPower, Lags
+from .basic import Activation, Linear, Probabilities, Scale, TargetUnits
+from .convolution import Pool, UnitConv
+from .filters import Decimate, Difference, HumCanceller, LowBand
+from .recurrent import IdentityLstm, LinearDynamics
+from .rnn import Rnn
+from .step import Branches, Chain, Step
+from .window import BandPower, Bins, Lags, MovingMean
 
 # These names, and each layer's arguments and tensor names, are part of the run folder's format.
 LAYERS: dict[str, type[Step]] = {
+    "activation": Activation,
     "atrous-power": AtrousPower,
     "band-power": BandPower,
+    "bins": Bins,
+    "branches": Branches,
     "decimate": Decimate,
     "difference": Difference,
     "hum-canceller": HumCanceller,
     "identity-lstm": IdentityLstm,
     "lags": Lags,
     "linear": Linear,
+    "linear-dynamics": LinearDynamics,
+    "low-band": LowBand,
+    "moving-mean": MovingMean,
+    "pool": Pool,
+    "probabilities": Probabilities,
+    "rnn": Rnn,
     "scale": Scale,
     "target-units": TargetUnits,
+    "unit-conv": UnitConv,
 }
 _NAMES = {kind: name for name, kind in LAYERS.items()}
 
 
+def _layouts(chain: Chain) -> list[Json]:
+    layouts = [{"layer": _NAMES[type(layer)], **layer.layout} for layer in chain]
+    for layer, layout in zip(chain, layouts, strict=True):
+        if isinstance(layer, Branches):
+            layout["branches"] = [_layouts(branch) for branch in layer.chains]
+    return layouts
+
+
+def _chain(layouts: Sequence[Json]) -> Chain:
+    layers = []
+    for layout in layouts:
+        arguments = {name: value for name, value in layout.items() if name != "layer"}
+        if "branches" in arguments:
+            arguments["branches"] = [_chain(branch) for branch in arguments["branches"]]
+        layers.append(LAYERS[layout["layer"]](**arguments))
+    return Chain(layers)
+
+
 def take_apart(network: Chain) -> tuple[list[Json], dict[str, Floats]]:
     """Each layer's name and layout, and all tensors by name."""
-    layouts = [{"layer": _NAMES[type(layer)], **layer.layout} for layer in network]
-    return layouts, {name: tensor.numpy() for name, tensor in network.state_dict().items()}
+    return _layouts(network), {name: tensor.numpy() for name, tensor in network.state_dict().items()}
 
 
 def put_together(layouts: Sequence[Json], tensors: Mapping[str, Floats]) -> Chain:
     """The inverse of `take_apart`."""
-    network = Chain(
-        [LAYERS[layout["layer"]](**{k: v for k, v in layout.items() if k != "layer"}) for layout in layouts]
-    )
+    network = _chain(layouts)
     network.load_state_dict({name: torch.tensor(array) for name, array in tensors.items()})
     return network

@@ -10,11 +10,12 @@ from .step import State, Step, assign, with_history
 
 
 class Lags(Step):
-    """Chosen features from the last `length` rows. A pick is `row * width + feature`, oldest row first."""
+    """All or chosen features of the last `length` rows. A pick is `row * width + feature`, oldest first."""
 
-    def __init__(self, width: int, length: int, picks: Sequence[int]) -> None:
-        super().__init__(width=width, length=length, picks=list(picks))
-        self.width, self.length, self.picks = width, length, torch.tensor(picks)
+    def __init__(self, width: int, length: int, picks: Sequence[int] | None = None) -> None:
+        super().__init__(width=width, length=length, picks=None if picks is None else list(picks))
+        self.width, self.length, self.picks = width, length, torch.tensor(picks or [])
+        self.everything = picks is None
 
     def state_shapes(self) -> list[tuple[int, ...]]:
         return [(self.length - 1, self.width)] if self.length > 1 else []
@@ -24,6 +25,9 @@ class Lags(Step):
         if state:
             x, history = with_history(x, state[0])
             state = [history]
+        if self.everything:
+            lagged = x if rows == 1 else x.unfold(1, self.length, 1).transpose(2, 3)
+            return lagged.reshape(batch, rows, -1), state
         places = (torch.arange(rows)[:, None] * self.width + self.picks).flatten()
         return x.reshape(batch, -1).index_select(1, places).view(batch, rows, -1), state
 
@@ -71,3 +75,40 @@ class BandPower(Step):
         spectrum = frames @ self.fourier
         power = (spectrum * spectrum) @ self.pool
         return torch.log(power + 1e-6).reshape(batch, strides, -1), [joined[:, :, x.shape[1] :]]
+
+
+class Bins(Step):
+    """Each channel's mean over a stride: a spike count, up to a factor."""
+
+    def __init__(self, channels: int, stride: int) -> None:
+        super().__init__(channels=channels, stride=stride)
+        self._stride = stride
+
+    @property
+    def stride(self) -> int:
+        return self._stride
+
+    def forward(self, x: Tensor, state: State) -> tuple[Tensor, State]:
+        return x.reshape(len(x), -1, self.stride, x.shape[2]).mean(dim=2), state
+
+
+class MovingMean(Step):
+    """The mean of the last `length` rows."""
+
+    def __init__(self, width: int, length: int) -> None:
+        super().__init__(width=width, length=length)
+        self.width, self.length = width, length
+
+    def state_shapes(self) -> list[tuple[int, ...]]:
+        return [(self.length - 1, self.width)]
+
+    def forward(self, x: Tensor, state: State) -> tuple[Tensor, State]:
+        joined, history = with_history(x, state[0])
+        if x.shape[1] == 1:
+            return joined.mean(dim=1, keepdim=True), [history]
+        return joined.unfold(1, self.length, 1).mean(dim=3), [history]
+
+
+def picking(width: int, picks: Sequence[int]) -> list[Step]:
+    """The layer that keeps these columns, or none if that changes nothing."""
+    return [] if list(picks) == list(range(width)) else [Lags(width, 1, [int(pick) for pick in picks])]

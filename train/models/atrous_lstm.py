@@ -7,12 +7,15 @@ from functools import partial
 import numpy as np
 
 from ...recordings.common.settings import bounded
-from ..adam import fit_adam, scaled_error
+from ..adam import fit_adam
+from ..batches import batches_for
 from ..dataset import Dataset
+from ..labels.task import continuous
 from ..lasso import Sparse
 from ..layers.basic import Linear, TargetUnits
 from ..layers.recurrent import IdentityLstm
 from ..layers.step import Chain, Step
+from ..losses import scaled_error
 from ..settings import Schedule
 from . import lars
 from .model import Fitted, Model
@@ -72,15 +75,13 @@ def fit(data: Dataset, settings: AtrousLstmSettings, seed: int) -> Fitted:
         rates[weight] = settings.spatial_rate * float(weight.detach().std())
     history = fit_adam(
         Chain(layers),
-        conditioning.data,
-        validation.through(partial(Chain(conditioning.layers).stream, stride=data.stride)),
+        batches_for(conditioning.data, settings, start.warmup_steps, seed),
+        validation.through(*conditioning.layers),
         scaled_error(units.spread),
         settings,
-        burn_in=start.warmup_steps,
-        seed=seed,
-        rates=rates,
+        rates,
     )
     return replace(start, details=start.details | {"history": asdict(history)})
 
 
-MODEL = Model(AtrousLstmSettings, fit, {"paper": PAPER}, baselines=("ridge", "lars"))
+MODEL = Model(AtrousLstmSettings, fit, continuous, {"paper": PAPER}, baselines=("ridge", "lars"))

@@ -11,6 +11,7 @@ from ...recordings.common.settings import bounded
 from ...recordings.common.types import Floats, Ints, Json
 from ..conditioning import Conditioning, fit_conditioning
 from ..dataset import Dataset
+from ..labels.task import continuous
 from ..lagged import Lagged, standardiser
 from ..lasso import Search, Sparse
 from ..layers.atrous import AtrousPower, band_of, reach
@@ -105,7 +106,7 @@ def lasso_start(
     bands, length = 2**settings.depth, max(1, round(settings.window_s / data.step_s))
     paths = np.arange(len(origins) * bands)
     power = AtrousPower(len(origins), settings.depth, clean.stride, paths.tolist())
-    features = clean.through(Chain([Linear.of(filters), power]).stream)
+    features = clean.through(Linear.of(filters), power)
     front = _FrontEnd(filters, settings.depth, clean.stride, standardiser(features), length)
     units = TargetUnits.of(data.targets)
 
@@ -113,7 +114,7 @@ def lasso_start(
         return Chain([*conditioning.layers, *front.cut(sparse.picks), *read_out(sparse), units])
 
     chosen = select(
-        Lagged.of(features.through(front.scale.stream), length),
+        Lagged.of(features.through(front.scale), length),
         units.standardise(data.targets),
         data.outputs,
         paths // bands,
@@ -146,4 +147,4 @@ def fit(data: Dataset, settings: LarsSettings, seed: int) -> Fitted:
     return lasso_start(data, settings, seed, lambda sparse: [Linear.of(sparse.weight, sparse.bias)])[0]
 
 
-MODEL = Model(LarsSettings, fit, {"paper": PAPER}, baselines=("ridge",))
+MODEL = Model(LarsSettings, fit, continuous, {"paper": PAPER}, baselines=("ridge",))

@@ -1,9 +1,10 @@
 """What a model is: its settings and a recipe that fits a network."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from ...recordings import Recording
 from ...recordings.common.types import Json
 from ..dataset import Dataset
 from ..layers.step import Chain
@@ -22,5 +23,6 @@ class Fitted:
 class Model:
     settings: type[Settings]
     fit: Callable[[Dataset, Any, int], Fitted]  # (training data, settings, seed)
+    labels: Callable[[Sequence[Recording], Any], Dataset]  # (recordings, settings)
     presets: Mapping[str, Json] = field(default_factory=dict)
     baselines: tuple[str, ...] = ()  # models to score beside it

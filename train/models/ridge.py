@@ -1,4 +1,4 @@
-"""`ridge`: each channel's log band power over the last second, and ridge regression."""
+"""`ridge`: ridge regression on the last second of features, spike counts or, of a raw signal, band power."""
 
 import math
 from dataclasses import dataclass
@@ -6,31 +6,34 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import eigh
 
+from ...recordings.classes import head_columns
 from ...recordings.common.settings import bounded
 from ...recordings.common.types import Floats
-from ..conditioning import fit_conditioning
 from ..dataset import Dataset
-from ..lagged import Lagged, standardiser
+from ..front_end import FrontSettings, fit_front_end
+from ..inputs import rank_inputs
+from ..labels.task import any_task
+from ..lagged import Lagged
 from ..lasso import FOLDS
 from ..layers.basic import Linear, TargetUnits
 from ..layers.step import Chain
-from ..layers.window import BandPower, Lags
-from ..settings import Settings
+from ..layers.window import Lags, MovingMean, picking
+from ..networks import last_layer
 from .model import Fitted, Model
 
-BANDS_HZ = ((0.1, 13.0), (13.0, 35.0), (35.0, 65.0), (65.0, 115.0), (115.0, 200.0))
-_SPECTRUM_S = 0.2
 _MAX_COLUMNS = 2000
+_MAX_LAGS = 10
 _PENALTIES = np.geomspace(1e-4, 100, 25)
 
 
 @dataclass(frozen=True)
-class RidgeSettings(Settings):
-    window_s: float = bounded(1.0, 0.001, 20)
+class RidgeSettings(FrontSettings):
+    window_s: float = bounded(1.0, 0.001, 20)  # for a trial, its own window counts instead
+    max_inputs: int = bounded(_MAX_COLUMNS, 1, _MAX_COLUMNS)
 
 
-def ridge(x: Floats, y: Floats) -> tuple[Floats, Floats]:
-    """Weights and bias, with each output's penalty chosen by cross-validation over contiguous folds."""
+def ridge(x: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
+    """Weights, bias and each output's mean square error, at its best penalty over contiguous folds."""
     means = x.mean(axis=0)
     x, centred = x - means, (y - y.mean(axis=0)).astype(np.float32)
     gram, moment = x.T @ x, x.T @ centred
@@ -46,29 +49,46 @@ def ridge(x: Floats, y: Floats) -> tuple[Floats, Floats]:
         weights = solutions(gram - held.T @ held, moment - held.T @ truth, len(x) - len(held))
         errors += np.square(held @ weights - truth).sum(axis=1)
     weight = solutions(gram, moment, len(x))[errors.argmin(axis=0), :, np.arange(y.shape[1])].T
-    return weight, y.mean(axis=0) - means @ weight
+    return weight, y.mean(axis=0) - means @ weight, errors.min(axis=0) / len(x)
+
+
+def _class_scores(design: Floats, data: Dataset) -> tuple[Floats, Floats]:
+    """Regression on each head's one-hot rows, scaled so that its softmax is about as sure as it is right."""
+    weights, biases = [], []
+    for _, columns in head_columns(data.heads):
+        rows = np.flatnonzero(np.isfinite(data.targets[:, columns.start]))
+        if data.window:  # trials may be sorted by class
+            rows = np.random.default_rng(0).permutation(rows)
+        weight, bias, errors = ridge(design[rows], data.targets[rows, columns])
+        gain = 0.5 / max(float(errors.mean()), 0.01)
+        weights.append(gain * weight)
+        biases.append(gain * bias)
+    return np.hstack(weights), np.concatenate(biases)
 
 
 def fit(data: Dataset, settings: RidgeSettings, seed: int) -> Fitted:
-    conditioning = fit_conditioning(data, flatten=True, cancel_hum=True)
-    clean = conditioning.data
-    power = BandPower.of(
-        clean.width, clean.stride, round(_SPECTRUM_S * clean.rate_hz), BANDS_HZ, clean.rate_hz
-    )
-    features = clean.through(power.stream)
-    scale = standardiser(features)
-    length = max(1, round(settings.window_s / data.step_s))
-    # Spectra overlap, so every few strides will do; wide inputs get fewer lags still.
-    every = max(round(_SPECTRUM_S / data.step_s), math.ceil(length / max(1, _MAX_COLUMNS // features.width)))
-    rows = np.arange(length)[::-every][::-1]
-    picks = (rows[:, None] * features.width + np.arange(features.width)).ravel()
-    units = TargetUnits.of(data.targets)
-    design = Lagged.of(features.through(scale.stream), length).columns(picks)
-    weight, bias = ridge(design, units.standardise(data.targets))
-    lags = Lags(features.width, length, picks.tolist())
-    network = Chain([*conditioning.layers, power, scale, lags, Linear.of(weight, bias), units])
-    warmup = length + math.ceil(power.window / clean.stride)
-    return Fitted(network, warmup, details={"bad_channels": conditioning.bad_channels})
+    front = fit_front_end(data, settings)
+    length = data.longest if data.window else max(1, round(settings.window_s / data.step_s))
+    inputs = np.arange(front.data.width)
+    if len(inputs) > settings.max_inputs:
+        inputs = np.sort(rank_inputs(front.data, settings.max_inputs))
+    # Wide inputs get fewer lags. Spectra overlap, so they can be skipped; other rows are averaged.
+    width = len(inputs)
+    every = math.ceil(length / min(_MAX_LAGS, _MAX_COLUMNS // width))
+    every = max(every, front.warmup_steps)
+    smoothing = [MovingMean(width, every)] if every > 1 and not front.raw else []
+    length = max(1, length - every + 1) if smoothing else length
+    picks = (np.arange(length)[::-every][::-1, None] * width + np.arange(width)).ravel()
+    layers = [*picking(front.data.width, inputs.tolist()), *smoothing]
+    design = Lagged.of(front.data.through(*layers) if layers else front.data, length).columns(picks)
+    last = last_layer(data)
+    if isinstance(last, TargetUnits):
+        weight, bias, _ = ridge(design, last.standardise(data.targets))
+    else:
+        weight, bias = _class_scores(design, data)
+    lags = Lags(width, length, picks.tolist() if every > 1 else None)
+    network = Chain([*front.cut(inputs), *smoothing, lags, Linear.of(weight, bias), last])
+    return Fitted(network, data.longest if data.window else length + every, details=front.details)
 
 
-MODEL = Model(RidgeSettings, fit)
+MODEL = Model(RidgeSettings, fit, any_task)

@@ -6,13 +6,17 @@ from typing import Any
 from ...recordings.common.errors import InputError
 from ...recordings.common.settings import from_table
 from ..settings import Settings
-from . import atrous_lstm, lars, ridge
+from . import atrous_lstm, compact, grasp, kalman, lars, ridge
 from .model import Model
 
 MODELS: dict[str, Model] = {
     "atrous-lstm": atrous_lstm.MODEL,
     "lars": lars.MODEL,
+    "compact": compact.MODEL,
     "ridge": ridge.MODEL,
+    "kalman": kalman.MODEL,
+    "grasp": grasp.MODEL,
+    **grasp.COMPARISONS,
 }
 
 

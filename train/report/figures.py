@@ -32,20 +32,20 @@ def render(draw: Callable[..., Figure], *arguments: Any) -> str:
     return "data:image/png;base64," + base64.b64encode(picture.getvalue()).decode()
 
 
-def _figure(height: float) -> Figure:
-    return Figure((9, height), layout="constrained")
+def blank(height: float, width: float = 9.0) -> Figure:
+    return Figure((width, height), layout="constrained")
 
 
-def _short(names: Sequence[str]) -> list[str]:
-    return [name if len(name) <= 20 else name[:19] + "…" for name in names]
+def short(names: Sequence[str], most: int = 20) -> list[str]:
+    return [name if len(name) <= most else name[: most - 1] + "…" for name in names]
 
 
 def traces(true: Floats, decoded: Mapping[str, Floats], names: Sequence[str], step_s: float) -> Figure:
     rows, count = min(len(true), round(TRACE_S / step_s)), min(len(names), MAX_TRACES)
-    figure = _figure(0.9 + 1.15 * count)
+    figure = blank(0.9 + 1.15 * count)
     axes = figure.subplots(count, sharex=True, squeeze=False)[:, 0]
     time_s = np.arange(rows) * step_s
-    for output, (plot, name) in enumerate(zip(axes, _short(names), strict=False)):
+    for output, (plot, name) in enumerate(zip(axes, short(names), strict=False)):
         plot.plot(time_s, true[:rows, output], color="0.15", linewidth=1.2, label="true")
         for rank, (model, outputs) in enumerate(decoded.items()):
             style = {"linewidth": 0.6, "alpha": 0.6, "zorder": 1} if rank else {"linewidth": 1.2}
@@ -59,7 +59,7 @@ def traces(true: Floats, decoded: Mapping[str, Floats], names: Sequence[str], st
 
 def survivors(pruning: Json) -> Figure:
     counts = np.array(list(pruning["kept"].values())).T
-    figure = _figure(3.4)
+    figure = blank(3.4)
     plot = figure.subplots()
     columns = np.arange(counts.shape[1] + 1) - 0.5
     mesh = plot.pcolormesh(
@@ -72,18 +72,18 @@ def survivors(pruning: Json) -> Figure:
 
 
 def importance(shares: Floats, channels: Sequence[str], outputs: Sequence[str]) -> Figure:
-    figure = _figure(1.6 + 0.25 * min(len(outputs), 20))
+    figure = blank(1.6 + 0.25 * min(len(outputs), 20))
     plot = figure.subplots()
     image = plot.imshow(shares, aspect="auto", cmap="Blues", vmin=0, interpolation="nearest")
     every = -(-len(channels) // 64)
-    plot.set_xticks(range(0, len(channels), every), _short(channels[::every]), rotation=90, fontsize=7)
-    plot.set_yticks(range(len(outputs)), _short(outputs))
+    plot.set_xticks(range(0, len(channels), every), short(channels[::every]), rotation=90, fontsize=7)
+    plot.set_yticks(range(len(outputs)), short(outputs))
     figure.colorbar(image, label="share")
     return figure
 
 
 def learning(history: Json) -> Figure:
-    figure = _figure(2.2)
+    figure = blank(2.2)
     plot = figure.subplots()
     losses, best = history["validation_loss"], history["best_epoch"]
     plot.plot(losses, color=_COLOURS[0])

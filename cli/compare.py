@@ -1,0 +1,71 @@
+"""`cortedge compare`: table any models on the same splits."""
+
+import argparse
+from pathlib import Path
+
+from ..export import require_onnx
+from ..recordings.common.atomic import atomic_file, check_writable
+from ..recordings.common.errors import InputError
+from ..recordings.common.settings import parse_assignment
+from ..recordings.common.types import Json
+from ..train import require_train
+from .fitting import add_recordings, add_repeats, add_settings, chosen_settings
+from .options import within
+from .selection import read_selected
+from .tables import rows_table
+
+EXAMPLE = "cortedge compare trials.npz --models grasp grasp:cell=gru dense cnn rnn gru lstm --folds 5"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_recordings(parser)
+    parser.add_argument(
+        "--models", nargs="+", required=True, metavar="NAME", help="each NAME or NAME:SETTING=VALUE:…"
+    )
+    split = parser.add_mutually_exclusive_group()
+    split.add_argument("--folds", type=within(int, 2, 10_000), metavar="K", help="cross-validate instead")
+    split.add_argument("--leave-one-out", action="store_true", help="hold out each trial in turn instead")
+    split.add_argument(
+        "--test-on", nargs="+", type=Path, default=[], metavar="RECORDING", help="score on these instead"
+    )
+    add_repeats(parser)
+    parser.add_argument(
+        "--precision", choices=("float32", "int8"), default="float32", help="to score in; int8 is slower"
+    )
+    parser.add_argument("--report", type=Path, metavar="FILE.html", help="also write the table and its plots")
+    add_settings(parser)
+
+
+def execute(args: argparse.Namespace) -> Json:
+    require_train()
+    require_onnx()
+    from ..export.compare import Comparison, compare
+    from ..train.evaluate import Plan
+    from ..train.report.page import charts_page
+
+    if args.report:
+        if args.report.suffix.lower() not in (".html", ".htm"):
+            raise InputError(f"--report {args.report} would get HTML. End its name in .html.")
+        check_writable(args.report)
+    models = {}
+    for label in args.models:
+        name, *own = label.split(":")
+        models[label] = name, chosen_settings(args) | dict(map(parse_assignment, own))
+    plan = Plan(args.test_fraction, args.folds, args.leave_one_out, args.repeats)
+    how = Comparison(plan, args.seed, args.precision == "int8", tuple(sorted(set(args.train_trials))))
+    recordings, test_on = (
+        [read_selected(path, args) for path in paths] for paths in (args.recordings, args.test_on)
+    )
+    result = compare(recordings, models, how, test_on)
+    shown = result.pop("charts")
+    if args.report:
+        with atomic_file(args.report) as file:
+            file.write(charts_page("Comparison", ", ".join(path.name for path in args.recordings), shown))
+    return result | {"report": args.report and str(args.report)}
+
+
+def describe(result: Json) -> str:
+    note = f"Scores are held out, in {result['precision']}. Sizes and step times are of the int8 ONNX graph."
+    return f"{rows_table(result['rows'])}\n\n{note}" + (
+        f"\nReport: {result['report']}" if result["report"] else ""
+    )

@@ -1,0 +1,70 @@
+"""The flags of every command that fits a model."""
+
+import argparse
+from pathlib import Path
+
+from ..recordings.common.settings import parse_assignment, read_toml
+from ..recordings.common.types import Json
+from .options import within
+from .selection import add_selection
+
+_SETTING_FLAGS = ("preset", "max_filters", "max_kb", "trial_s", "states", "classes")
+
+
+def add_recordings(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("recordings", nargs="+", type=Path, metavar="RECORDING")
+    add_selection(parser)
+    parser.add_argument(
+        "--test-fraction",
+        type=float,
+        default=0.2,
+        metavar="F",
+        help="the share held out to score on (default: 0.2)",
+    )
+    parser.add_argument("--seed", type=int, default=0, metavar="N")
+
+
+def add_repeats(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--repeats",
+        type=within(int, 1, 1000),
+        default=1,
+        metavar="N",
+        help="with other seeds and shuffled trials",
+    )
+    parser.add_argument(
+        "--train-trials",
+        nargs="+",
+        type=within(int, 1),
+        default=[],
+        metavar="N",
+        help="train on only this many a class",
+    )
+
+
+def add_settings(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--window",
+        dest="trial_s",
+        nargs=2,
+        type=float,
+        metavar=("START", "END"),
+        help="classify these seconds from each event",
+    )
+    parser.add_argument(
+        "--states", action="store_true", default=None, help="each event's label holds until the next"
+    )
+    parser.add_argument("--classes", nargs="+", metavar="LABEL", help="decode only these labels")
+    parser.add_argument("--max-kb", type=float, metavar="KB", help="prune until the int8 weights fit in this")
+    parser.add_argument("--config", type=Path, metavar="FILE.toml", help="the model's settings")
+    parser.add_argument(
+        "--set", action="append", default=[], metavar="NAME=VALUE", help="one setting; overrides --config"
+    )
+
+
+def chosen_settings(args: argparse.Namespace) -> Json:
+    settings = read_toml(args.config) if args.config else {}
+    settings |= dict(map(parse_assignment, args.set))
+    return settings | {
+        name: value for name in _SETTING_FLAGS if (value := getattr(args, name, None)) is not None
+    }

@@ -1,0 +1,117 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from decoders import evoked, reaches, spike_trials
+
+from cortedge import Decoder
+from cortedge.device.arm_profile import read_profile
+from cortedge.device.steering import steering
+from cortedge.recordings import read
+
+
+def predicted(cli, bundle, recording, folder):
+    recording.save(folder / "in.npz")
+    done = cli("predict", bundle, folder / "in.npz", "--out", folder / "out.npz")
+    with np.load(folder / "out.npz") as out:
+        return out["output"], out["names"].tolist(), out["time"], done.err
+
+
+def test_predict_gives_one_row_of_probabilities_a_trial(cli, made, tmp_path):
+    output, names, time, _ = predicted(
+        cli, made("dense").bundle, replace(spike_trials(), event_labels=()), tmp_path
+    )
+    assert output.shape == (120, 3) and names == ["hook", "pinch", "power"]
+    np.testing.assert_allclose(output.sum(axis=1), 1, atol=1e-5)
+    np.testing.assert_allclose(time, np.arange(1, 121) * 0.5)
+    assert np.mean(np.array(names)[output.argmax(axis=1)] == spike_trials().event_labels) > 0.8
+
+
+def test_predict_gives_a_row_for_every_event_or_else_slides(cli, made, tmp_path):
+    short = evoked().crop(0, 1000)
+    output, _, time, err = predicted(cli, made("lstm").bundle, short, tmp_path)
+    assert (
+        len(output) == 5
+        and time.tolist() == [1.04, 1.84, 2.64, 3.44, 4.0]
+        and "1 of 5 windows pass an edge" in err
+    )
+    sliding, *_ = predicted(
+        cli, made("lstm").bundle, replace(short, event_samples=None, event_labels=()), tmp_path
+    )
+    assert len(sliding) == 100
+
+
+def test_a_classifiers_report_has_confusion_and_window_length(made):
+    page = (made("grasp").run / "report.html").read_text()
+    assert page.count("<h2>Confusion") == 3 and "Accuracy against window length" in page
+
+
+def test_a_profile_sets_the_grasp_controller(made, tmp_path):
+    (tmp_path / "arm.toml").write_text("[grasp]\nlift = [0.1, 0.9]\n[grasp.shapes.ball]\nwrist = 0.25\n")
+    manifest = Decoder.open(made("grasp").bundle).manifest
+    steer = steering(manifest, read_profile(tmp_path / "arm.toml"))
+    for state in ["state:cue"] * 4 + ["state:hold"] * 3:
+        pose = steer([float(name in (state, "shape:ball", "size:1")) for name in manifest.output_names])
+    assert pose[5:] == pytest.approx((0.25, 0.1, 0.9))
+
+
+def test_the_real_grasp_file_goes_to_arm_commands(cli, shared_data, tmp_path):
+    file = shared_data / "grasp-states.neo.mat"
+    trained = cli(
+        "train", file, "--model", "grasp", "--set", "epochs=8", "--out", tmp_path / "run", "--json"
+    ).json
+    assert (
+        list(trained["score"]["heads"])[0] == "state" and trained["score"]["heads"]["state"]["accuracy"] > 0.5
+    )
+    cli("export", tmp_path / "run", "--out", tmp_path / "x.cortedge")
+    decoder = Decoder.open(tmp_path / "x.cortedge")
+    poses = map(steering(decoder.manifest, read_profile(None)), decoder.push(read(file).signal))
+    assert {pose[6:] for pose in poses} == {(0.5, 0.5), (0.75, 0.65), (0.65, 0.8)}
+    ran = cli(
+        "run",
+        tmp_path / "x.cortedge",
+        "--source",
+        file,
+        "--arm",
+        "sim://",
+        "--enable",
+        "--duration",
+        2,
+        "--json",
+    )
+    assert ran.json["commands_acked"] > 0
+
+
+def test_compare_tables_models_on_the_same_folds(cli, tmp_path):
+    reaches().save(tmp_path / "reach.npz")
+    models = "ridge", "ridge:window_s=0.05", "ridge:window_s=1.0"
+    rows = cli("compare", tmp_path / "reach.npz", "--models", *models, "--folds", 3, "--json").json["rows"]
+    assert rows[0]["score"] == rows[2]["score"] and rows[0]["score"]["r"] > rows[1]["score"]["r"] > 0.5
+    assert rows[0]["weight_bytes"] > rows[1]["weight_bytes"] > 0 and rows[0]["step_us"] > 0
+
+
+def test_compare_plots_accuracy_against_training_trials_and_time(cli, tmp_path):
+    spike_trials().save(tmp_path / "trials.npz")
+    flags = (
+        "--models",
+        "ridge",
+        "--train-trials",
+        2,
+        30,
+        "--window",
+        0,
+        0.28,
+        "--repeats",
+        4,
+        "--report",
+        tmp_path / "c.html",
+    )
+    few, many = cli("compare", tmp_path / "trials.npz", *flags, "--json").json["rows"]
+    assert few["score"]["accuracy"] < many["score"]["accuracy"] and few["standard_error"] > 0
+    page = (tmp_path / "c.html").read_text()
+    assert "Accuracy against training trials" in page and "Accuracy against time" in page
+    assert "Lower --train-trials" in cli("compare", tmp_path / "trials.npz", *flags[:3], 99, code=2).err
+    assert (
+        "continuous target, not classes"
+        in cli("compare", tmp_path / "trials.npz", "--models", "lars", code=2).err
+    )

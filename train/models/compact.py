@@ -1,0 +1,55 @@
+"""`compact`: the inputs that LassoLars ranks first, a narrow projection and a small recurrent layer."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from ...recordings.common.settings import bounded
+from ..dataset import Dataset
+from ..front_end import fit_front_end
+from ..labels.task import any_task
+from ..layers.basic import Activation, Linear
+from ..layers.rnn import Rnn
+from ..layers.step import Step
+from ..networks import NetworkSettings, fit_network
+from .model import Fitted, Model
+
+_MEMORY_S, _MAX_MEMORY_STEPS = 1.0, 25
+
+
+@dataclass(frozen=True)
+class CompactSettings(NetworkSettings):
+    max_inputs: int = bounded(96, 1, 100_000)
+    projection: int = bounded(16, 1, 1024)
+    cell: Literal["lstm", "gru"] = "lstm"
+    members: int = bounded(3, 1, 32)
+    input_dropout: float = bounded(0.2, 0, 0.9)
+    dropout: float = bounded(0.1, 0, 0.9)
+    epochs: int = bounded(150, 0, 100_000)
+    patience: int = bounded(15, 1, 100_000)
+    learning_rate: float = bounded(5e-3, 1e-8, 1)
+    weight_decay: float = bounded(0.1, 0, 100)
+    averaging: float = bounded(0.95, 0, 0.9999)
+    batch: int = bounded(32, 1, 4096)
+    sequence_steps: int = bounded(40, 1, 10_000)
+    min_updates: int = bounded(8, 1, 10_000)
+
+
+def body(inputs: int, outputs: int, settings: CompactSettings) -> list[Step]:
+    width = min(inputs, settings.projection)
+    return [
+        Activation(inputs, "none", settings.input_dropout),
+        Linear(inputs, width, bias=False),
+        Rnn(width, settings.units, settings.cell),
+        Activation(settings.units, "none", settings.dropout),
+        Linear(settings.units, outputs),
+    ]
+
+
+def fit(data: Dataset, settings: CompactSettings, seed: int) -> Fitted:
+    front = fit_front_end(data, settings, "both", spoc=True)
+    memory = min(math.ceil(_MEMORY_S / data.step_s), _MAX_MEMORY_STEPS)
+    return fit_network(front, settings, seed, lambda n, own: body(n, len(data.outputs), own), memory)
+
+
+MODEL = Model(CompactSettings, fit, any_task, baselines=("ridge",))

@@ -1,0 +1,69 @@
+"""`kalman`: a Kalman filter on the targets and their rates of change, run at its steady-state gain."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import solve_discrete_are
+from sklearn.covariance import ledoit_wolf
+
+from ...recordings.common.errors import InputError
+from ...recordings.common.settings import bounded
+from ...recordings.common.types import Floats
+from ..dataset import Dataset
+from ..front_end import FrontSettings, fit_front_end
+from ..inputs import rank_inputs
+from ..labels.task import continuous
+from ..layers.basic import Linear, TargetUnits
+from ..layers.recurrent import LinearDynamics
+from ..layers.step import Chain, assign
+from .model import Fitted, Model
+
+_MAX_WARMUP_S = 2.0
+
+
+@dataclass(frozen=True)
+class KalmanSettings(FrontSettings):
+    max_inputs: int = bounded(256, 1, 4096)
+
+
+def _regress(x: Floats, y: Floats) -> Floats:
+    return np.linalg.solve(x.T @ x + 1e-6 * len(x) * np.eye(x.shape[1]), x.T @ y)
+
+
+def steady_state(A: Floats, W: Floats, H: Floats, Q: Floats) -> tuple[Floats, Floats]:
+    """For `x = A x + N(0, W)` and `y = H x + N(0, Q)`: the gain K, and `(I - K H) A`."""
+    P = solve_discrete_are(A.T, H.T, W, Q)
+    K = np.linalg.solve(H @ P @ H.T + Q, H @ P).T
+    return K, A - K @ H @ A
+
+
+def fit(data: Dataset, settings: KalmanSettings, seed: int) -> Fitted:
+    front = fit_front_end(data, settings)
+    picks, units = np.sort(rank_inputs(front.data, settings.max_inputs)), TargetUnits.of(data.targets)
+    rows = []
+    for stretch in front.data.stretches:
+        # The state holds the change to come, as neural activity leads movement. Only fitting sees it.
+        target = units.standardise(stretch.target).astype(np.float64)
+        state = np.hstack([target[:-1], np.diff(target, axis=0)])
+        rows.append(np.hstack([state[:-1], state[1:], stretch.signal[: max(0, len(state) - 1), picks]]))
+    known, size = np.concatenate(rows), 2 * len(data.outputs)
+    now, later, seen = np.split(known[np.isfinite(known).all(axis=1)], [size, 2 * size], axis=1)
+    if len(now) < 2 * size:
+        raise InputError(
+            "the target is known at too few neighbouring strides to fit its dynamics. Choose ridge."
+        )
+    offset = seen.mean(axis=0)
+    A, H = _regress(now, later).T, _regress(now, seen - offset).T
+    W = np.cov(later - now @ A.T, rowvar=False) + 1e-6 * np.eye(size)
+    Q = ledoit_wolf(seen - offset - now @ H.T)[0] + 1e-6 * np.eye(len(picks))
+    gain, transition = steady_state(A, W, H, Q)
+    dynamics = LinearDynamics(size)
+    assign(dynamics.transition, transition.T)
+    layers = [Linear.of(gain.T, -gain @ offset), dynamics, Linear.of(np.eye(size, size // 2)), units]
+    slowest = float(np.clip(np.abs(np.linalg.eigvals(transition)).max(), 0.1, 0.999))
+    warmup = math.ceil(min(math.log(0.05, slowest), _MAX_WARMUP_S / data.step_s))
+    return Fitted(Chain([*front.cut(picks), *layers]), front.warmup_steps + warmup, details=front.details)
+
+
+MODEL = Model(KalmanSettings, fit, continuous, baselines=("ridge",))

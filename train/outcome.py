@@ -1,0 +1,101 @@
+"""Score a fitted network on the held-out part, and write its run folder and report."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from .. import __version__
+from ..recordings.common.gaps import signal_levels
+from ..recordings.common.types import Floats, Json
+from .cost import multiply_adds, weight_bytes
+from .dataset import Dataset
+from .importance import electrode_importance
+from .layers.step import Chain
+from .models.model import Fitted
+from .report.page import write_report
+from .run import FORMAT_VERSION, Run, RunInfo
+from .scores import score
+
+CALIBRATION_ROWS = 3000
+REPORT = "report.html"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    model: str
+    settings: Json
+    fitted: Fitted
+    training: Dataset
+    test: Dataset | None
+    baselines: Mapping[str, Floats]  # other models' outputs on the test part
+    warnings: list[str]
+    provenance: Json
+
+
+def _stage(network: Chain, test: Dataset | None) -> Json:
+    return {
+        "weight_bytes": weight_bytes(network)[0],
+        "multiply_adds": multiply_adds(network),
+        "score": score(test.decoded(network), test.targets, test.heads) if test else None,
+    }
+
+
+def output_ranges(data: Dataset) -> tuple[tuple[float, float], ...]:
+    if data.heads:
+        return ((0.0, 1.0),) * len(data.outputs)
+    return tuple(zip(data.targets.min(axis=0).tolist(), data.targets.max(axis=0).tolist(), strict=True))
+
+
+def write_run(outcome: Outcome, folder: Path, out: Path) -> Json:
+    """Fill `folder`, which is to become `out`, and return the summary."""
+    fitted, training, test = outcome.fitted, outcome.training, outcome.test
+    calibration = training.head(CALIBRATION_ROWS)
+    signal = np.concatenate([stretch.signal for stretch in calibration.stretches])
+    levels = signal_levels(signal)
+    importance = electrode_importance(fitted.network, calibration, levels)
+    networks = ({"dense": fitted.dense} if fitted.dense else {}) | {"pruned": fitted.network}
+    info = RunInfo(
+        format_version=FORMAT_VERSION,
+        model=outcome.model,
+        settings=outcome.settings,
+        channels=training.channels,
+        rate_hz=training.rate_hz,
+        rate_known=training.rate_known,
+        outputs=training.outputs,
+        output_ranges=output_ranges(training),
+        heads=training.heads,
+        window=training.window,
+        input_levels=tuple(levels.tolist()),
+        warmup_steps=fitted.warmup_steps,
+        stages={stage: _stage(network, test) for stage, network in networks.items()},
+        baselines={
+            name: score(rows, test.targets, test.heads) for name, rows in outcome.baselines.items() if test
+        },
+        details=fitted.details | {"importance": importance.round(5).tolist(), "warnings": outcome.warnings},
+        provenance={
+            "trained_by": __version__,
+            "torch": str(torch.__version__),
+            "trained_on": training.amount,
+            "tested_on": test.amount if test else None,
+            **outcome.provenance,
+        },
+    )
+    run = Run(info, fitted.network, calibration, test)
+    run.save(folder)
+    write_report(folder / REPORT, run, outcome.baselines)
+    ends = {source: stop for source, _, stop in sorted(stretch.origin for stretch in training.stretches)}
+    return {
+        "run": str(out),
+        "report": str(out / REPORT),
+        "model": outcome.model,
+        "outputs": list(info.outputs),
+        "score": info.stages["pruned"]["score"],
+        "baselines": info.baselines,
+        "stages": info.stages,
+        "bad_channels": fitted.details.get("bad_channels", {}),
+        "training_samples": list(ends.values()),
+        "warnings": outcome.warnings,
+    }
