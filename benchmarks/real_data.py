@@ -12,12 +12,11 @@ from cortedge.cli.main import main
 
 _P300 = "--signal y --window 0 0.65 --test-fraction 0.3 --models pinsker james-stein pinsker-lda psd-lda"
 _LINEAR = "--models compact ridge kalman"
+_FORCE = "--signal 'ECOG*' --target MOV_RIGHT_CLEAN --rate 10"
 SETS = {
     "reach": [f"reach-spikes.mat --signal Y --target X_2 X_3 --rate 10 {_LINEAR}"],
     "fingers": [f"fingers-subject{n}.npz {_LINEAR}" for n in (1, 2)],
-    "force": [
-        f"gripforce-features.csv --signal 'ECOG*' --target MOV_RIGHT_CLEAN --rate 10 --test-fraction 0.3 {_LINEAR}"
-    ],
+    "force": [f"gripforce-features.csv {_FORCE} --test-fraction 0.3 {_LINEAR}"],
     "grip": [
         "grip-type-spikes.mat --signal D --target GRIP --rate 1000 --folds 5 --models grasp compact ridge"
     ],

@@ -1,6 +1,6 @@
 """Neo blocks of spike trains in MATLAB files. The segments lie end to end.
 
-SciPy reads the structs. Neo's reader builds an object for each spike train, and takes five times as long.
+SciPy reads the structs. Neo's reader builds an object a spike train, and takes five times as long.
 """
 
 import zlib

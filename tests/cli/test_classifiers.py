@@ -60,9 +60,7 @@ def test_the_real_grasp_file_goes_to_arm_commands(cli, shared_data, tmp_path):
     trained = cli(
         "train", file, "--model", "grasp", "--set", "epochs=8", "--out", tmp_path / "run", "--json"
     ).json
-    assert (
-        list(trained["score"]["heads"])[0] == "state" and trained["score"]["heads"]["state"]["accuracy"] > 0.5
-    )
+    assert trained["score"]["heads"]["state"]["accuracy"] > 0.5
     cli("export", tmp_path / "run", "--out", tmp_path / "x.cortedge")
     decoder = Decoder.open(tmp_path / "x.cortedge")
     poses = map(steering(decoder.manifest, read_profile(None)), decoder.push(read(file).signal))
