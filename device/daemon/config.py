@@ -34,7 +34,7 @@ class Config:
     silence_s: float | None = bounded(None, 0.05, 3600)  # by default, from the decoder's step
     speed: float = bounded(1.0, 0.01, 1e6)
     duration_s: float | None = bounded(None, 0.001, 1e9)
-    format: int = FORMAT
+    format: int = bounded(FORMAT, 1, FORMAT)
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -66,8 +66,8 @@ def read_config(path: Path | None, flags: Mapping[str, Any] | None = None) -> Co
 
 def _read_table(path: Path) -> dict[str, Any]:
     table = read_toml(path)
-    if table.get("format", FORMAT) != FORMAT:
-        raise InputError(f"{path} has format {table['format']!r:.20}, not {FORMAT}. Upgrade cortedge.")
+    if isinstance(table.get("format"), int) and table["format"] > FORMAT:
+        raise InputError(f"{path} has format {table['format']}, newer than {FORMAT}. Upgrade cortedge.")
     if "enable" in table:
         raise InputError(
             f"{path} sets enable, but a file cannot: a service that restarts would move the arm unasked. "

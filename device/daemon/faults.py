@@ -20,9 +20,6 @@ class Faults:
         self._printed_s: dict[str, float] = {}
         self._counts: Counter[str] = Counter()
 
-    def __contains__(self, code: str) -> bool:
-        return code in self._active
-
     @property
     def active(self) -> tuple[Fault, ...]:
         return tuple(fault for fault, _ in self._active.copy().values())

@@ -10,6 +10,7 @@ from ..sources.source import Chunk, Source, SourceEnded, SourceLost
 from .engine import Engine
 
 CONNECT_S = 0.5  # of each search for the stream, and between the starts of two
+ABSENT_S = 1.5  # finding a stream that is there can take a second
 FIRST_SAMPLE_S = 4.0  # a sender may need this long to start, as a board that a connection resets does
 _TRICKLE_S = 0.005  # a library's own thread may hand over a backlog in pieces
 _SLACK_S = 1.0  # a source that is faster than real time is never caught up with
@@ -35,7 +36,7 @@ class Loop:
         self._samples_left, self._end_s = most_samples, clock() + duration_s
         self._read_s = min(0.05, engine.gate.repeat_s / 2)
         self._connected = self._ever_connected = False
-        self._searched_s = -math.inf
+        self._searched_s, self._absent_s = -math.inf, min(clock() + ABSENT_S, self._end_s - CONNECT_S)
         self._returned_s = self._quiet_s = self._stalled_s = 0.0
         self._behind_s = 0.0  # after a stall: the most signal to decode before commanding again
 
@@ -62,8 +63,9 @@ class Loop:
         if stream := self._source.connect(max(0.0, min(CONNECT_S, self._end_s - self._clock()))):
             self._engine.connected(stream)
             self._connected = self._ever_connected = True
+            self._absent_s = math.inf
             self._returned_s, self._quiet_s, self._stalled_s = self._clock(), 0.0, 0.0
-        elif not self._ever_connected and "stream_lost" not in self._engine.faults:
+        elif self._clock() >= self._absent_s:
             self._lose("stream_absent", f"waiting for {self._name}. Start its sender, or check the address.")
 
     def _read(self) -> None:
@@ -105,5 +107,5 @@ class Loop:
         return chunk
 
     def _lose(self, code: str, message: str) -> None:
-        self._connected, self._behind_s = False, 0.0
+        self._connected, self._behind_s, self._absent_s = False, 0.0, math.inf
         self._engine.lost(code, message)

@@ -37,7 +37,7 @@ class World:
         self.board, self.host = Controller(Limits(), 0), Session(random.Random(0))
         self.present, self.sending, self.alter = True, True, lambda samples: samples
         self.waiting, self.position, self.lost, self.connections = deque(), 0, 0, 0
-        program = Program.open(bundle, "onnx", "int8", ArmProfile().mapping)
+        program = Program.open(bundle, "onnx", "int8", ArmProfile())
         self.bundle, self.manifest, self.due_s = bundle, program.decoder.manifest, math.inf
         self.info = StreamInfo("amp", fingers().channels, 12, self.manifest.rate_hz)
         self.sleep(0.2)
