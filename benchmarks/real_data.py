@@ -21,7 +21,7 @@ SETS = {
         "grip-type-spikes.mat --signal D --target GRIP --rate 1000 --folds 5 --models grasp compact ridge"
     ],
     "p300": [f"p300/S{n}.mat {_P300}" for n in (1, 2, 3)],
-    "finger-trials": ["finger-trials.npz --folds 5 --models sequence-lstm lda hmm:states_a_class=1 hmm"],
+    "finger-trials": ["finger-trials.npz --folds 5 --models sequence-lstm lda hmm:hidden_states=1 hmm"],
 }
 
 for name in sys.argv[1:] or SETS:

@@ -42,7 +42,7 @@ def add_repeats(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_settings(parser: argparse.ArgumentParser) -> None:
+def add_window(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--window",
         dest="trial_s",
@@ -54,9 +54,17 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--states", action="store_true", default=None, help="each event's label holds until the next"
     )
+
+
+def add_settings(parser: argparse.ArgumentParser) -> None:
+    add_window(parser)
     parser.add_argument("--classes", nargs="+", metavar="LABEL", help="decode only these labels")
     parser.add_argument("--max-kb", type=float, metavar="KB", help="prune until the int8 weights fit in this")
-    parser.add_argument("--config", type=Path, metavar="FILE.toml", help="the model's settings")
+    add_set(parser)
+
+
+def add_set(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--config", type=Path, metavar="FILE.toml", help="the settings of the fit")
     parser.add_argument(
         "--set", action="append", default=[], metavar="NAME=VALUE", help="one setting; overrides --config"
     )

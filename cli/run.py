@@ -31,7 +31,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--enable", action="store_true", help="let the arm move after the warm-up, until a stop or latch")
     add("--duration", dest="duration_s", type=within(float, 0.001), metavar="S", help="stop after this long")
     add("--log", metavar="DIR", help="write a session log, in a new folder inside DIR")
-    add("--labels", metavar="URL", help="an LSL stream of markers or targets, for the log")
+    add("--labels", metavar="URL", help="an LSL stream of markers or targets")
+    add(
+        "--on-marker",
+        nargs="*",
+        metavar="LABEL",
+        help="classify the window after each marker, or after these",
+    )
     add("--outlet", metavar="NAME", help="publish the outputs as an LSL stream")
     add("--socket", metavar="PATH", help="the control socket, for 'cortedge ctl'")
     add(
@@ -90,6 +96,7 @@ def describe(result: Json) -> str:
     lines = (
         f"{result['steps']} steps, {result['deadline_misses']} missed deadlines; "
         f"{result['commands_sent']} commands sent, {result['commands_acked']} acknowledged",
+        result["decisions"] and f"{result['decisions']} markers decoded",
         latency_line(result["latency_ms"]),
         pulses and f"pulses on the simulated pins (µs): {pulses}",
         faults and f"faults: {faults}",

@@ -12,7 +12,7 @@ import torch
 from ..recordings.common.errors import InputError
 from ..recordings.common.settings import bounded
 from .adam import fit_adam
-from .batches import batches_for
+from .batches import Batches, batches_for
 from .cost import int8_bytes
 from .dataset import Dataset
 from .front_end import FrontEnd, FrontSettings
@@ -23,20 +23,26 @@ from .layers.step import Branches, Chain, Step
 from .layers.window import picking
 from .losses import loss_for
 from .models.model import Fitted
-from .settings import Schedule
+from .settings import Schedule, Settings
 
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class NetworkSettings(FrontSettings, Schedule):
+class Ensemble(Settings, Schedule):
     max_inputs: int = bounded(4096, 1, 100_000)
     units: int = bounded(32, 1, 1024)
     members: int = bounded(1, 1, 32)
     balance: bool = False  # give every class the same weight in the loss
 
 
-S = TypeVar("S", bound=NetworkSettings)
+@dataclass(frozen=True)
+class NetworkSettings(FrontSettings, Ensemble):
+    pass
+
+
+S = TypeVar("S", bound=Ensemble)
+Teach = Callable[[Chain, Dataset, int], Batches]  # (a member, its training data, seed)
 
 
 def last_layer(data: Dataset) -> Step:
@@ -62,6 +68,13 @@ def slide(network: Chain, old: int | None, new: int | None) -> None:
     for layer in network.modules():
         if isinstance(layer, Rnn) and layer.window == old:
             layer.set_window(new)
+
+
+def supervised(data: Dataset, network: Chain) -> Dataset:
+    """A recurrent network learns a trial's label all through the window's second half."""
+    return (
+        data.labelled_throughout(0.5) if any(isinstance(layer, Rnn) for layer in network.modules()) else data
+    )
 
 
 def validation_part(data: Dataset, fraction: float, member: int = 0) -> tuple[Dataset, Dataset | None]:
@@ -96,7 +109,12 @@ def _within_budget(settings: S, inputs: int, size: Callable[[int, S], int]) -> t
 
 
 def fit_network(
-    front: FrontEnd, settings: S, seed: int, body: Callable[[int, S], list[Step]], memory: int
+    front: FrontEnd,
+    settings: S,
+    seed: int,
+    body: Callable[[int, S], list[Step]],
+    memory: int,
+    teach: Teach | None = None,
 ) -> Fitted:
     """`body(inputs, settings)` makes a member's layers up to its scores. They warm up in `memory` strides."""
     data, ranking = front.data, rank_inputs(front.data, settings.max_inputs)
@@ -121,9 +139,10 @@ def fit_network(
     members, histories = members_for(inputs, settings), []
     for number, member in enumerate(members):
         training, validation = validation_part(kept, settings.validation_fraction, number)
-        recurrent = any(isinstance(layer, Rnn) for layer in member)
-        training = training.labelled_throughout(0.5) if recurrent else training
-        batches = batches_for(training, settings, memory, seed + number)
+        if teach:
+            batches = teach(member, training, seed + number)
+        else:
+            batches = batches_for(supervised(training, member), settings, memory, seed + number)
         histories.append(fit_adam(member, batches, validation, loss_for(kept, settings.balance), settings))
     details = front.details | {
         "history": asdict(histories[0]),

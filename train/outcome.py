@@ -1,7 +1,7 @@
 """Score a fitted network on the held-out part, and write its run folder and report."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -31,8 +31,9 @@ class Outcome:
     training: Dataset
     test: Dataset | None
     baselines: Mapping[str, Floats]  # other models' outputs on the test part
-    warnings: list[str]
-    provenance: Json
+    warnings: list[str] = field(default_factory=list)
+    provenance: Json = field(default_factory=dict)
+    ranges: tuple[tuple[float, float], ...] = ()  # by default, those of the training targets
 
 
 def _stage(network: Chain, test: Dataset | None) -> Json:
@@ -43,7 +44,7 @@ def _stage(network: Chain, test: Dataset | None) -> Json:
     }
 
 
-def output_ranges(data: Dataset) -> tuple[tuple[float, float], ...]:
+def _ranges(data: Dataset) -> tuple[tuple[float, float], ...]:
     if data.heads:
         return ((0.0, 1.0),) * len(data.outputs)
     return tuple(zip(data.targets.min(axis=0).tolist(), data.targets.max(axis=0).tolist(), strict=True))
@@ -65,7 +66,7 @@ def write_run(outcome: Outcome, folder: Path, out: Path) -> Json:
         rate_hz=training.rate_hz,
         rate_known=training.rate_known,
         outputs=training.outputs,
-        output_ranges=output_ranges(training),
+        output_ranges=outcome.ranges or _ranges(training),
         heads=training.heads,
         window=training.window,
         input_levels=tuple(levels.tolist()),

@@ -26,6 +26,7 @@ class Config:
     backend: Literal["onnx", "tflite"] = "onnx"
     precision: Literal["float32", "int8"] = "int8"
     labels: str | None = None
+    on_marker: tuple[str, ...] | None = None  # these labels, or any if the list is empty
     outlet: str | None = None
     log: str | None = None
     log_max_mb: float = bounded(4000.0, 0.01, 1e7)

@@ -16,7 +16,9 @@ from ...recordings.common.errors import InputError
 from ...recordings.common.types import Floats, Ints
 from ...recordings.session_log import Block
 from ..arm_profile import ArmProfile
+from ..decoder import Decoder
 from ..manifest import Manifest
+from ..markers import MarkerDecoder
 from ..sources.source import Chunk, StreamInfo
 from .config import Config
 from .control import Snapshot, Trace
@@ -60,7 +62,7 @@ class Engine:
         self._written, self._decoded = written, Histogram()
         self.gate = Gate(arm, profile.limits, journal.note, clock)
         self.faults = Faults(journal.note, clock)
-        self.steps = self.deadline_misses = self.samples_lost = self.bad_samples = 0
+        self.steps = self.deadline_misses = self.samples_lost = self.bad_samples = self.decisions = 0
         self.ended = self.flowing = False  # flowing: samples have come since the last connection
         self._lock = threading.Lock()  # held for a step, so that a swap falls between two
         self._stream: StreamInfo | None = None
@@ -108,7 +110,7 @@ class Engine:
             program, decoder = self._program, self._program.decoder
             samples = chunk.samples if self._columns is None else chunk.samples[:, self._columns]
             bad_before = decoder.bad_samples
-            rows = decoder.push(samples)
+            rows = self._decode(decoder, samples, chunk)
             bad = decoder.bad_samples - bad_before
             decode_s = self._clock() - chunk.received_s
             if len(rows):
@@ -185,9 +187,8 @@ class Engine:
         self.gate.stop()
 
     def load(self, bundle: Path) -> None:
-        config = self._config
         try:
-            program = Program.open(bundle, config.backend, config.precision, self._profile)
+            program = Program.open(bundle, self._config, self._profile)
             if not self._lock.acquire(timeout=_SWAP_S):
                 raise InputError("the decode loop is stuck. Restart the daemon.")
             try:
@@ -242,6 +243,16 @@ class Engine:
             self._restart()
         remedy = "Check the network and the sender's load."
         self.faults.blip("stream_gap", f"{lost} samples ({gap_s:.3g} s) are missing. {result} {remedy}")
+
+    def _decode(self, decoder: Decoder, samples: Floats, chunk: Chunk) -> Floats:
+        if not isinstance(decoder, MarkerDecoder):
+            return decoder.push(samples)
+        decoder.mark(chunk.markers)
+        rows = decoder.push(samples)
+        self.decisions += len(decoder.decisions)
+        for label, row in decoder.decisions:
+            self._journal.note("decision", marker=label, outputs=row.tolist())
+        return rows
 
     def _steer(self, rows: Floats, received_s: float, spoilt: bool) -> None:
         program = self._program

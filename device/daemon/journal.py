@@ -18,6 +18,7 @@ from ...recordings.common.types import Json
 from ...recordings.session_log import Block
 from ..bundle import Bundle
 from ..decoder import Decoder
+from ..markers import MarkerDecoder
 from .control import Fault
 
 FLUSH_S = 0.25
@@ -58,7 +59,8 @@ class Journal:
             self._bundles += 1
             self._put((self.folder / bundle_name(self._bundles), bundle))
             runtime = {"backend": decoder.backend, "precision": decoder.precision}
-            self.note("bundle", number=self._bundles, name=bundle.name, **runtime)
+            on_marker = decoder.labels if isinstance(decoder, MarkerDecoder) else None
+            self.note("bundle", number=self._bundles, name=bundle.name, on_marker=on_marker, **runtime)
 
     def close(self) -> None:
         with self._lock:

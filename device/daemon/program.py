@@ -8,9 +8,11 @@ from .. import selftest
 from ..arm_profile import ArmProfile
 from ..bundle import Bundle
 from ..decoder import Decoder
+from ..markers import open_decoder
 from ..matching import match_channels
 from ..sources.source import StreamInfo
 from ..steering import Steering, steering
+from .config import Config
 from .quality import InputMonitor
 
 
@@ -22,10 +24,13 @@ class Program:
     mapper: Steering
 
     @classmethod
-    def open(cls, path: Path, backend: str, precision: str, profile: ArmProfile) -> "Program":
+    def open(cls, path: Path, config: Config, profile: ArmProfile) -> "Program":
         """Check the bundle's checksums, replay its self-test and fit the arm's profile to its outputs."""
         bundle = Bundle.open(path)
-        decoder, manifest = Decoder(bundle, backend, precision), bundle.manifest
+        decoder, manifest = (
+            open_decoder(bundle, config.backend, config.precision, config.on_marker),
+            bundle.manifest,
+        )
         monitor = InputMonitor(manifest, selftest.strides_of(bundle).reshape(-1, manifest.channel_count))
         return cls(bundle, decoder, monitor, steering(manifest, profile))
 

@@ -17,6 +17,7 @@ from .control import Channel
 WINDOW_S, HOP_S = 0.2, 0.1
 FEWEST_SAMPLES, MOST_SAMPLES = 10, 1000  # in a window
 RAILED_SHARE = 0.75  # of a window's samples, at its highest or lowest value
+MOST_SPIKES = 100  # whole numbers from 0 up to here are counts, which are never busy
 SCALE_RATIO = 30.0  # a level this far from training is loud or quiet
 STILL_S, STILL_CHANGES = 2.0, 50  # no channel changed for this long, when this many changes were due
 _QUALITIES = ("unused", "nan", "flat", "railed", "loud", "quiet", "good")
@@ -43,6 +44,7 @@ class InputMonitor:
         changing = np.count_nonzero(changes, axis=0) / len(example) * self._used
         self._usual_change = _mean_change(changes)
         self._busy = changing >= (0.5 if rate_hz >= 250 else 0.9)  # a coarse converter repeats values
+        self._busy &= ~((example == example.round()) & (example >= 0) & (example < MOST_SPIKES)).all(axis=0)
         self._size = min(MOST_SAMPLES, max(FEWEST_SAMPLES, round(WINDOW_S * rate_hz)))
         self._hop = math.ceil(HOP_S * rate_hz)
         self._too_still = max(STILL_S * rate_hz, STILL_CHANGES / max(changing.sum(), 1 / len(example)))

@@ -7,7 +7,9 @@ import numpy as np
 from ...recordings.common.errors import InputError
 from ...recordings.common.types import Ints, Json
 from ...recordings.session_log import Block, LogReader, find_log
+from ..bundle import Bundle
 from ..decoder import Decoder
+from ..markers import MarkerDecoder, open_decoder
 from ..sources.source import StreamInfo
 from .journal import bundle_name
 from .program import columns_for
@@ -30,10 +32,14 @@ class _Replay:
             path = self._folder / bundle_name(int(note["number"]))
             if not path.is_file():
                 raise InputError(f"the log lacks its copy of a bundle, {path}. Copy the whole folder.")
-            self._decoder = Decoder.open(path, note["backend"], note["precision"])
+            self._decoder = open_decoder(
+                Bundle.open(path), note["backend"], note["precision"], note["on_marker"]
+            )
             self.bundles.append({key: note[key] for key in ("name", "backend", "precision")})
         elif note["event"] == "stream":
             self._stream = StreamInfo(note["name"], note["channels"], note["channel_count"], note["rate_hz"])
+        elif note["event"] == "markers" and isinstance(self._decoder, MarkerDecoder):
+            self._decoder.mark(note["markers"])
         elif note["event"] == "reset" and self._decoder:
             self._decoder.reset()
         if note["event"] in ("bundle", "stream"):

@@ -45,7 +45,7 @@ def run(
     Unless it is `controlled`, the run has no control socket.
     """
     profile = read_profile(Path(config.profile) if config.profile else None)
-    program = Program.open(Path(config.bundle), config.backend, config.precision, profile)
+    program = Program.open(Path(config.bundle), config, profile)
     manifest, written, notifier = program.decoder.manifest, Histogram(), Notifier()
     hint, (most_samples, duration_s) = read_hint(manifest), _budget(config, manifest)
     with notices_in_background(), ExitStack() as parts:
@@ -159,4 +159,5 @@ def _summary(engine: Engine) -> Json:
         "fault_counts": last.fault_counts,
         "samples_lost": last.samples_lost,
         "bad_samples": last.bad_samples,
+        "decisions": engine.decisions,
     }

@@ -80,6 +80,13 @@ CASES = {
     "grasp": Case(grasps, {"epochs": 12, "units": 32, "learning_rate": 0.01}),
     "dense": Case(spike_trials, _BRIEF),
     "cnn": Case(spike_trials, _BRIEF | {"kernel_units": 12, "units": 16}),
+    "pinsker": Case(evoked, _BRIEF | {"estimator": "pinsker", "discriminants": 0, "members": 1}),
+    "james-stein": Case(evoked, _BRIEF | {"components": 40, "members": 2}),
+    "pinsker-lda": Case(evoked),
+    "psd-lda": Case(evoked, {"cutoff_hz": 10}),
+    "sequence-lstm": Case(spike_trials, _BRIEF | {"epochs": 15, "autoencoder_epochs": 2, "stride_ms": 50}),
+    "lda": Case(spike_trials, {"stride_ms": 50}),
+    "hmm": Case(spike_trials, {"stride_ms": 50}),
     "rnn": Case(spike_trials, _BRIEF),
     "gru": Case(spike_trials, _BRIEF | {"buffer": 5}),
     "lstm": Case(

@@ -89,7 +89,9 @@ def skill(scores):
 
 
 def test_true_labels_score_well_and_shuffled_ones_at_chance(made, model):
-    assert skill(Run.open(made(model).run).info.stages["pruned"]["score"]) > 0.25
+    run = Run.open(made(model).run)
+    chance = max(0.1, 3.5 / run.test.labelled_rows() ** 0.5)  # three standard errors
+    assert skill(run.info.stages["pruned"]["score"]) > chance + 0.15
     recording, rng = CASES[model].recording(), np.random.default_rng(2)
     if recording.target is not None:
         recording = replace(recording, target=rng.permutation(recording.target))
@@ -99,4 +101,4 @@ def test_true_labels_score_well_and_shuffled_ones_at_chance(made, model):
         recording = replace(recording, event_labels=rng.permutation(recording.event_labels).tolist())
     settings, training, test = split(model, recording)
     scores = score(test.decoded(fit(model, training, settings, seed=0).network), test.targets, test.heads)
-    assert abs(skill(scores)) < max(0.1, 2.5 / test.labelled_rows() ** 0.5)
+    assert abs(skill(scores)) < chance

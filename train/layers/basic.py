@@ -12,8 +12,7 @@ _ACTIVATIONS: dict[str, Callable[[Tensor], Tensor]] = {
     "none": lambda x: x,
     "relu": torch.relu,
     "elu": nn.functional.elu,
-    "tanh": torch.tanh,
-    "exp": torch.exp,
+    "square": lambda x: x * x,
 }
 
 

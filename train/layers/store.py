@@ -9,6 +9,8 @@ from .atrous import AtrousPower
 from .basic import Activation, Linear, Probabilities, Scale, TargetUnits
 from .convolution import Pool, UnitConv
 from .filters import Decimate, Difference, HumCanceller, LowBand
+from .fourier import Fourier, JamesStein, Magnitudes
+from .hmm import HmmForward
 from .recurrent import IdentityLstm, LinearDynamics
 from .rnn import Rnn
 from .step import Branches, Chain, Step
@@ -23,12 +25,16 @@ LAYERS: dict[str, type[Step]] = {
     "branches": Branches,
     "decimate": Decimate,
     "difference": Difference,
+    "fourier": Fourier,
+    "hmm-forward": HmmForward,
     "hum-canceller": HumCanceller,
     "identity-lstm": IdentityLstm,
+    "james-stein": JamesStein,
     "lags": Lags,
     "linear": Linear,
     "linear-dynamics": LinearDynamics,
     "low-band": LowBand,
+    "magnitudes": Magnitudes,
     "moving-mean": MovingMean,
     "pool": Pool,
     "probabilities": Probabilities,

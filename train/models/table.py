@@ -6,7 +6,7 @@ from typing import Any
 from ...recordings.common.errors import InputError
 from ...recordings.common.settings import from_table
 from ..settings import Settings
-from . import atrous_lstm, compact, grasp, kalman, lars, ridge
+from . import atrous_lstm, compact, grasp, hmm, kalman, lars, lda, pinsker, ridge, sequence_lstm
 from .model import Model
 
 MODELS: dict[str, Model] = {
@@ -17,6 +17,10 @@ MODELS: dict[str, Model] = {
     "kalman": kalman.MODEL,
     "grasp": grasp.MODEL,
     **grasp.COMPARISONS,
+    **pinsker.MODELS,
+    "sequence-lstm": sequence_lstm.MODEL,
+    "lda": lda.MODEL,
+    "hmm": hmm.MODEL,
 }
 
 

@@ -1,0 +1,92 @@
+"""Run a trial classifier on the window that follows each marker, exactly as `predict` does at each event."""
+
+import logging
+from collections import deque
+from collections.abc import Collection, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..recordings.classes import whole_strides
+from ..recordings.common.errors import InputError
+from ..recordings.common.gaps import bad_samples
+from ..recordings.common.types import Floats
+from .bundle import Bundle
+from .decoder import Decoder
+
+log = logging.getLogger(__name__)
+LATE_S = 2.0  # a marker may arrive this long after its window has ended
+MAX_WAITING = 1000  # markers whose window is still open
+MAX_A_CHUNK = 100  # decisions, so that a flood of markers cannot stall a step
+
+
+class MarkerDecoder(Decoder):
+    """Still gives one row a stride: the newest decision, and equal probabilities before the first.
+
+    With `labels`, only those markers count.
+    """
+
+    def __init__(self, bundle: Bundle, backend: str, precision: str, labels: Collection[str] = ()) -> None:
+        if bundle.manifest.window is None:
+            raise InputError(
+                f"{bundle.name} is no trial classifier, so it has no use for markers. Leave out --on-marker."
+            )
+        self._window, self.labels = bundle.manifest.window, tuple(labels)
+        self._kept = self._window.samples + round(LATE_S * bundle.manifest.rate_hz)
+        super().__init__(bundle, backend, precision)
+
+    @property
+    def warm(self) -> bool:
+        return self._decided
+
+    def reset(self) -> None:
+        self._chunks: deque[Floats] = deque()
+        self._first = self._seen = 0  # the stream's samples before the oldest chunk, and in all
+        self._waiting: list[tuple[int, str]] = []  # each window's first sample
+        self._decided = False
+        self._row = np.array(
+            [1 / len(head.classes) for head in self.manifest.heads for _ in head.classes], np.float32
+        )
+        self.decisions: list[tuple[str, Floats]] = []  # of the last push: the marker, and its row
+
+    def mark(self, markers: Sequence[tuple[int, str]]) -> None:
+        """Announce markers, each at a row of the next chunk."""
+        wanted = [(row, label) for row, label in markers if not self.labels or label in self.labels]
+        self._waiting = sorted(
+            self._waiting + [(self._seen + row + self._window.start, label) for row, label in wanted]
+        )
+        del self._waiting[MAX_WAITING:]
+
+    def push(self, samples: ArrayLike) -> Floats:
+        chunk, stride = np.array(samples, np.float32), self.manifest.stride
+        ends = np.arange(self._seen // stride + 1, (self._seen + len(chunk)) // stride + 1) * stride
+        rows, bad = np.tile(self._row, (len(ends), 1)), self.bad_samples + int(bad_samples(chunk).sum())
+        self._chunks.append(chunk)
+        self._seen += len(chunk)
+        ready = [marker for marker in self._waiting if marker[0] + self._window.samples <= self._seen]
+        del self._waiting[: len(ready)]
+        usable = [marker for marker in ready if marker[0] >= self._first][-MAX_A_CHUNK:]
+        if len(usable) < len(ready):
+            log.warning(
+                "%d marker(s) came too early, late or densely to be decoded.", len(ready) - len(usable)
+            )
+        self.decisions = []
+        signal = np.concatenate(self._chunks) if usable else chunk
+        for start, label in usable:
+            super().reset()
+            window = signal[start - self._first :][: self._window.samples]
+            self._row, self._decided = super().push(whole_strides(window, stride))[-1], True
+            rows[ends >= start + self._window.samples] = self._row
+            self.decisions.append((label, self._row))
+        while self._seen - self._first - len(self._chunks[0]) >= self._kept:
+            self._first += len(self._chunks.popleft())
+        self.bad_samples = bad  # windows overlap, and would count a sample many times
+        return rows
+
+
+def open_decoder(bundle: Bundle, backend: str, precision: str, on_marker: Collection[str] | None) -> Decoder:
+    return (
+        Decoder(bundle, backend, precision)
+        if on_marker is None
+        else MarkerDecoder(bundle, backend, precision, on_marker)
+    )

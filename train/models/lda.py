@@ -1,0 +1,90 @@
+"""`lda`: shrinkage linear discriminant analysis on a trial's features in a few bins (Elango, section 2.2)."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+
+from ...recordings import Recording
+from ...recordings.common.errors import InputError
+from ...recordings.common.settings import bounded
+from ...recordings.common.types import Floats
+from ..dataset import Dataset
+from ..front_end import FrontEnd, FrontSettings, fit_front_end
+from ..inputs import rank_inputs
+from ..labels.task import trials
+from ..layers.basic import Linear
+from ..layers.step import Chain, Step
+from ..layers.window import Lags, MovingMean, picking
+from ..networks import last_layer
+from .model import Fitted, Model
+
+MAX_COLUMNS = 3000
+BIN_MS, PAPER_BINS = 150.0, 14
+
+
+@dataclass(frozen=True)
+class BinSettings(FrontSettings):
+    """Elango's features: 70 to 150 Hz power in bins of 150 ms."""
+
+    stride_ms: float = bounded(BIN_MS, 1, 1000)
+    bands_hz: tuple[tuple[float, float], ...] = ((70, 150),)
+    spectrum_s: float = bounded(BIN_MS / 1000, 0.001, 10)
+    trial_bins: int = bounded(PAPER_BINS, 1, 100_000)  # at least, for cut trials without a rate
+
+
+@dataclass(frozen=True)
+class LdaSettings(BinSettings):
+    time_bins: int = bounded(4, 1, 1000)
+
+
+def binned_trials(recordings: Sequence[Recording], settings: BinSettings) -> Dataset:
+    """Where no rate says how long a bin is, a trial is averaged into about as many as the thesis's have."""
+    if recordings and not recordings[0].rate_known and (samples := recordings[0].trial_samples):
+        settings = replace(settings, stride_ms=1000 * max(1, samples // settings.trial_bins))
+    return trials(recordings, settings)
+
+
+def discriminant(
+    front: FrontEnd, design: Callable[[Dataset], Floats], most: int = MAX_COLUMNS
+) -> tuple[list[Step], Linear]:
+    """The front end's layers, and the one that gives log posteriors. `design` makes a row for each trial."""
+    data, inputs = front.data, np.arange(front.data.width)
+    if data.width > most:
+        inputs = np.sort(rank_inputs(data, most))
+        data = data.through(*picking(data.width, inputs.tolist()))
+    if len(data.stretches) <= len(data.outputs):
+        raise InputError("LDA needs more trials than classes. Record more.")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Only one sample available")
+        lda = LinearDiscriminantAnalysis("lsqr", "auto").fit(
+            design(data).astype(np.float64), data.targets.argmax(axis=1)
+        )
+    weight, bias = lda.coef_.T, lda.intercept_
+    if len(data.outputs) == 2:
+        weight, bias = weight * [-0.5, 0.5], bias * [-0.5, 0.5]
+    return front.cut(inputs), Linear.of(weight - weight.mean(axis=1, keepdims=True), bias - bias.mean())
+
+
+def fit(data: Dataset, settings: LdaSettings, seed: int) -> Fitted:
+    front, bins = fit_front_end(data, settings), min(settings.time_bins, data.longest)
+    every, most = data.longest // bins, max(1, MAX_COLUMNS // bins)
+
+    def binning(width: int) -> list[Step]:
+        picks = (every * np.arange(bins)[:, None] * width + np.arange(width)).ravel().tolist()
+        return (
+            [MovingMean(width, every), Lags(width, (bins - 1) * every + 1, picks)]
+            if every > 1
+            else [Lags(width, bins)]
+        )
+
+    layers, read_out = discriminant(
+        front, lambda features: features.decoded(Chain(binning(features.width))), most
+    )
+    network = Chain([*layers, *binning(len(read_out.weight) // bins), read_out, last_layer(data)])
+    return Fitted(network, data.longest, details=front.details)
+
+
+MODEL = Model(LdaSettings, fit, binned_trials, {"paper": {"time_bins": 1000}})

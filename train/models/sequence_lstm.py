@@ -1,0 +1,134 @@
+"""`sequence-lstm` (Elango, ch. 3): an LSTM that starts as an autoencoder and learns on growing sequences."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from ...recordings.common.settings import bounded
+from ..batches import Batches, stacked, whole_trials
+from ..dataset import Dataset
+from ..discriminants import projected
+from ..front_end import fit_front_end
+from ..layers.basic import Linear
+from ..layers.rnn import Rnn
+from ..layers.step import Chain, Step
+from ..networks import Ensemble, fit_network, input_dropout
+from .lda import PAPER_BINS, BinSettings, binned_trials
+from .model import Fitted, Model
+
+SHORTEST = 3
+
+
+@dataclass(frozen=True)
+class SequenceSettings(BinSettings, Ensemble):
+    units: int = bounded(100, 1, 1024)
+    recurrent_dropout: float = bounded(0.3, 0, 0.9)
+    input_dropout: float = bounded(0.0, 0, 0.9)
+    discriminants: int | None = bounded(None, 0, 1024)  # by default one less than the classes
+    noise: float = bounded(
+        1.0, 0, 10
+    )  # times another trial's departure from its class's mean, added in training
+    autoencoder_epochs: int = bounded(20, 0, 100_000)
+    random_share: float = bounded(0.5, 0, 1)  # p
+    growth: float = bounded(0.125, 1e-3, 1)  # r, in bins an epoch; it scales up for trials over 14 bins
+    validation_fraction: float = bounded(0.0, 0, 0.9)
+    epochs: int = bounded(110, 0, 100_000)
+    learning_rate: float = bounded(2e-3, 1e-8, 1)
+    weight_decay: float = bounded(1.0, 0, 100)
+    averaging: float = bounded(0.97, 0, 0.9999)
+    batch: int = bounded(32, 1, 4096)
+
+
+def lengths_at(
+    epoch: int, count: int, longest: int, settings: SequenceSettings, rng: np.random.Generator
+) -> np.ndarray:
+    """Section 3.2.2: a share p from U{3, L}, and the others at min(r × epoch + 3, L)."""
+    rate = settings.growth * max(1, longest / PAPER_BINS)
+    random = rng.integers(min(SHORTEST, longest), longest + 1, count)
+    return np.where(
+        rng.random(count) < settings.random_share, random, min(int(rate * epoch) + SHORTEST, longest)
+    )
+
+
+def _pretrain(encoder: Rnn, trials: Tensor, settings: SequenceSettings) -> float:
+    """Section 3.2.1: a decoder with weights of its own unrolls the last state into the trial, backwards.
+
+    Returns the last batch's mean square error.
+    """
+    error = trials.var()
+    decoder, read_out = nn.LSTM(1, encoder.units, batch_first=True), nn.Linear(encoder.units, trials.shape[2])
+    parameters = [*encoder.parameters(), *decoder.parameters(), *read_out.parameters()]
+    optimiser = torch.optim.Adam(parameters, settings.learning_rate, fused=True)
+    for _ in range(settings.autoencoder_epochs):
+        for items in torch.randperm(len(trials)).chunk(-(-len(trials) // settings.batch)):
+            x = trials[items]
+            unrolled = decoder(torch.zeros(*x.shape[:2], 1), encoder.core(x)[1])[0]
+            optimiser.zero_grad()
+            error = (read_out(unrolled) - x.flip(1)).square().mean()
+            torch.autograd.backward(error)
+            nn.utils.clip_grad_norm_(parameters, 1.0)
+            optimiser.step()
+    return float(error.detach())
+
+
+def _teach(member: Chain, training: Dataset, seed: int, settings: SequenceSettings) -> Batches:
+    _pretrain(next(layer for layer in member if isinstance(layer, Rnn)), stacked(training)[0], settings)
+    rng = np.random.default_rng(seed)
+    batches = whole_trials(training.labelled_throughout(), settings, rng)
+
+    trials, classes = stacked(training)[0], training.targets.argmax(axis=1)
+    for own in np.unique(classes):
+        trials[classes == own] -= trials[classes == own].mean(dim=0)
+
+    def curriculum(epoch: int) -> Iterator[tuple[Tensor, Tensor]]:
+        for signal, target in batches(epoch):
+            borrowed = trials[rng.integers(len(trials), size=len(signal))].roll(
+                int(rng.integers(training.longest)), 1
+            )
+            signal += settings.noise * torch.randn(len(signal), 1, 1).sign() * borrowed
+            lengths = torch.tensor(lengths_at(epoch, len(signal), training.longest, settings, rng))
+            target[torch.arange(training.longest) >= lengths[:, None]] = torch.nan
+            yield signal[:, : lengths.max()], target[:, : lengths.max()]
+
+    return curriculum
+
+
+def fit(data: Dataset, settings: SequenceSettings, seed: int) -> Fitted:
+    def body(inputs: int, settings: SequenceSettings) -> list[Step]:
+        lstm = Rnn(inputs, settings.units, "lstm", recurrent_dropout=settings.recurrent_dropout)
+        return [
+            input_dropout(inputs, settings.input_dropout),
+            lstm,
+            Linear(settings.units, len(data.outputs)),
+        ]
+
+    return fit_network(
+        projected(fit_front_end(data, settings), settings.discriminants),
+        settings,
+        seed,
+        body,
+        0,
+        partial(_teach, settings=settings),
+    )
+
+
+MODEL = Model(
+    SequenceSettings,
+    fit,
+    binned_trials,
+    {
+        "paper": {
+            "epochs": 75,
+            "discriminants": 0,
+            "noise": 0.0,
+            "learning_rate": 1e-3,
+            "weight_decay": 0.0,
+            "averaging": 0.0,
+        }
+    },
+    ("lda", "hmm"),
+)

@@ -1,0 +1,1 @@
+"""Carry a trained decoder over to other electrodes or another subject (Elango, ch. 4)."""
