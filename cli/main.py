@@ -23,6 +23,7 @@ COMMANDS = {
     "inspect": "show what a recording, run folder or bundle holds",
     "train": "fit and prune a decoder, and write a run folder with a report",
     "competition": "train on BCI Competition IV set 4 and compare with Xie's Table 2.3",
+    "adapt": "carry a run over to other electrodes or another subject",
     "compare": "table any models on the same splits: score, size and step time",
     "export": "turn a run folder into a verified ONNX and TFLite bundle",
     "predict": "run a bundle over a recording and save its outputs",
