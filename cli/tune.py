@@ -30,7 +30,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     ):
         parser.add_argument(flag, type=within(int, low, high), default=default, metavar="N", help=meaning)
     parser.add_argument(
-        "--max-step-us", type=within(float, 0.001), metavar="US", help="a trial whose step is slower never wins"
+        "--max-step-us",
+        type=within(float, 0.001),
+        metavar="US",
+        help="a trial whose step is slower never wins",
     )
     parser.add_argument("--address", metavar="HOST:PORT", help="run the trials on this Ray cluster")
     add_settings(parser)

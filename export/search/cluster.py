@@ -1,6 +1,7 @@
 """Start a private Ray or join a cluster, run Tune on it quietly, and leave nothing behind."""
 
 import hashlib
+import io
 import ipaddress
 import logging
 import os
@@ -10,7 +11,7 @@ import socket
 import tempfile
 import warnings
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, redirect_stdout
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -44,7 +45,8 @@ class Cluster:
         from ray import tune
 
         config = tune.RunConfig(name="search", storage_path=str(self.storage), verbose=0, **run_config)
-        return tune.Tuner(trainable, tune_config=tuning, run_config=config).fit()
+        with redirect_stdout(io.StringIO()):  # a banner, printed at any verbosity
+            return tune.Tuner(trainable, tune_config=tuning, run_config=config).fit()
 
 
 def without_api_server() -> AbstractContextManager[object]:
@@ -127,5 +129,7 @@ def _join(address: str, jobs: int | None) -> int:
             "Ray and Python."
         ) from error
     if not (jobs := jobs or int(ray.cluster_resources().get("CPU", 0))):
-        raise InputError(f"the cluster at {address} has no CPU. Add a worker, or give --jobs to wait for one.")
+        raise InputError(
+            f"the cluster at {address} has no CPU. Add a worker, or give --jobs to wait for one."
+        )
     return jobs

@@ -10,7 +10,7 @@ from ...recordings.common.errors import InputError
 from ...recordings.common.types import Json
 from ...train import train
 from ...train.cost import int8_bytes
-from ...train.run import load_run
+from ...train.run import Run
 from .objective import Trial
 from .plot import search_page
 from .task import Request, Task
@@ -60,7 +60,7 @@ def conclude(request: Request, task: Task, trials: Sequence[Trial], out: Path) -
         seed=request.seed,
         sources=request.sources,
     )
-    network = load_run(out / RUN).network
+    network = Run.open(out / RUN).network
     size, step_us = int8_bytes(network), budget.step_us(network, task.objective.training)
     return result | {
         "ok": budget.share(size, step_us) <= 1,

@@ -13,7 +13,9 @@ from .task import Request, prepare
 log = logging.getLogger(__name__)
 
 
-def tune(request: Request, out: Path, trials: int, address: str | None = None, jobs: int | None = None) -> Json:
+def tune(
+    request: Request, out: Path, trials: int, address: str | None = None, jobs: int | None = None
+) -> Json:
     task = prepare(request)
     with open_journal(out, task.identity) as journal:
         ended = {trial.number: trial for trial in journal.trials}

@@ -29,7 +29,9 @@ def search_page(title: str, loss_name: str, trials: Sequence[Trial], space: Spac
             axis = ", ".join(f"{place}: {value}" for place, value in enumerate(own.samples))
             return against(name, name, lambda t: own.place(t.settings[name]) if t.settings else None, axis)
         if own.log:
-            return against(name, f"log₁₀ {name}", lambda t: np.log10(t.settings[name]) if t.settings else None)
+            return against(
+                name, f"log₁₀ {name}", lambda t: np.log10(t.settings[name]) if t.settings else None
+            )
         return against(name, name, lambda t: t.settings.get(name))
 
     shown = []
@@ -42,7 +44,9 @@ def search_page(title: str, loss_name: str, trials: Sequence[Trial], space: Spac
         shown += map(against_setting, space)
     if failed := [(trial.number, str(trial.settings), trial.error) for trial in trials if trial.loss is None]:
         shown.append(charts.table("Failed trials", "", [("trial", "settings", "cause"), *failed]))
-    intro = f"{len(trials)} trials. Losses are on validation folds of the training part; none is a test score."
+    intro = (
+        f"{len(trials)} trials. Losses are on validation folds of the training part; none is a test score."
+    )
     return charts_page(title, intro, shown)
 
 

@@ -84,7 +84,7 @@ def _compact(data: Dataset, settings: Any) -> Space:
 def _around_defaults(data: Dataset, settings: Any) -> Space:
     """For any model, whichever of the usual settings it has, within their limits."""
     limits = {field.name: field.metadata["range"] for field in fields(settings) if "range" in field.metadata}
-    space = {name: _DROPOUT for name in ("input_dropout", "dropout") if name in limits}
+    space: dict[str, Range] = {name: _DROPOUT for name in ("input_dropout", "dropout") if name in limits}
     for name, factor in (("learning_rate", 10), ("weight_decay", 10), ("batch", 4), ("units", 3)):
         if name in limits and (value := getattr(settings, name)):
             low, high = max(value / factor, limits[name][0]), min(value * factor, limits[name][1])

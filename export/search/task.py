@@ -71,7 +71,13 @@ def prepare(request: Request) -> Task:
 
 
 def _digest(data: Dataset, arrays: Iterable[Floats]) -> str:
-    layout = data.rate_hz, data.stride, data.outputs, data.marked_bad, [s.signal.shape for s in data.stretches]
+    layout = (
+        data.rate_hz,
+        data.stride,
+        data.outputs,
+        data.marked_bad,
+        [s.signal.shape for s in data.stretches],
+    )
     digest = hashlib.sha256(repr(layout).encode())
     for array in arrays:
         digest.update(np.ascontiguousarray(array).data)
@@ -84,7 +90,9 @@ def _check_folds(training: Dataset, request: Request) -> None:
         for rest in [rest for rest, _ in parts] or [training.having([])]:
             check_trainable(rest)
     except InputError as error:
-        raise InputError(f"{training.amount} are too little for {request.plan.folds} folds: {error}") from error
+        raise InputError(
+            f"{training.amount} are too little for {request.plan.folds} folds: {error}"
+        ) from error
 
 
 def _check_space(space: Space, request: Request, data: Dataset) -> None:
