@@ -64,7 +64,7 @@ def test_a_trial_over_either_budget_ranks_after_every_one_within():
     budget = Budget(max_kb=1, max_step_us=10)
     poor, slow, large = Trial(1, {}, 9.0, 1000, 10), Trial(2, {}, 0.1, 10, 11), Trial(3, {}, 0.1, 2000, 1)
     trials = [poor, slow, large, Trial(4, {}, error="failed")]
-    assert sorted(trials[::-1], key=budget.rank) == trials
+    assert sorted([trials[3], large, slow, poor], key=budget.rank) == trials
     assert list(filter(budget.admits, trials)) == [poor]
 
 
