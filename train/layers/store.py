@@ -11,6 +11,7 @@ from .convolution import Pool, UnitConv
 from .filters import Decimate, Difference, HumCanceller, LowBand
 from .fourier import Fourier, JamesStein, Magnitudes
 from .hmm import HmmForward
+from .mvar import MvarGru
 from .recurrent import IdentityLstm, LinearDynamics
 from .rnn import Rnn
 from .step import Branches, Chain, Step
@@ -36,6 +37,7 @@ LAYERS: dict[str, type[Step]] = {
     "low-band": LowBand,
     "magnitudes": Magnitudes,
     "moving-mean": MovingMean,
+    "mvar-gru": MvarGru,
     "pool": Pool,
     "probabilities": Probabilities,
     "rnn": Rnn,

@@ -1,0 +1,1 @@
+"""Time-varying connectivity between unmixed sources (Xie, chapter 3)."""
