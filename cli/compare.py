@@ -4,12 +4,11 @@ import argparse
 from pathlib import Path
 
 from ..export import require_onnx
-from ..recordings.common.atomic import atomic_file, check_writable
-from ..recordings.common.errors import InputError
+from ..recordings.common.atomic import atomic_file
 from ..recordings.common.settings import parse_assignment
 from ..recordings.common.types import Json
 from ..train import require_train
-from .fitting import add_recordings, add_repeats, add_settings, chosen_settings
+from .fitting import add_recordings, add_repeats, add_settings, check_report, chosen_settings
 from .options import within
 from .selection import read_selected
 from .tables import rows_table
@@ -43,10 +42,7 @@ def execute(args: argparse.Namespace) -> Json:
     from ..train.evaluate import Plan
     from ..train.report.page import charts_page
 
-    if args.report:
-        if args.report.suffix.lower() not in (".html", ".htm"):
-            raise InputError(f"--report {args.report} would get HTML. End its name in .html.")
-        check_writable(args.report)
+    check_report(args.report)
     models = {}
     for label in args.models:
         name, *own = label.split(":")

@@ -3,6 +3,8 @@
 import argparse
 from pathlib import Path
 
+from ..recordings.common.atomic import check_writable
+from ..recordings.common.errors import InputError
 from ..recordings.common.settings import parse_assignment, read_toml
 from ..recordings.common.types import Json
 from .options import within
@@ -68,6 +70,14 @@ def add_set(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--set", action="append", default=[], metavar="NAME=VALUE", help="one setting; overrides --config"
     )
+
+
+def check_report(path: Path | None) -> None:
+    """Fail before long work if --report cannot be written."""
+    if path:
+        if path.suffix.lower() not in (".html", ".htm"):
+            raise InputError(f"--report {path} would get HTML. End its name in .html.")
+        check_writable(path)
 
 
 def chosen_settings(args: argparse.Namespace) -> Json:

@@ -26,6 +26,7 @@ COMMANDS = {
     "adapt": "carry a run over to other electrodes or another subject",
     "compare": "table any models on the same splits: score, size and step time",
     "tune": "search a model's settings on Ray Tune, and train the best",
+    "dynamics": "classify from raw, smoothed and LFADS-denoised features, as Li's thesis does",
     "export": "turn a run folder into a verified ONNX and TFLite bundle",
     "predict": "run a bundle over a recording and save its outputs",
     "run": "decode a stream in real time and drive an arm",

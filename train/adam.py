@@ -30,7 +30,7 @@ def validation_loss(network: Chain, data: Dataset, loss: Loss) -> float:
 
 
 @contextmanager
-def _no_denormals() -> Iterator[None]:
+def no_denormals() -> Iterator[None]:
     """Gradients that fade through time become denormal, which slows some processors tenfold."""
     torch.set_flush_denormal(True)
     try:
@@ -71,7 +71,7 @@ def fit_adam(
 
     losses = [validation_loss(network, validation, loss)] if validation else []
     best_epoch, best_state = 0, copy.deepcopy(network.state_dict())
-    with progress("Adam", schedule.epochs) as bar, _no_denormals():
+    with progress("Adam", schedule.epochs) as bar, no_denormals():
         for epoch in range(1, schedule.epochs + 1):
             for group, rate in zip(optimiser.param_groups, groups, strict=True):
                 group["lr"] = rate * _slowing(schedule, epoch - 1)

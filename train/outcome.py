@@ -1,7 +1,7 @@
 """Score a fitted network on the held-out part, and write its run folder and report."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -50,8 +50,20 @@ def _ranges(data: Dataset) -> tuple[tuple[float, float], ...]:
     return tuple(zip(data.targets.min(axis=0).tolist(), data.targets.max(axis=0).tolist(), strict=True))
 
 
+def _with_offline(outcome: Outcome) -> Outcome:
+    fitted = outcome.fitted
+    if not (fitted.offline and outcome.test):
+        return outcome
+    decoded, shown = fitted.offline(outcome.test)
+    details = fitted.details | {"charts": [*shown, *fitted.details.get("charts", [])]}
+    return replace(
+        outcome, fitted=replace(fitted, details=details), baselines={**decoded, **outcome.baselines}
+    )
+
+
 def write_run(outcome: Outcome, folder: Path, out: Path) -> Json:
     """Fill `folder`, which is to become `out`, and return the summary."""
+    outcome = _with_offline(outcome)
     fitted, training, test = outcome.fitted, outcome.training, outcome.test
     calibration = training.head(CALIBRATION_ROWS)
     signal = np.concatenate([stretch.signal for stretch in calibration.stretches])

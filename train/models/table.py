@@ -6,7 +6,7 @@ from typing import Any
 from ...recordings.common.errors import InputError
 from ...recordings.common.settings import from_table
 from ..settings import Settings
-from . import atrous_lstm, compact, grasp, hmm, kalman, lars, lda, pinsker, ridge, sequence_lstm
+from . import atrous_lstm, compact, grasp, hmm, kalman, lars, lda, lfads, pinsker, ridge, sequence_lstm
 from .model import Model
 
 MODELS: dict[str, Model] = {
@@ -21,6 +21,7 @@ MODELS: dict[str, Model] = {
     "sequence-lstm": sequence_lstm.MODEL,
     "lda": lda.MODEL,
     "hmm": hmm.MODEL,
+    "lfads": lfads.MODEL,
 }
 
 
