@@ -89,7 +89,7 @@ def analyse_fold(training: Dataset, test: Dataset, settings: LfadsSettings, seed
 
 
 def _shuffled(fold: Fold, rng: np.random.Generator) -> Ints:
-    """Whole trials swap labels. A stream's labels are rolled in time, so that its states keep their lengths."""
+    """Whole trials swap labels. A stream's labels are rolled in time, so its states keep their lengths."""
     if fold.versions[RAW].window:
         return np.concatenate([fold.true[index] for index in rng.permutation(len(fold.true))])
     true = np.concatenate(fold.true)
@@ -127,8 +127,8 @@ def _charts(rows: Sequence[Json], folds: Sequence[Fold], data: Dataset) -> list[
         "chance_95": "chance, 95th percentile",
     }
     note = (
-        f"Of each labelled stride, over {len(folds)} folds of whole trials. Chance is the same decisions against "
-        f"{SHUFFLES} shuffles of the labels. The offline model reads later signal, so it cannot be deployed."
+        f"Of each labelled stride, over {len(folds)} folds of whole trials. Chance is the same decisions "
+        f"against {SHUFFLES} shuffles of the labels. The offline model cannot be deployed."
     )
     cells = [list(columns.values()), *([row[key] for key in columns] for row in rows)]
     shown = [charts.table("Held-out accuracy of bagged trees", note, cells)]

@@ -49,7 +49,7 @@ def new_student(inputs: int, factors: int, settings: LfadsSettings) -> Chain:
 
 
 def new_read_out(factors: int, data: Dataset) -> Chain:
-    hidden = [Linear(factors, _READ_OUT_UNITS), Activation(_READ_OUT_UNITS, "tanh", 0.1)]
+    hidden = [Linear(factors, _READ_OUT_UNITS), Activation(_READ_OUT_UNITS, "relu", 0.1)]
     return Chain([*hidden, Linear(_READ_OUT_UNITS, len(data.outputs)), last_layer(data)])
 
 

@@ -14,9 +14,9 @@ from ..evaluate import Split
 STATES = ("background", "movement", "force")
 _THRESHOLD, _BACKGROUND_S, _MOVEMENT_S, _FORCE_S = 0.1, 1.0, 0.5, 0.5
 FORCE_RULE = (
-    f"The states are derived by rule. An onset is where the force passes {_THRESHOLD:.0%} of the way from its "
-    f"10th percentile to its 99.9th, after {_MOVEMENT_S:g} s below that. 'force' is up to {_FORCE_S:g} s from "
-    f"the onset, 'movement' the {_MOVEMENT_S:g} s before it, and 'background' up to {_BACKGROUND_S:g} s "
+    f"The states are derived by rule. An onset is where the force passes {_THRESHOLD:.0%} of the way from "
+    f"its 10th percentile to its 99.9th, after {_MOVEMENT_S:g} s below that. 'force' is up to {_FORCE_S:g} s "
+    f"from the onset, 'movement' the {_MOVEMENT_S:g} s before it, and 'background' up to {_BACKGROUND_S:g} s "
     "without force before that. The rest is left out."
 )
 
@@ -60,7 +60,7 @@ def classes_of(stretch: Stretch) -> Ints:
 
 
 def _trial_starts(stretch: Stretch) -> list[int]:
-    """A trial starts where the first state comes round again: halfway through any unlabelled gap before it."""
+    """A trial starts where the first state comes round again, or halfway through a gap before that."""
     classes = classes_of(stretch)
     rows = np.flatnonzero(classes >= 0)
     first = classes[rows] == classes[rows[:1]]

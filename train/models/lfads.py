@@ -37,8 +37,8 @@ def within_budget(data: Dataset, settings: LfadsSettings) -> LfadsSettings:
             units = int(units * 0.9)
     fourier = " or spectrum_s, which sizes the Fourier matrix" if front.raw else ""
     raise InputError(
-        f"even a student of one unit needs {needed / 1000:.1f} kB, over the budget of {settings.max_kb:g} kB. "
-        f"Raise --max-kb, or lower factors{fourier}."
+        f"even a student of one unit needs {needed / 1000:.1f} kB, over the budget of {settings.max_kb:g} "
+        f"kB. Raise --max-kb, or lower factors{fourier}."
     )
 
 
