@@ -100,8 +100,8 @@ def _check_promises(run: Run, stages: Json, int8_bytes: int) -> None:
     budget_kb = run.info.settings.get("max_kb")
     if budget_kb is not None and int8_bytes > budget_kb * 1000:
         log.warning(
-            "the int8 weights take %.1f kB, over the budget of %g kB, as some had to stay in float. "
-            "Train with a lower --max-kb.",
+            "the int8 weights take %.1f kB, over the budget of %g kB. "
+            "Some may have had to stay in float; train a smaller model.",
             *(int8_bytes / 1000, budget_kb),
         )
 

@@ -14,6 +14,7 @@ from ..recordings import Recording
 from ..recordings.common.atomic import atomic_folder
 from ..recordings.common.errors import InputError
 from ..recordings.common.types import Floats, Json
+from .cost import int8_bytes
 from .dataset import Dataset
 from .front_end import FrontSettings
 from .models.model import Fitted
@@ -58,6 +59,13 @@ def train(
         log.info("fitting %s on %s of %d channels", name, training.amount, training.width)
         with warnings_logged() as later:
             fitted = fit(name, training, settings, seed)
+            if settings.max_kb is not None and (size := int8_bytes(fitted.network) / 1000) > settings.max_kb:
+                log.warning(
+                    "%s does not prune to a budget, and needs about %.1f kB. "
+                    "Give it fewer inputs, or choose compact.",
+                    name,
+                    size,
+                )
         for channel, reason in fitted.details.get("bad_channels", {}).items():
             log.info("left out channel %s: %s", channel, reason)
         decoded = _baselines(name, settings, training, test, seed) if test else {}

@@ -63,7 +63,9 @@ class MvarGru(Step):
         """What the fused kernel computes, in operators that export."""
         inward, recurrent, inward_bias, recurrent_bias = self.gru.parameters()
         n, drives, states = self.units, x @ inward.T + inward_bias, []
-        for to_gates, to_candidate in zip(rows_of(drives[..., : 2 * n]), rows_of(drives[..., 2 * n :]), strict=True):
+        for to_gates, to_candidate in zip(
+            rows_of(drives[..., : 2 * n]), rows_of(drives[..., 2 * n :]), strict=True
+        ):
             echo = nn.functional.linear(h, recurrent, recurrent_bias)
             reset, keep = torch.sigmoid(to_gates + echo[:, : 2 * n]).split(n, dim=1)  # type: ignore[no-untyped-call]
             candidate = torch.tanh(to_candidate + reset * echo[:, 2 * n :])

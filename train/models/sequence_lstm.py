@@ -29,16 +29,14 @@ class SequenceSettings(BinSettings, Ensemble):
     recurrent_dropout: float = bounded(0.3, 0, 0.9)
     input_dropout: float = bounded(0.0, 0, 0.9)
     discriminants: int | None = bounded(None, 0, 1024)  # by default one less than the classes
-    noise: float = bounded(
-        1.0, 0, 10
-    )  # times another trial's departure from its class's mean, added in training
+    noise: float = bounded(1.5, 0, 10)  # adds this much of another trial, less its class's mean
     autoencoder_epochs: int = bounded(20, 0, 100_000)
     random_share: float = bounded(0.5, 0, 1)  # p
     growth: float = bounded(0.125, 1e-3, 1)  # r, in bins an epoch; it scales up for trials over 14 bins
     validation_fraction: float = bounded(0.0, 0, 0.9)
     epochs: int = bounded(110, 0, 100_000)
-    learning_rate: float = bounded(2e-3, 1e-8, 1)
-    weight_decay: float = bounded(1.0, 0, 100)
+    learning_rate: float = bounded(4e-3, 1e-8, 1)
+    weight_decay: float = bounded(3.0, 0, 100)
     averaging: float = bounded(0.97, 0, 0.9999)
     batch: int = bounded(32, 1, 4096)
 
