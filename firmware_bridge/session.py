@@ -219,6 +219,8 @@ class Session:
             ("frames_ignored", "ignored"),
         ):
             self._counts[total] += (getattr(report, counter) - getattr(last, counter, 0)) & 0xFF
+        if last and report.fault is Fault.STOP_PIN and report.ticket != last.ticket:
+            self._counts["stop_pin_events"] += 1
         self._note_boot(report.ticket)
         self._review_enable()
 

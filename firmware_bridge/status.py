@@ -46,6 +46,7 @@ class ArmStatus:
     frames_damaged: int = 0  # in either direction
     frames_ignored: int = 0  # by the board: duplicate, out of order or of another session
     resets: int = 0
+    stop_pin_events: int = 0  # rises with each press or release, which `fault` hides once it is `stop_pin`
     round_trip_ms: float | None = None  # of the latest reply
     positions: tuple[float, ...] | None = None  # 0 to 1, after the speed limit; commanded, not sensed
     firmware: str | None = None

@@ -18,6 +18,15 @@ def test_the_newest_command_wins_and_stale_or_non_finite_ones_are_not_sent():
     assert (host.status().commands_sent, host.status().commands_dropped) == (1, 4)
 
 
+def test_a_second_press_of_the_stop_switch_shows_though_the_fault_stays_the_same():
+    rig = Rig().armed()
+    for presses in (1, 2):
+        for pressed in (True, False):  # both between two replies
+            rig.board.controller.set_stop_pin(pressed, rig.board.clock_ms)
+        rig.run(500)
+        assert (rig.host.status().fault, rig.host.status().stop_pin_events) == ("stop_pin", presses)
+
+
 def test_sequence_numbers_wrap():
     rig = Rig().armed()
     for _ in range(66_000):
