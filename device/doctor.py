@@ -7,6 +7,7 @@ import platform
 import shutil
 import stat
 import subprocess
+import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,7 +16,7 @@ from typing import Literal
 from .. import __version__
 from ..firmware_bridge.address import parse_address
 from ..firmware_bridge.errors import ArmError
-from ..firmware_bridge.ports import list_ports
+from ..firmware_bridge.ports import list_ports, port_exists
 from ..recordings.common.errors import InputError, require
 from .arm_profile import read_profile
 from .backends import tflite_package
@@ -109,6 +110,10 @@ def _settings(config: Config) -> Iterator[Finding]:
 
 def _port(check: str, path: str, needed: bool) -> Finding:
     level: Level = "fail" if needed else "warn"
+    if sys.platform == "win32":
+        if port_exists(path):
+            return Finding(check, "ok", f"{path} is there")
+        return Finding(check, level, f"{path} is absent. 'cortedge arm ports' lists the ports.")
     try:
         about = Path(path).stat()
     except OSError as error:

@@ -113,9 +113,13 @@ def flash(port: str, limits: Limits, board: str = "uno") -> None:
         raise ArmError(f"the board is {board!r:.60}. Choose from: {', '.join(BOARDS)}.")
     if not (re.fullmatch(r"COM\d+", port) or Path(port).is_char_device()):
         raise ArmError(f"{port!r:.200} is not a serial port. List the ports with: cortedge arm ports")
+    from .ports import open_port
+
     command = [find_tool("avrdude", "avrdude"), "-q", "-p", "atmega328p", "-c", "arduino", "-D"]
+    image = build(limits)
+    open_port(port, BOARDS[board]).close()  # avrdude heeds no lock, and would reset an arm that is in use
     run_tool(
-        [*command, "-P", port, "-b", str(BOARDS[board]), "-U", f"flash:w:{build(limits)}:i"],
+        [*command, "-P", port, "-b", str(BOARDS[board]), "-U", f"flash:w:{image}:i"],
         "Check the port and the board (many Nano clones are nano-old), close other programs that use the "
         "port, and take any radio off pins 0 and 1.",
         timeout_s=120,

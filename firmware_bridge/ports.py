@@ -29,6 +29,13 @@ def stable_path(path: str) -> str:
     return next((str(link) for link in sorted(BY_ID.glob("*")) if os.path.realpath(link) == target), path)
 
 
+def port_exists(path: str) -> bool:
+    """On Windows a port is no file: COM10 and above have no such path, and looking at the rest opens them."""
+    if sys.platform == "win32":
+        return any(port["device"].upper() == path.upper().removeprefix("\\\\.\\") for port in list_ports())
+    return os.path.exists(path)  # noqa: PTH110 (never raises)
+
+
 def list_ports() -> list[dict[str, str]]:
     """The ports that the system knows, USB ones first. None is opened."""
     from serial.tools.list_ports import comports

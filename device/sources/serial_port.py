@@ -5,11 +5,10 @@ import logging
 import os
 import select
 import time
-from pathlib import Path
 from typing import Any
 
 from ...firmware_bridge.errors import ArmError
-from ...firmware_bridge.ports import PORT_ERRORS, open_port, stable_path
+from ...firmware_bridge.ports import PORT_ERRORS, open_port, port_exists, stable_path
 from ...recordings.common.errors import InputError
 from . import slip
 from .address import Address
@@ -48,7 +47,7 @@ class SerialLink:
     def open(self, timeout_s: float) -> bool:
         deadline_s = time.monotonic() + timeout_s
         while self._port is None:
-            present = Path(self._path).exists()
+            present = port_exists(self._path)
             try:
                 self._port = _open(self._path, self._address.baud)
             except InputError:
@@ -141,5 +140,7 @@ class SerialSink:
         _release(self._port)
 
     def _write(self, data: bytearray) -> int:
-        """pyserial's own POSIX write spins on a full port."""
-        return os.write(self._port.fileno(), data) if _POSIX else int(self._port.write(data))
+        """On a full port, pyserial's POSIX write spins, and its Windows write claims to have sent all."""
+        if _POSIX:
+            return os.write(self._port.fileno(), data)
+        return 0 if self._port.out_waiting else int(self._port.write(data))

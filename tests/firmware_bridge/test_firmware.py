@@ -14,6 +14,7 @@ from arm_boards import need_toolchain
 from cortedge.firmware_bridge import ArmError
 from cortedge.firmware_bridge.firmware import SKETCH, build, config_header, flash, write_sketch
 from cortedge.firmware_bridge.limits import Limits
+from cortedge.firmware_bridge.ports import open_port
 
 
 def test_the_shipped_header_has_the_default_limits():
@@ -78,7 +79,7 @@ def bootloader(line, memory):
             os.write(line, b"\x14" + answer + b"\x10")
 
 
-def test_avrdude_loads_the_firmware_into_a_mock_bootloader(tmp_path):
+def test_avrdude_loads_the_firmware_into_a_mock_bootloader_unless_the_port_is_in_use(tmp_path):
     need_toolchain()
     image, memory = tmp_path / "image.bin", bytearray(b"\xff" * 32768)
     subprocess.run(["avr-objcopy", "-I", "ihex", "-O", "binary", build(Limits()), image], check=True)
@@ -86,6 +87,9 @@ def test_avrdude_loads_the_firmware_into_a_mock_bootloader(tmp_path):
     tty.setraw(port)
     threading.Thread(target=bootloader, args=(line, memory), daemon=True).start()
     try:
+        with open_port(os.ttyname(port), 9600), pytest.raises(ArmError, match="is in use"):
+            flash(os.ttyname(port), Limits(), "nano-old")
+        assert set(memory) == {0xFF}
         flash(os.ttyname(port), Limits(), "nano-old")
     finally:
         os.close(port)

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from contextlib import closing
+from types import SimpleNamespace
 
 import pytest
 import serial
@@ -146,6 +147,12 @@ def test_a_device_name_gives_way_to_its_link_by_id(port, monkeypatch):
     with closing(Cable(port, Board())) as cable:
         assert ports.stable_path(os.ttyname(cable.near)) == str(port)
     assert ports.stable_path("COM3") == "COM3"
+
+
+def test_on_windows_a_port_is_looked_up_in_the_systems_list(monkeypatch):
+    monkeypatch.setattr(ports, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr(ports, "list_ports", lambda: [{"device": "COM12"}])
+    assert [ports.port_exists(path) for path in ("com12", r"\\.\COM12", "COM1")] == [True, True, False]
 
 
 @pytest.mark.parametrize("size", [6, 8])

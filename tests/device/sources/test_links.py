@@ -9,6 +9,7 @@ import socket
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -27,7 +28,8 @@ from streams import (
     take,
 )
 
-from cortedge.device.sources import slip, tcp
+from cortedge.device.sources import serial_port, slip, tcp
+from cortedge.device.sources.address import parse_address
 from cortedge.device.sources.packets import chunk_packets, header_packet
 from cortedge.device.sources.playback import Cutter, stream_info
 from cortedge.device.sources.source import SourceLost
@@ -146,6 +148,20 @@ def test_a_serial_port_is_waited_for_and_may_be_replugged(tmp_path):
                 assert source.read(0.01) is None
             with pytest.raises(SourceLost, match="unplugged"):
                 take(source, 1)
+
+
+def test_on_windows_a_busy_port_gets_no_more_writes_and_drops_are_counted(monkeypatch):
+    writes, recording = [], counting(100)
+    port = SimpleNamespace(out_waiting=1, write=lambda data: writes.append(data) or len(data))
+    monkeypatch.setattr(serial_port, "_POSIX", False)
+    monkeypatch.setattr(serial_port, "open_port", lambda path, baud: port)
+    sink = serial_port.SerialSink(parse_address("serial://COM3"), stream_info(recording, "a"), 1)
+    for first in range(0, 10_000, 100):
+        sink.send(first, Cutter(recording).cut(0, 100))
+        assert sink.flush()
+    assert sink.dropped_samples and not writes
+    port.out_waiting = 0
+    assert not sink.flush() and len(writes) == 1
 
 
 def test_a_file_is_no_serial_port(tmp_path):
