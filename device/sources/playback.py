@@ -1,14 +1,17 @@
 """A recording as a source, paced on the monotonic clock."""
 
+import logging
 import math
 import time
 
 import numpy as np
 
 from ...recordings import Recording
+from ...recordings.classes import segments
 from ...recordings.common.types import Floats
 from .source import Chunk, SourceEnded, StreamInfo
 
+log = logging.getLogger(__name__)
 UNLABELLED_EVENT = "event"
 _MAX_CHUNK_VALUES = 2**18  # bounds what a stalled reader gets at once
 
@@ -19,9 +22,18 @@ def stream_info(recording: Recording, name: str) -> StreamInfo:
 
 
 class Cutter:
-    """Cuts a recording into chunks that carry its labels."""
+    """Cuts a recording into chunks that carry its labels.
+
+    Its breaks are not gaps: the time that they lasted is unknown, and a restart at each would end the enable.
+    """
 
     def __init__(self, recording: Recording) -> None:
+        if (parts := len(segments(recording))) > 1:
+            log.warning(
+                "the recording has %d separate parts, which are played as one stream. After each join, "
+                "outputs differ from those of 'cortedge predict', which starts each part afresh.",
+                parts,
+            )
         self._recording = recording
         events = np.zeros(0, np.int64) if recording.event_samples is None else recording.event_samples
         order = np.argsort(events, kind="stable")

@@ -3,6 +3,7 @@
 import math
 import subprocess
 import sys
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -40,6 +41,15 @@ def test_strides_arrive_when_due_and_a_stall_is_caught_up(monkeypatch):
         slept.append(0.07)
         assert len(source.read(1).samples) == 120
         assert source.read(1).received_s == pytest.approx(0.1)
+
+
+@pytest.mark.parametrize("breaks", [(), (50, 70)])
+def test_breaks_are_played_through_with_a_warning(caplog, breaks):
+    recording = replace(counting(100), breaks=breaks)
+    with opened("any", speed=math.inf, stride=40, load=lambda path: recording) as source:
+        chunks = take(source, 100)
+    assert np.array_equal(joined(chunks), recording.signal) and not any(chunk.lost for chunk in chunks)
+    assert caplog.text.count("3 separate parts") == len(caplog.records) == bool(breaks)
 
 
 def test_a_slow_target_is_interpolated_and_keeps_its_good_rows():
