@@ -18,15 +18,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("bundle", nargs="?", type=Path, metavar="BUNDLE", help="for load")
     parser.add_argument("--socket", type=Path, metavar="PATH", help="needed only if several daemons run")
-    parser.add_argument("--config", type=Path, metavar="FILE.toml", help="take the socket from this file")
+    parser.add_argument(
+        "--config", type=Path, metavar="FILE.toml", help="use the socket that it names, if any"
+    )
 
 
 def execute(args: argparse.Namespace) -> Json:
     if (args.verb == "load") != (args.bundle is not None):
         raise InputError("load takes a BUNDLE, and no other verb does. See 'cortedge ctl --help'.")
-    return ask(
-        args.socket or (socket_in(args.config) if args.config else only_daemon()), args.verb, args.bundle
-    )
+    socket = args.socket or (args.config and socket_in(args.config)) or only_daemon()
+    return ask(socket, args.verb, args.bundle)
 
 
 def describe(result: Json) -> str:

@@ -81,8 +81,10 @@ def _read_table(path: Path) -> dict[str, Any]:
     return table
 
 
-def socket_in(path: Path) -> Path:
-    """The control socket that a file names."""
-    if not isinstance(socket := _read_table(path).get("socket"), str):
-        raise InputError(f"{path} names no socket. Set socket there, or leave out --config.")
+def socket_in(path: Path) -> Path | None:
+    """The control socket that a file names, if it names one."""
+    if (socket := _read_table(path).get("socket")) is None:
+        return None
+    if not isinstance(socket, str) or not socket.strip() or "\0" in socket:
+        raise InputError(f"socket in {path} is {socket!r:.60}. Give a path, or leave it out.")
     return Path(socket)

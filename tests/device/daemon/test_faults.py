@@ -210,12 +210,12 @@ def test_controls_and_a_swap_that_verifies_first(start, made, cli, tmp_path, loo
     assert result["ok"] and result["steps"] == steps and len(result["bundles"]) == 2
 
 
-def test_ctl_finds_one_daemon_and_never_chooses_between_two(made, cleanup):
+def test_ctl_finds_one_daemon_and_never_chooses_between_two(made, cleanup, tmp_path):
     environment = os.environ | {"TMPDIR": cleanup.enter_context(tempfile.TemporaryDirectory())}
 
-    def ctl():
-        done = subprocess.run([*CORTEDGE, "ctl", "status", "--json"], capture_output=True, env=environment)
-        return json.loads(done.stdout)
+    def ctl(*flags):
+        command = [*CORTEDGE, "ctl", "status", "--json", *flags]
+        return json.loads(subprocess.run(command, capture_output=True, env=environment).stdout)
 
     daemons = []
     assert "no daemon" in ctl()["error"]
@@ -226,6 +226,10 @@ def test_ctl_finds_one_daemon_and_never_chooses_between_two(made, cleanup):
     until(lambda: "2 daemons" in ctl().get("error", ""))
     daemons[0].kill()
     until(lambda: ctl().get("pid") == daemons[1].pid)
+    (config := tmp_path / "lab.toml").write_text("arm = 'sim://'")
+    assert ctl("--config", config)["pid"] == daemons[1].pid
+    config.write_text("socket = 3")
+    assert "Give a path" in ctl("--config", config)["error"]
 
 
 def test_a_socket_in_use_or_another_file_is_left_alone(start, made, cli):
