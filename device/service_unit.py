@@ -30,7 +30,7 @@ Nice=-5
 RuntimeDirectory={name}
 RuntimeDirectoryMode=0700
 CacheDirectory={name}
-Environment=CORTEDGE_CACHE=%C/{name} OPENBLAS_NUM_THREADS=1
+Environment=CORTEDGE_CACHE=%C/{name} OPENBLAS_NUM_THREADS=1 ORT_DISABLE_TELEMETRY=1
 UMask=0027
 
 # PrivateDevices and ProtectClock would shut out serial ports. LSL lists interfaces over netlink.
@@ -99,7 +99,19 @@ def _writable(config: Config) -> list[Path]:
     return sorted(real - {Path("/run", NAME), Path("/tmp")})
 
 
+def _check_socket(socket: str) -> None:
+    """/run is emptied at each boot, and the service may make no folder there but its own."""
+    folder = Path(os.path.realpath(Path(socket).parent))
+    if folder.is_relative_to("/run") and not folder.is_relative_to(Path("/run", NAME)):
+        raise InputError(
+            f"the service could not make its socket in {folder} after a reboot. "
+            f'Set socket = "/run/{NAME}/control.sock".'
+        )
+
+
 def unit_text(python: str, config_path: Path, config: Config, user: str) -> str:
+    if config.socket:
+        _check_socket(config.socket)
     return _UNIT.format(
         name=NAME,
         user=user,

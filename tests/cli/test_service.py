@@ -62,3 +62,11 @@ def test_a_path_cannot_add_a_line_and_no_other_file_is_overwritten(cli, config):
     assert "left alone" in cli("service", "--config", config, "--out", config, code=2).err
     config.write_text(config.read_text().replace("logs", "logs\\nUser=root"))
     assert "Rename it" in cli("service", "--config", config, code=2).err
+
+
+@pytest.mark.parametrize(("folder", "code"), [("/run", 2), ("/run/lab", 2), ("/run/cortedge", 0)])
+def test_a_socket_under_run_must_be_in_the_services_own_folder(cli, config, folder, code):
+    config.write_text(f'{config.read_text()}socket = "{folder}/control.sock"')
+    assert ("after a reboot" in cli("service", "--config", config, "--user", "pi", code=code).err) == bool(
+        code
+    )
