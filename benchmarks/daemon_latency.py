@@ -1,13 +1,15 @@
 """Stream a recording to the daemon in real time, and report latency, missed deadlines, CPU and memory.
 
-Run it under benchmarks/isolated.
+--seconds and the CPU share count from when the viewer is open. Latency and the counters cover the whole run,
+the viewer's start included. Run it under benchmarks/isolated.
 """
 
 import json
 import subprocess
-import tempfile
+import sys
 import time
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
+from pathlib import Path
 
 from daemon_process import CORTEDGE, arguments, daemon, running
 
@@ -18,23 +20,35 @@ parser.add_argument("--viewer", choices=("chromium", "websocket", "none"), defau
 args = parser.parse_args()
 
 
-def watch(url, cleanup):
-    """Keep the dashboard open for the whole time: in a browser, or asking for updates as its page does."""
-    end_s = time.monotonic() + args.seconds
-    if args.viewer == "chromium":
-        profile = cleanup.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
-        flags = ["--headless", "--no-sandbox", "--remote-debugging-port=0", f"--user-data-dir={profile}"]
-        browser = cleanup.enter_context(running(["chromium", *flags, url], stderr=subprocess.DEVNULL))
-        time.sleep(args.seconds)
-        assert browser.poll() is None, "the browser has gone"
-        return
+def in_chromium(url, cleanup):
+    """Open the page in the tests' browser, and give what keeps it open until a given time."""
+    sys.path.append(str(Path(__file__).parent.parent / "tests/support"))
+    from dashboard_rig import chromium
+
+    page = cleanup.enter_context(chromium())
+    page.open(url)
+
+    def watch(end_s):
+        time.sleep(max(0, end_s - time.monotonic()))
+        assert page.text("#about"), "the page has gone"
+
+    return watch
+
+
+def on_websocket(url, cleanup):
+    """The same without a browser, asking for updates as the page does."""
     import websocket
 
     address, token = url.split("#")
-    with closing(websocket.create_connection(f"ws{address[4:]}live", http_no_proxy=["*"])) as viewer:
+    viewer = websocket.create_connection(f"ws{address[4:]}live", http_no_proxy=["*"])
+    cleanup.callback(viewer.close)
+
+    def watch(end_s):
         while time.monotonic() < end_s:
             viewer.send(token)
             json.loads(viewer.recv())
+
+    return watch
 
 
 with ExitStack() as cleanup:
@@ -45,9 +59,16 @@ with ExitStack() as cleanup:
     flags = [] if args.viewer == "none" else ["--dashboard", "127.0.0.1:0"]
     watched = cleanup.enter_context(daemon(args, args.source, *flags))
     first_s = watched.wait(lambda status: status["steps"])
+    if flags:
+        start_s, view = time.monotonic(), in_chromium if args.viewer == "chromium" else on_websocket
+        watch = view(watched.errors().split("dashboard: ")[1].split()[0], cleanup)
+        missed = watched.status()["deadline_misses"]
+        print(
+            f"the viewer took {time.monotonic() - start_s:.1f} s to open; {missed} deadlines missed by then"
+        )
     start_s, cpu_s = time.monotonic(), watched.cpu_s()
     if flags:
-        watch(watched.errors().split("dashboard: ")[1].split()[0], cleanup)
+        watch(start_s + args.seconds)
     else:
         time.sleep(args.seconds)
     share = (watched.cpu_s() - cpu_s) / (time.monotonic() - start_s)
