@@ -27,6 +27,7 @@ COMMANDS = {
     "compare": "table any models on the same splits: score, size and step time",
     "tune": "search a model's settings on Ray Tune, and train the best",
     "dynamics": "classify from raw, smoothed and LFADS-denoised features, as Li's thesis does",
+    "connectivity": "unmix a recording into sources, and plot their links over time",
     "export": "turn a run folder into a verified ONNX and TFLite bundle",
     "predict": "run a bundle over a recording and save its outputs",
     "run": "decode a stream in real time and drive an arm",

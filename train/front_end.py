@@ -12,7 +12,9 @@ import numpy as np
 from ..recordings.common.errors import InputError
 from ..recordings.common.settings import bounded
 from ..recordings.common.types import Floats, Ints, Json
-from .conditioning import fit_conditioning
+from .conditioning import Conditioning, fit_conditioning
+from .connectivity.features import MEMORY_S, coefficient_features
+from .connectivity.settings import MAX_SOURCES
 from .dataset import Dataset
 from .lagged import standardiser
 from .layers.basic import Linear, Scale
@@ -30,9 +32,11 @@ _Cut = Callable[[Ints], list[Step]]
 
 @dataclass(frozen=True)
 class FrontSettings(Settings):
-    front_end: Literal["auto", "features", "band-power", "low-frequency", "both"] = "auto"
+    front_end: Literal["auto", "features", "band-power", "low-frequency", "both", "connectivity"] = "auto"
     bands_hz: tuple[tuple[float, float], ...] = ((0.1, 13), (13, 35), (35, 65), (65, 115), (115, 200))
     spectrum_s: float = bounded(0.2, 0.001, 10)
+    connectivity_sources: int = bounded(8, 2, MAX_SOURCES)
+    connectivity_rate_hz: float = bounded(250.0, 1, 2000)
 
 
 @dataclass(frozen=True)
@@ -122,6 +126,17 @@ def _low_frequency(clean: Dataset, good: Ints) -> tuple[_Cut, int]:
     return cut, len(good)
 
 
+def _raw(conditioning: Conditioning, cut: _Cut, count: int, warmup_s: float) -> FrontEnd:
+    features, scaled = standardised(conditioning.data, cut, count)
+    return FrontEnd(
+        features,
+        lambda picks: [*conditioning.layers, *scaled(picks)],
+        math.ceil(warmup_s / features.step_s),
+        raw=True,
+        details={"bad_channels": conditioning.bad_channels},
+    )
+
+
 def fit_front_end(
     data: Dataset, settings: FrontSettings, for_raw: str = "band-power", *, spoc: bool = False
 ) -> FrontEnd:
@@ -130,8 +145,11 @@ def fit_front_end(
     if kind == "features":
         return _as_given(data)
     # A window starts from a fresh state, where the notches would have no time to settle.
-    conditioning = fit_conditioning(data, flatten=True, cancel_hum=data.window is None)
+    conditioning = fit_conditioning(data, flatten=kind != "connectivity", cancel_hum=data.window is None)
     clean, good = conditioning.data, np.flatnonzero(conditioning.good)
+    if kind == "connectivity":
+        sources, rate_hz = settings.connectivity_sources, settings.connectivity_rate_hz
+        return _raw(conditioning, *coefficient_features(clean, sources, rate_hz), MEMORY_S)
     extra: Floats = np.zeros((clean.width, 0))
     if spoc and not data.heads and kind != "low-frequency":
         banks = (
@@ -149,11 +167,4 @@ def fit_front_end(
             [part(p) for (part, _), p in zip(parts, own, strict=True) if len(p)], average=False
         )
 
-    features, scaled = standardised(clean, cut, int(edges[-1]))
-    return FrontEnd(
-        features,
-        lambda picks: [*conditioning.layers, *scaled(picks)],
-        math.ceil(settings.spectrum_s / data.step_s),
-        raw=True,
-        details={"bad_channels": conditioning.bad_channels},
-    )
+    return _raw(conditioning, cut, int(edges[-1]), settings.spectrum_s)
