@@ -4,7 +4,7 @@ BIN := .venv/bin
 CORTEDGE_DATA ?= $(abspath $(wildcard ../shared/data))
 export CORTEDGE_DATA
 
-.PHONY: demo test lint types pins
+.PHONY: demo boards test lint types pins
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
@@ -13,6 +13,19 @@ export CORTEDGE_DATA
 
 demo: .venv/installed
 	$(BIN)/cortedge demo --out demo-output
+
+# What tests/boards runs bundles in. Tests have no network, so this comes first; without it they skip.
+boards: build/arm/ready build/oldest/ready
+
+build/arm/ready: .ci/arm-root constraints.txt | .venv/installed
+	rm -rf $(@D)
+	.ci/arm-root $(@D) $(BIN)/python
+	touch $@
+
+build/oldest/ready: .ci/oldest-venv .ci/oldest.txt
+	rm -rf $(@D)
+	.ci/oldest-venv $(@D) $(PYTHON)
+	touch $@
 
 test: .venv/installed
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadgroup $(ARGS)
@@ -27,6 +40,8 @@ types: .venv/installed
 	ln -sfn $(abspath $(wildcard root/*.py) cli device export firmware_bridge recordings train) build/typing/cortedge/
 	MYPYPATH=build/typing $(BIN)/mypy --strict -p cortedge
 
-# Record what .venv holds now as the pinned versions.
+# Record what .venv holds now as the pinned versions. Only ARM installs mne-lsl, so its pin is carried over.
 pins:
-	$(BIN)/pip freeze --exclude-editable | sed 's/+cpu$$//' > constraints.txt
+	frozen=$$($(BIN)/pip freeze --exclude-editable) && \
+	  { echo "$$frozen" | sed 's/+cpu$$//'; grep '^mne-lsl==' constraints.txt; } | \
+	  LC_ALL=C sort --stable --unique --ignore-case -t= -k1,1 -o constraints.txt
