@@ -40,8 +40,8 @@ types: .venv/installed
 	ln -sfn $(abspath $(wildcard root/*.py) cli device export firmware_bridge recordings train) build/typing/cortedge/
 	MYPYPATH=build/typing $(BIN)/mypy --strict -p cortedge
 
-# Record what .venv holds now as the pinned versions. Only ARM installs mne-lsl, so its pin is carried over.
+# Record what .venv holds now as the pinned versions, keeping those of ARM (mne-lsl) and Python 3.10 (tomli).
 pins:
 	frozen=$$($(BIN)/pip freeze --exclude-editable) && \
-	  { echo "$$frozen" | sed 's/+cpu$$//'; grep '^mne-lsl==' constraints.txt; } | \
+	  { echo "$$frozen" | sed 's/+cpu$$//'; grep -E '^(mne-lsl|tomli)==' constraints.txt; } | \
 	  LC_ALL=C sort --stable --unique --ignore-case -t= -k1,1 -o constraints.txt
