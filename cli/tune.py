@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--space", type=Path, metavar="FILE.toml", help="search this, not the model's own")
     for flag, low, high, default, meaning in (
-        ("--trials", 1, 10_000, 30, "settings to try in all (default: 30)"),
+        ("--trials", 1, 10_000, None, "settings to try in all (default: 30), or members of a population (8)"),
         ("--folds", 2, 100, 5, "validation splits of the training part (default: 5)"),
         ("--repeats", 1, 100, 1, "of the folds, with other seeds and shuffled trials"),
         ("--jobs", 1, 1024, None, "trials at a time (default: one a core)"),
@@ -75,6 +75,8 @@ def describe(result: Json) -> str:
             f"{_cost(result['nearest'])}. Raise the budget, or search smaller models."
         )
     settings = ", ".join(f"{name} = {value}" for name, value in best["settings"].items())
+    if "exploits" in result:
+        settings = f"a schedule of {len(best['settings']['schedule'])} stage(s)"
     defaults = "" if result["default_loss"] is None else f" (the defaults: {result['default_loss']:.4f})"
     lines += [
         f"Best is trial {best['number']}: {settings or 'the defaults'}",

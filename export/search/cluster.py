@@ -40,13 +40,13 @@ class Cluster:
     jobs: int  # trials at a time
     storage: Path
 
-    def run(self, trainable: Any, tuning: Any, **run_config: Any) -> Any:
+    def run(self, trainable: Any, tuning: Any, space: Any = None, **run_config: Any) -> Any:
         """Tune's results for `trainable` under the `TuneConfig` given."""
         from ray import tune
 
         config = tune.RunConfig(name="search", storage_path=str(self.storage), verbose=0, **run_config)
         with redirect_stdout(io.StringIO()):  # a banner, printed at any verbosity
-            return tune.Tuner(trainable, tune_config=tuning, run_config=config).fit()
+            return tune.Tuner(trainable, param_space=space, tune_config=tuning, run_config=config).fit()
 
 
 def without_api_server() -> AbstractContextManager[object]:

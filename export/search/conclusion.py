@@ -26,11 +26,13 @@ def toml_value(value: object) -> str:
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
-def conclude(request: Request, task: Task, trials: Sequence[Trial], out: Path) -> Json:
+def conclude(
+    request: Request, task: Task, trials: Sequence[Trial], out: Path, page: bytes | None = None
+) -> Json:
     """`ok` is false if no trial is within budget, or if the trained winner is not."""
     budget, loss_name = task.objective.budget, task.objective.loss_name
     with atomic_file(out / PAGE) as file:
-        file.write(search_page(f"Search: {request.model}", loss_name, trials, task.space, budget))
+        file.write(page or search_page(f"Search: {request.model}", loss_name, trials, task.space, budget))
     best = min(trials, key=lambda trial: (budget.rank(trial), trial.number))
     if best.loss is None:
         raise InputError(f"all {len(trials)} trials failed, the first because {best.error}")

@@ -8,15 +8,19 @@ from .agenda import Agenda
 from .cluster import ray_cluster
 from .conclusion import conclude
 from .journal import open_journal
+from .population import MEMBERS, evolve, evolves
 from .task import Request, prepare
 
 log = logging.getLogger(__name__)
+TRIALS = 30
 
 
 def tune(
-    request: Request, out: Path, trials: int, address: str | None = None, jobs: int | None = None
+    request: Request, out: Path, trials: int | None, address: str | None = None, jobs: int | None = None
 ) -> Json:
-    task = prepare(request)
+    if evolves(request):
+        return evolve(request, out, trials or MEMBERS, address, jobs)
+    task, trials = prepare(request), trials or TRIALS
     with open_journal(out, task.identity) as journal:
         ended = {trial.number: trial for trial in journal.trials}
         agenda = Agenda(task.space, task.objective.budget, request.seed, trials, request.space is None, ended)
