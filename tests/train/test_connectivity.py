@@ -91,7 +91,7 @@ def test_the_lassos_shrink_links_and_lags_in_the_chapters_own_network():
     plain = ConnectivitySettings(watched=0, units=4, hold_order=False, updates=30, learning_rate=0.01)
     start, sparse, short = (
         analyse(recording, replace(plain, **change))
-        for change in ({"updates": 0}, {"group_lasso": 30}, {"hierarchical_group_lasso": 30})
+        for change in ({"updates": 0}, {"group_lasso": 30}, {"hierarchical_group_lasso": 4})
     )
     assert sparse.strength.sum() < 0.5 * start.strength.sum()
     kept = short.lag_weight[:3] / start.lag_weight[:3]

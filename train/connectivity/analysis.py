@@ -62,8 +62,8 @@ class Analysis:
 
     def course(self, place: tuple[int, ...]) -> Floats:
         """The coefficient at (to, lag, from), in each row."""
-        weight = self.model.network.read_out.weight.detach().numpy().reshape(-1, *self.mean.shape)
-        moves = self.states @ weight[(slice(None), *place)]
+        weight = self.model.network.read_out.weight.detach().numpy()
+        moves = self.states @ weight[:, np.ravel_multi_index(place, self.mean.shape)]
         return np.asarray(moves - moves[: self.training_rows].mean() + self.mean[place])
 
 

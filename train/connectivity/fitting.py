@@ -42,7 +42,7 @@ def penalised_loss(
 ) -> Tensor:
     """`errors` is (rows, sources). The lassos fall with the root of all training `samples`, as noise does."""
     power = coefficients.square().mean(dim=(0, 1))
-    return (
+    return torch.as_tensor(
         objective.log_cosh(errors).sum(dim=1).mean()
         + settings.orthonormality * objective.orthonormality(unmixing)
         + settings.smoothness * objective.smoothness(coefficients)
@@ -126,8 +126,9 @@ def fit_connectivity(
         )
     axes = principal_axes(training, settings.sources)
     whitening, rotation = mvarica([piece @ axes for piece in training], order, seed)
-    whitening = (axes @ whitening).astype(np.float32)
-    training, validation = ([piece @ whitening for piece in part] for part in (training, validation))
+    whitening = np.asarray(axes @ whitening, np.float32)
+    training = [piece @ whitening for piece in training]
+    validation = [piece @ whitening for piece in validation]
     with torch.random.fork_rng(devices=[]):
         torch.manual_seed(seed)
         sources = [piece @ rotation.astype(np.float32) for piece in training]

@@ -39,10 +39,10 @@ def _largest(values: np.ndarray, count: int) -> list[tuple[int, ...]]:
 
 def _course_charts(found: Analysis) -> list[Json]:
     courses = {
-        f"{origin} → {to}, lag {lag + 1}": found.course((to, lag, origin))
+        f"{origin} → {to}, lag {lag + 1}": found.course((to, lag, origin)) - found.mean[to, lag, origin]
         for to, lag, origin in _largest(found.spread, _COURSES_DRAWN)
     }
-    time_s, axes = found.samples / found.recording_rate_hz, ("time (s)", "coefficient")
+    time_s, axes = found.samples / found.recording_rate_hz, ("time (s)", "coefficient less its mean")
     size = -(-len(time_s) // _OVERVIEW_POINTS)
     blocks = np.arange(len(time_s) // size * size).reshape(-1, size)
     held = f" The part from {time_s[found.training_rows]:.1f} s on is held out." if found.held_out else ""
@@ -84,7 +84,8 @@ def _charts(found: Analysis) -> list[Json]:
         ),
         charts.lines(
             f"Weight by lag: order {found.order}",
-            "The order is the last lag above the floor.",
+            "The order is the last lag above the floor."
+            + " It is at max_order, so the true one may be higher." * (found.order == len(lags)),
             (f"lag (samples at {found.rate_hz:.4g} Hz)", "RMS coefficient"),
             {"weight": (lags, found.lag_weight), "floor": (lags, np.full(len(lags), found.floor))},
         ),

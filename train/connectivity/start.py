@@ -63,7 +63,9 @@ def resonances(past: Floats, slope: Floats, order: int, memory: float) -> list[R
 @torch.no_grad()
 def _tune(layer: MvarGru, chosen: list[Resonance]) -> None:
     """Make units 2k and 2k + 1 the real and imaginary part of c ← pole × c + evidence k."""
-    inward, recurrent, inward_bias, recurrent_bias = (p.unflatten(0, (3, -1)) for p in layer.gru.parameters())
+    inward, recurrent, inward_bias, recurrent_bias = (
+        p.view(3, -1, *p.shape[1:]) for p in layer.gru.parameters()
+    )
     for tensor in (inward, recurrent, inward_bias, recurrent_bias):  # reset gate, update gate, candidate
         tensor[:, : 2 * len(chosen)] = 0
     for tensor in (inward, inward_bias, recurrent_bias) if chosen else ():
