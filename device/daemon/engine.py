@@ -30,7 +30,7 @@ from .program import Program, columns_for
 
 log = logging.getLogger(__name__)
 TRACE_S, MOST_TRACE_ROWS = 6.0, 300
-STREAM_FAULTS = ("stream_absent", "stream_silent", "stream_lost", "stream_mismatch")
+STREAM_FAULTS = ("stream_absent", "stream_silent", "stream_lost", "stream_slow", "stream_mismatch")
 _SWAP_S = 5.0
 
 
@@ -76,6 +76,10 @@ class Engine:
     def step_s(self) -> float:
         """Between rows, on the wall clock. A file that plays fast keeps its deadlines of real time."""
         return self._program.decoder.manifest.step_s / min(1.0, self._config.speed)
+
+    @property
+    def sample_s(self) -> float:
+        return self.step_s / self._program.decoder.manifest.stride
 
     @property
     def silence_s(self) -> float:
@@ -322,6 +326,8 @@ class Engine:
         self.faults.hold("input_scale", monitor.scale)
         if monitor.dead:
             self._pause()
+            if not self.gate.moving:  # a moving arm has the latch; a waiting enable would wait for ever
+                self.gate.withdraw("the input was dead")
 
     def _hold_stream_fault(self, code: str | None, message: str | None) -> None:
         for other in STREAM_FAULTS:

@@ -12,6 +12,11 @@ PATIENCE_STEPS = 1.5  # a slow stream's last command is repeated until its next 
 _OWN_DOING = (None, "stopped", "timeout")  # the board may report these after the enable that answers them
 
 
+def _upsets(status: ArmStatus) -> tuple[int, int]:
+    """Counts that change even where the fault's name stays the same."""
+    return status.resets, status.stop_pin_events
+
+
 class Gate:
     """An enable waits for the next command, and then lasts until a halt, a latch or a fault of the arm.
 
@@ -97,7 +102,10 @@ class Gate:
         if status.state != "none" and (
             not status.connected
             or (self.moving and not status.enable_requested)
-            or (asked and (status.resets != asked.resets or status.fault not in (asked.fault, *_OWN_DOING)))
+            or (
+                asked
+                and (_upsets(status) != _upsets(asked) or status.fault not in (asked.fault, *_OWN_DOING))
+            )
         ):
             self._lapse(f"the arm reported {status.fault or 'a change of state'}")
         return status

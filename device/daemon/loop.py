@@ -14,6 +14,7 @@ ABSENT_S = 1.5  # finding a stream that is there can take a second
 FIRST_SAMPLE_S = 4.0  # a sender may need this long to start, as a board that a connection resets does
 _TRICKLE_S = 0.005  # a library's own thread may hand over a backlog in pieces
 _SLACK_S = 1.0  # a source that is faster than real time is never caught up with
+_RATE_MARGIN = 1.05  # a stream may be this much slower than it says
 _AGAIN = "No command is sent, and the stream is looked for afresh. Check its sender and the connection."
 
 
@@ -36,9 +37,11 @@ class Loop:
         self._samples_left, self._end_s = most_samples, clock() + duration_s
         self._read_s = min(0.05, engine.gate.repeat_s / 2)
         self._connected = self._ever_connected = False
+        self._tick_s = -math.inf
         self._searched_s, self._absent_s = -math.inf, min(clock() + ABSENT_S, self._end_s - CONNECT_S)
         self._returned_s = self._quiet_s = self._stalled_s = 0.0
         self._behind_s = 0.0  # after a stall: the most signal to decode before commanding again
+        self._lag_s = 0.0  # how far the signal has fallen behind the clock, this process's own stalls aside
 
     def run(self, turn: Callable[[], bool]) -> None:
         engine = self._engine
@@ -53,7 +56,9 @@ class Loop:
                 if not self._ever_connected:
                     raise
                 self._lose("stream_mismatch", str(error))
-            engine.tick()
+            if self._clock() >= self._tick_s:  # not for each of many small chunks
+                self._tick_s = self._clock() + self._read_s / 2
+                engine.tick()
 
     def _connect(self) -> None:
         if (wait_s := self._searched_s + CONNECT_S - self._clock()) > 0:
@@ -65,6 +70,7 @@ class Loop:
             self._connected = self._ever_connected = True
             self._absent_s = math.inf
             self._returned_s, self._quiet_s, self._stalled_s = self._clock(), 0.0, 0.0
+            self._lag_s = 0.0
         elif self._clock() >= self._absent_s:
             self._lose("stream_absent", f"waiting for {self._name}. Start its sender, or check the address.")
 
@@ -75,7 +81,15 @@ class Loop:
         now_s = self._clock()
         away_s, self._returned_s = now_s - self._returned_s, now_s
         stalled_s = max(0.0, away_s - self._read_s)
+        if engine.flowing:
+            self._lag_s += min(away_s, 2 * self._read_s)
         if chunk is not None and len(chunk.samples):
+            came_s = (len(chunk.samples) + chunk.lost) * engine.sample_s * _RATE_MARGIN
+            self._lag_s = max(0.0, self._lag_s - came_s)
+            if self._lag_s > 2 * engine.silence_s:
+                cause = f"{self._name} delivers less than its rate, and is {self._lag_s:.1f} s behind"
+                self._lose("stream_slow", f"{cause}. {_AGAIN}")
+                return
             # A stall may end in an empty read, with the backlog in the next few. `received_s` tells the rest.
             waited_s = max(0.0, stalled_s + self._stalled_s - (now_s - chunk.received_s))
             if waited_s >= engine.step_s and not self._behind_s:

@@ -37,14 +37,14 @@ class World:
         self.board, self.host = Controller(Limits(), 0), Session(random.Random(0))
         self.present, self.sending, self.alter = True, True, lambda samples: samples
         self.waiting, self.position, self.lost, self.connections = deque(), 0, 0, 0
-        program = Program.open(bundle, "onnx", "int8", ArmProfile())
+        config = Config(str(bundle), "amp")
+        program = Program.open(bundle, config, ArmProfile())
         self.bundle, self.manifest, self.due_s = bundle, program.decoder.manifest, math.inf
         self.info = StreamInfo("amp", fingers().channels, 12, self.manifest.rate_hz)
         self.sleep(0.2)
         self.journal = Journal(10**9, self.clock)
         if log:
             self.journal.start(log)
-        config = Config(str(bundle), "amp")
         self.engine = Engine(config, ArmProfile(), program, self, self.journal, Histogram(), self.clock, self)
         self.loop = Loop(self.engine, self, "amp", clock=self.clock, sleep=self.sleep)
 
@@ -198,13 +198,32 @@ def test_after_a_halt_nothing_moves_until_a_new_enable(world, halt):
     assert "enable_lapsed" not in world.moving().faults
 
 
-@pytest.mark.parametrize("halt", ["stop", "disable", "load", "silence", "restart", "stop_pin", "board_reset"])
+@pytest.mark.parametrize(
+    "halt", ["stop", "disable", "load", "silence", "restart", "stop_pin", "board_reset", "dead_input"]
+)
 def test_a_halt_also_ends_an_enable_that_still_waits(world, halt):
     world.engine.enable()
     world.run(0.2)
     HALTS[halt](world)
     world.run(5)
     assert not world.commands and State.ARMED not in world.states
+
+
+def test_a_second_press_of_the_stop_switch_ends_an_enable_that_still_waits(world):
+    stop_pin(world)
+    world.engine.load(world.bundle)
+    world.engine.enable()
+    stop_pin(world)
+    world.run(5)
+    assert not world.commands and State.ARMED not in world.states
+
+
+@pytest.mark.parametrize(("samples", "lapses"), [(39, False), (20, True)])
+def test_a_link_slower_than_its_stream_stops_the_arm(world, samples, lapses):
+    world.moving().alter = lambda stride: stride[:samples]
+    world.run(20)
+    snapshot = world.engine.snapshot()
+    assert ("stream_slow" in snapshot.fault_counts, snapshot.enabled) == (lapses, not lapses)
 
 
 @settings(max_examples=15)
