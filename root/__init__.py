@@ -1,5 +1,6 @@
 """cortedge: from a labelled neural recording to a moving arm. A research tool, not a medical device."""
 
+import os
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -8,6 +9,9 @@ if TYPE_CHECKING:
 
 __all__ = ["Decoder", "InputError"]
 __version__ = "0.1.0"
+
+# ONNX Runtime reports its use to Microsoft unless this is set before it is imported.
+os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
 
 
 def __getattr__(name: str) -> Any:

@@ -11,6 +11,7 @@ from isolation import isolate, why_not_isolated
 
 isolate()  # on import, which comes before xdist's workers and every thread
 
+os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # some tests import the runtime before cortedge
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[HealthCheck.too_slow]
 )
