@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
-from ..device.manifest import BACKENDS, PRECISIONS
+from ..device.manifest import BACKEND_CHOICES, PRECISIONS
 
 Number = TypeVar("Number", int, float)
 
@@ -29,7 +29,12 @@ def add_profile(parser: argparse.ArgumentParser) -> None:
 
 
 def add_runtime(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--backend", choices=BACKENDS, default="onnx", help="the runtime (default: onnx)")
+    parser.add_argument(
+        "--backend",
+        choices=BACKEND_CHOICES,
+        default="onnx",
+        help="the runtime (default: onnx); auto takes the fastest",
+    )
     parser.add_argument(
         "--precision", choices=PRECISIONS, default="int8", help="of the weights (default: int8)"
     )

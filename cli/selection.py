@@ -3,7 +3,8 @@
 import argparse
 from pathlib import Path
 
-from ..recordings import ReadHint, Recording, read
+from .. import recordings
+from ..recordings import ReadHint, Recording
 from ..recordings.common.errors import InputError
 from ..recordings.selection import Choice
 
@@ -44,4 +45,4 @@ def target_file(path: str | Path, args: argparse.Namespace) -> Path | None:
 
 
 def read_selected(path: str | Path, args: argparse.Namespace, hint: ReadHint | None = None) -> Recording:
-    return read(path, **vars(chosen(args)), target_file=target_file(path, args), hint=hint)
+    return recordings.read(path, **vars(chosen(args)), target_file=target_file(path, args), hint=hint)

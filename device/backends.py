@@ -10,9 +10,11 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ..recordings.common.errors import require
+from ..recordings.common.errors import InputError, require
 from ..recordings.common.types import Floats
+from .manifest import GPU_PROVIDERS
 
+_CPU = "CPUExecutionProvider"
 _TFLITE_PACKAGES = ("ai_edge_litert", "tflite_runtime")
 
 
@@ -27,14 +29,27 @@ class Backend(Protocol):
 class OnnxBackend:
     """Two sets of state buffers take turns as input and output, so that no state is copied."""
 
-    def __init__(self, graph: bytes) -> None:
+    def __init__(self, graph: bytes, provider: str = _CPU) -> None:
         import onnxruntime
 
+        if provider not in onnxruntime.get_available_providers():
+            raise InputError(
+                f"this ONNX Runtime has no {provider}. Install NVIDIA's onnxruntime-gpu in its place, or "
+                "choose another --backend."
+            )
         options = onnxruntime.SessionOptions()
         options.intra_op_num_threads = options.inter_op_num_threads = 1
         options.add_session_config_entry("session.intra_op.allow_spinning", "0")
         options.log_severity_level = 4  # failures arrive as exceptions
-        self._session = onnxruntime.InferenceSession(graph, options, providers=["CPUExecutionProvider"])
+        options.enable_cpu_mem_arena = provider != _CPU  # the sizes are fixed and small
+        # TensorFloat-32 would round products to ten bits, and the numbers would not be the desk's.
+        own = {"use_tf32": "0"} if provider == GPU_PROVIDERS["cuda"] else {}
+        self._session = onnxruntime.InferenceSession(graph, options, providers=[(provider, own)])
+        if self._session.get_providers()[0] != provider:  # it falls back to the processor unasked
+            raise InputError(
+                f"{provider} failed to start. Check the CUDA libraries, or choose another --backend."
+            )
+        self._session.disable_fallback()
         inputs, outputs = self._session.get_inputs(), self._session.get_outputs()
         self._samples = np.zeros(inputs[0].shape, np.float32)
         self._output = np.zeros(outputs[0].shape, np.float32)
@@ -94,4 +109,4 @@ def tflite_package() -> str | None:
 
 
 def open_backend(name: str, graph: bytes) -> Backend:
-    return OnnxBackend(graph) if name == "onnx" else TfliteBackend(graph)
+    return TfliteBackend(graph) if name == "tflite" else OnnxBackend(graph, GPU_PROVIDERS.get(name, _CPU))

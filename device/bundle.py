@@ -1,6 +1,7 @@
 """Read and write the bundle: one zip of a manifest, graphs and a self-test, all under checksums."""
 
-import hashlib
+import importlib
+import importlib.util
 import json
 import zipfile
 import zlib
@@ -19,7 +20,9 @@ _REMEDY = "Copy it again, or export it again from its run folder."
 
 
 def _sha256(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()
+    """`hashlib` loads all of OpenSSL, 4 MB on a board, so Python's own small module comes first."""
+    name = next((name for name in ("_sha2", "_sha256") if importlib.util.find_spec(name)), "hashlib")
+    return str(importlib.import_module(name).sha256(data).hexdigest())
 
 
 @dataclass(frozen=True)

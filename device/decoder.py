@@ -10,10 +10,9 @@ from numpy.typing import ArrayLike
 from ..recordings.common.errors import InputError
 from ..recordings.common.gaps import bad_samples, hold_last_good
 from ..recordings.common.types import Floats
-from . import selftest
-from .backends import open_backend
 from .bundle import Bundle
-from .manifest import BACKENDS, PRECISIONS, graph_name
+from .loading import fastest, verified
+from .manifest import BACKEND_CHOICES, PRECISIONS
 
 log = logging.getLogger(__name__)
 
@@ -22,22 +21,14 @@ class Decoder:
     """A running decoder. Make one with `Decoder.open`. It is not safe to share between threads."""
 
     def __init__(self, bundle: Bundle, backend: str = "onnx", precision: str = "int8") -> None:
-        for value, choices in ((backend, BACKENDS), (precision, PRECISIONS)):
+        for value, choices in ((backend, BACKEND_CHOICES), (precision, PRECISIONS)):
             if value not in choices:
                 raise InputError(f"{value!r} is unknown. Choose from: {', '.join(choices)}.")
-        self.name, self.manifest = bundle.name, bundle.manifest
-        self.backend, self.precision = backend, precision
-        try:
-            graph = self.manifest.graphs[graph_name(backend, precision)]
-            self._backend = open_backend(backend, bundle.read(graph.file))
-            selftest.check(bundle, self._backend, precision)
-        except InputError:
-            raise
-        except Exception as error:  # each runtime has exception types of its own
-            raise InputError(
-                f"the {backend} runtime cannot run {bundle.name} in {precision}: {error!r}. "
-                "Upgrade the runtime, or try the other back end."
-            ) from error
+        self.name, self.manifest, self.precision = bundle.name, bundle.manifest, precision
+        if backend == "auto":
+            self.backend, self._backend = fastest(bundle, precision)
+        else:
+            self.backend, self._backend = backend, verified(bundle, backend, precision)
         self._stride = self.manifest.stride
         self._pending = np.zeros((self._stride, self.manifest.channel_count), np.float32)
         self._last = np.zeros(self.manifest.channel_count, np.float32)

@@ -45,7 +45,7 @@ def examine(bundle: Path | None, config: Config | None) -> Iterator[Finding]:
     yield Finding("system", "ok", f"{versions}, {platform.platform()}, {os.cpu_count()} cores")
     yield _library("numpy", "numpy", needed=True)
     runtimes = {
-        "onnx": _library("onnxruntime", "onnxruntime", backend == "onnx"),
+        "onnx": _library("onnxruntime", "onnxruntime", backend != "tflite"),
         "tflite": _library("tflite", tflite_package() or "ai_edge_litert", backend == "tflite"),
     }
     yield from runtimes.values()
@@ -56,7 +56,7 @@ def examine(bundle: Path | None, config: Config | None) -> Iterator[Finding]:
         ports = [_port("serial port", port["device"], needed=False) for port in list_ports()]
         yield from ports or [Finding("serial port", "note", "none found. For a real arm, check its cable.")]
     bundle = bundle or (Path(config.bundle) if config else None)
-    if bundle and runtimes[backend].level != "fail":
+    if bundle and runtimes.get(backend, runtimes["onnx"]).level != "fail":
         yield from _bundle(bundle, backend, precision)
     yield from _processor()
 

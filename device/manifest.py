@@ -10,6 +10,11 @@ from ..recordings.common.types import Json
 
 FORMAT_VERSION = 1
 BACKENDS = ("onnx", "tflite")
+GPU_PROVIDERS = {
+    "cuda": "CUDAExecutionProvider",
+    "tensorrt": "TensorrtExecutionProvider",
+}  # run the ONNX graph
+BACKEND_CHOICES = (*BACKENDS, "auto", *GPU_PROVIDERS)
 PRECISIONS = ("float32", "int8")
 MAX_VALUES = 1 << 26  # in one stride of input, or in all the state
 
@@ -75,4 +80,4 @@ class Manifest:
 
 
 def graph_name(backend: str, precision: str) -> str:
-    return f"{backend}-{precision}"
+    return f"{'onnx' if backend in GPU_PROVIDERS else backend}-{precision}"

@@ -23,7 +23,7 @@ class Config:
     source: str
     arm: str = "none://"
     profile: str | None = None
-    backend: Literal["onnx", "tflite"] = "onnx"
+    backend: Literal["onnx", "tflite", "auto", "cuda", "tensorrt"] = "onnx"
     precision: Literal["float32", "int8"] = "int8"
     labels: str | None = None
     on_marker: tuple[str, ...] | None = None  # these labels, or any if the list is empty

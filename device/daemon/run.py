@@ -9,8 +9,9 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
+from ... import recordings
 from ...firmware_bridge import open_arm
-from ...recordings import ReadHint, Recording, read
+from ...recordings import ReadHint, Recording
 from ...recordings.common.errors import InputError
 from ...recordings.common.types import Json
 from ..arm_profile import read_profile
@@ -35,7 +36,7 @@ def run(
     config: Config,
     *,
     enable: bool = False,
-    load: Callable[[Path, ReadHint], Recording] = lambda path, hint: read(path, hint=hint),
+    load: Callable[[Path, ReadHint], Recording] = lambda path, hint: recordings.read(path, hint=hint),
     sink: Sink | None = None,
     controlled: bool = True,
     stopping: Callable[[], bool] = lambda: False,

@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from ...recordings import ReadHint, Recording, read
+from ... import recordings
+from ...recordings import ReadHint, Recording
 from ...recordings.common.errors import InputError
 from .address import Address, parse_address
 from .source import Source
@@ -35,7 +36,7 @@ def open_source(
     from .playback import FileSource
 
     path = Path(url)
-    recording = load(path) if load else read(path, hint=hint)
+    recording = load(path) if load else recordings.read(path, hint=hint)
     return FileSource(recording, path.name or url, speed, stride)
 
 

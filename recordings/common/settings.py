@@ -1,12 +1,10 @@
 """Turn TOML and JSON tables into frozen dataclasses, checking names, types and ranges."""
 
 import dataclasses
-import difflib
 import re
 import sys
 import types
 import typing
-import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal, TypeVar
@@ -59,6 +57,8 @@ def _remedy(text: str, error: str) -> str:
     line = lines[int(place[1]) - 1]
     odd = line[int(place[2]) - 1 : int(place[2])]
     if not odd.isascii():
+        import unicodedata  # like difflib below, only for a message: the daemon counts its megabytes
+
         name = unicodedata.name(odd, "a character").lower()
         return f"Retype the {name} (U+{ord(odd):04X}) in {line.strip()!r:.80} as a plain character."
     return f"Mend {line.strip()!r:.80}."
@@ -82,6 +82,8 @@ def from_table(kind: type[T], table: object, where: str) -> T:
     fields = {field.name: field for field in dataclasses.fields(typing.cast(Any, kind))}
     for name in table:
         if name not in fields:
+            import difflib
+
             close = difflib.get_close_matches(str(name).lower(), fields, n=1)
             remedy = f"Did you mean {close[0]!r}?" if close else f"Choose from: {', '.join(fields)}."
             raise InputError(f"{where} has no setting {name!r}. {remedy}")

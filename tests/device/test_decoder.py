@@ -6,6 +6,7 @@ import pytest
 from decoders import fingers
 
 from cortedge import Decoder
+from cortedge.device import backends, loading
 from cortedge.device.matching import match_channels
 from cortedge.recordings.common.errors import InputError
 
@@ -60,3 +61,21 @@ def test_channels_match_by_name_and_else_by_count(made):
         match_channels(manifest, "b", "s", names, 13, 500)
     with pytest.raises(InputError, match="no channels named"):
         match_channels(manifest, "b", "s", names[:-1], 12, 1000)
+
+
+def test_auto_takes_the_faster_back_end_of_those_that_pass(made, monkeypatch):
+    for slow, fast in ((backends.OnnxBackend, "tflite"), (backends.TfliteBackend, "onnx")):
+        with monkeypatch.context() as patch:
+            ticks, step = [0], slow.step
+            patch.setattr(loading.time, "perf_counter", lambda ticks=ticks: ticks[-1])
+            patch.setattr(
+                slow, "step", lambda self, x, t=ticks, step=step: t.append(t[-1] + 1) or step(self, x)
+            )
+            assert Decoder.open(made("kalman").bundle, "auto").backend == fast
+    monkeypatch.setattr(backends.OnnxBackend, "step", lambda self, samples: np.zeros((1, 2)))
+    assert Decoder.open(made("kalman").bundle, "auto").backend == "tflite"
+
+
+def test_a_gpu_that_is_not_there_is_refused_and_never_replaced_silently(made):
+    with pytest.raises(InputError, match="no TensorrtExecutionProvider"):
+        Decoder.open(made("kalman").bundle, "tensorrt")
