@@ -31,7 +31,7 @@ class _Level:
     history: int  # past samples that a row keeps
     split: int  # phases dealt out of each row
     toeplitz: Tensor  # (history + block, 2 * block): positions in [low taps, high taps, 0]
-    keep: Tensor  # which of the product's rows go on
+    keep: Tensor | None  # which of the product's rows go on; None for all
 
 
 def _toeplitz(block: int, dilation: int, split: int) -> Tensor:
@@ -44,24 +44,34 @@ def _toeplitz(block: int, dilation: int, split: int) -> Tensor:
     return torch.tensor(positions.reshape(history + block, -1))
 
 
-def _plan(filters: int, depth: int, stride: int, paths: Sequence[int]) -> list[_Level]:
-    levels, nodes, phases = [], list(range(filters)), 1
+def _plan(filters: int, depth: int, stride: int, paths: Sequence[int]) -> tuple[list[_Level], Tensor | None]:
+    """The levels, and the order that groups the last one's rows by path, unless its `keep` does so.
+
+    All rows of a level meet the same matrix, so their order is free, and a level that keeps all moves none.
+    """
+    levels, nodes, phases = [], list(range(filters)), 1  # `nodes` gives each row's
     for level in range(depth):
         block, dilation = stride // phases, 2**level // phases
         split = 2 if level < depth - 1 and block % 2 == 0 else 1
-        children = sorted({path >> (depth - 1 - level) for path in paths})
-        place = {node: index for index, node in enumerate(nodes)}
-        keep = [
-            ((place[child // 2] * phases + phase) * 2 + child % 2) * split + part
-            for child in children
-            for phase in range(phases)
-            for part in range(split)
-        ]
+        wanted = {path >> (depth - 1 - level) for path in paths}
+        children = [2 * node + turn for node in nodes for turn in (0, 1) for _ in range(split)]
+        keep = [row for row, child in enumerate(children) if child in wanted]
+        whole = len(keep) == len(children)
+        if level == depth - 1:
+            keep.sort(key=children.__getitem__)
         toeplitz = _toeplitz(block, dilation, split)
-        history = len(toeplitz) - block
-        levels.append(_Level(len(nodes) * phases, block, history, split, toeplitz, torch.tensor(keep)))
-        nodes, phases = children, phases * split
-    return levels
+        levels.append(
+            _Level(
+                len(nodes),
+                block,
+                len(toeplitz) - block,
+                split,
+                toeplitz,
+                None if whole else torch.tensor(keep),
+            )
+        )
+        nodes, phases = [children[row] for row in keep], phases * split
+    return levels, torch.tensor(keep) if whole else None
 
 
 class AtrousPower(Step):
@@ -70,7 +80,7 @@ class AtrousPower(Step):
     def __init__(self, filters: int, depth: int, stride: int, paths: Sequence[int]) -> None:
         super().__init__(filters=filters, depth=depth, stride=stride, paths=list(paths))
         self._stride, self.paths = stride, len(paths)
-        self.levels = _plan(filters, depth, stride, paths)
+        self.levels, self.order = _plan(filters, depth, stride, paths)
         wavelet = pywt.Wavelet("bior6.8")  # PyWavelets pads both filters to 18 taps with a leading zero
         taps = torch.tensor([wavelet.dec_lo[1:], wavelet.dec_hi[1:]])
         self.taps = nn.Parameter(taps.repeat(depth, 1, 1))  # (depth, low and high, 17)
@@ -97,12 +107,16 @@ class AtrousPower(Step):
                 bands = joined.unfold(2, len(matrix), level.block) @ matrix
                 bands = bands.view(batch, level.rows, strides, 2 * level.split, -1).transpose(2, 3)
             bands = bands.reshape(batch, level.rows * 2 * level.split, -1)
-            rows = torch.tanh(bands.index_select(1, level.keep))
+            rows = torch.tanh(bands if level.keep is None else bands.index_select(1, level.keep))
+        energy = rows * rows
+        if self.order is not None or strides > 1:
+            energy = energy.reshape(batch, rows.shape[1], strides, -1).sum(dim=3)
+        if self.order is not None:
+            energy = energy.index_select(1, self.order)
         if strides == 1:
-            energy = (rows * rows).reshape(batch, 1, self.paths, -1).sum(dim=3)
+            energy = energy.reshape(batch, 1, self.paths, -1).sum(dim=3)
         else:
-            energy = rows.square().view(batch, self.paths, -1, strides, self.levels[-1].block)
-            energy = energy.sum(dim=4).sum(dim=2).transpose(1, 2)
+            energy = energy.view(batch, self.paths, -1, strides).sum(dim=2).transpose(1, 2)
         return torch.log(1 + TANH_GAIN * torch.sqrt(energy + 1e-12)), histories
 
 
