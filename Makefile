@@ -4,7 +4,7 @@ BIN := .venv/bin
 CORTEDGE_DATA ?= $(abspath $(wildcard ../shared/data))
 export CORTEDGE_DATA
 
-.PHONY: demo boards test lint types pins
+.PHONY: demo boards bench test lint types pins
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
@@ -29,6 +29,18 @@ build/oldest/ready: .ci/oldest-venv .ci/oldest.txt
 
 test: .venv/installed
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadgroup $(ARGS)
+
+# The peers get an environment of their own, which also sees what .venv holds.
+build/peers/ready: benchmarks/suite/requirements.txt | .venv/installed
+	rm -rf $(@D)
+	$(PYTHON) -m venv $(@D)
+	$(BIN)/python -c 'import site; print("import site; site.addsitedir(%r)" % site.getsitepackages()[0])' \
+	  > "$$($(@D)/bin/python -c 'import site; print(site.getsitepackages()[0])')/project.pth"
+	$(@D)/bin/pip install --quiet --no-deps --requirement $<
+	touch $@
+
+bench: build/peers/ready
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 benchmarks/isolated build/peers/bin/python -m pytest benchmarks/suite $(ARGS)
 
 lint: .venv/installed
 	$(BIN)/ruff check .

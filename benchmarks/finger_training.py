@@ -1,9 +1,11 @@
 """Train on 400 s of the simulated five-finger ECoG, test on 200 s, and report time, memory, score and size.
 
 Usage: python benchmarks/finger_training.py [flags for 'cortedge train']
+TRAINING_S in the environment sets another length to train on.
 """
 
 import json
+import os
 import resource
 import subprocess
 import sys
@@ -14,6 +16,8 @@ from pathlib import Path
 from cortedge.cli.tables import scores_table, stages_table
 from cortedge.recordings import simulate_fingers
 
+TRAINING_S = float(os.environ.get("TRAINING_S", 400))
+
 
 def cortedge(*arguments):
     command = [sys.executable, "-m", "cortedge", *map(str, arguments), "--json"]
@@ -22,12 +26,19 @@ def cortedge(*arguments):
 
 with tempfile.TemporaryDirectory() as name:
     folder = Path(name)
-    simulate_fingers(600).save(folder / "fingers.npz")
+    simulate_fingers(TRAINING_S + 200).save(folder / "fingers.npz")
     start = time.monotonic()
     trained = cortedge(
-        "train", folder / "fingers.npz", "--test-fraction", 1 / 3, "--out", folder / "run", *sys.argv[1:]
+        "train",
+        folder / "fingers.npz",
+        "--test-fraction",
+        200 / (TRAINING_S + 200),
+        "--out",
+        folder / "run",
+        *sys.argv[1:],
     )
-    peak_gb = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024 / 1e9
-    print(f"training: {time.monotonic() - start:.0f} s, {peak_gb:.1f} GB at the peak")
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    peak_gb, cpu_s = usage.ru_maxrss * 1024 / 1e9, usage.ru_utime + usage.ru_stime
+    print(f"training: {time.monotonic() - start:.0f} s, {cpu_s:.0f} s of CPU, {peak_gb:.1f} GB at the peak")
     print(scores_table({trained["model"]: trained["score"], **trained["baselines"]}))
     print(stages_table(cortedge("export", folder / "run", "--out", folder / "x.cortedge")["stages"]))
