@@ -41,7 +41,7 @@ def evolves(request: Request) -> bool:
 
 def _page(members: Sequence[Trial], epochs: int) -> bytes:
     ranked = sorted((own for own in members if own.loss is not None), key=lambda own: own.loss or 0)
-    rows = [[own.number, f"{own.loss:.5f}", len(own.settings["schedule"]) - 1] for own in ranked]
+    rows = [(own.number, f"{own.loss:.5f}", len(own.settings["schedule"]) - 1) for own in ranked]
     note = "In an exploit step a poor member takes a good one's weights, and its settings with a change."
     shown = [charts.table("Members", note, [["member", LOSS_NAME, "exploit steps in its descent"], *rows])]
     for name in KNOBS if ranked else ():

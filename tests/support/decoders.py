@@ -77,7 +77,7 @@ CASES = {
     "ridge": Case(fingers),
     "compact": Case(fingers, {"epochs": 6, "members": 2, "max_inputs": 72}),
     "kalman": Case(reaches),
-    "lfads": Case(reaches, {"ae_epochs": 4, "segment_steps": 24, "epochs": 6, "units": 24}),
+    "lfads": Case(reaches, {"ae_epochs": 10, "segment_steps": 16, "epochs": 6, "units": 24}),
     "grasp": Case(grasps, {"epochs": 12, "units": 32, "learning_rate": 0.01}),
     "dense": Case(spike_trials, _BRIEF),
     "cnn": Case(spike_trials, _BRIEF | {"kernel_units": 12, "units": 16}),

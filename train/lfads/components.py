@@ -35,7 +35,7 @@ def variance_chart(shares: Mapping[str, Sequence[float]], note: str) -> Json:
     return charts.table(
         "Variance explained by principal components",
         f"{note} Any model with few factors raises these shares, so they are no evidence of better decoding.",
-        [["features", "PC 1", "PC 2", "PC 3", "all three"], *rows],  # type: ignore[list-item]
+        [["features", "PC 1", "PC 2", "PC 3", "all three"], *rows],
     )
 
 
@@ -51,7 +51,7 @@ def _examples(data: Dataset) -> dict[str, list[Floats]]:
 
 def trajectory_charts(versions: Mapping[str, Dataset], note: str) -> list[Json]:
     """`versions` are the same stretches, each in its own components."""
-    shown, first = [], {}
+    shown, first = [], dict[str, tuple[Floats, Floats]]()
     gap = np.full((1, _COMPONENTS), np.nan)
     for name, data in versions.items():
         pca, paths = _pca(data), {}
@@ -62,5 +62,5 @@ def trajectory_charts(versions: Mapping[str, Dataset], note: str) -> list[Json]:
         course = np.concatenate([x for x, _ in paths.values()])
         leading = next(iter(first.values()), (None, course))[1]
         flip = -1 if np.nansum(course * leading) < 0 else 1  # a component's sign means nothing
-        first[name] = np.arange(len(course)), flip * course
+        first[name] = np.arange(float(len(course))), flip * course
     return [charts.lines("The first component over time", note, ("stride", "PC 1"), first), *shown]

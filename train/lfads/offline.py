@@ -48,7 +48,7 @@ class Offline:
         self._stride = data.stride
         own = np.concatenate(self._inferred(self.front.data)).astype(np.float64)
         self._centre, weight = own.mean(axis=0), self.network.emission.weight.numpy().astype(np.float64)
-        metric = np.linalg.qr(weight, mode="r").T
+        metric = np.linalg.qr(weight)[1].T
         _, spreads, axes = np.linalg.svd((own - self._centre) @ metric / len(own) ** 0.5, False)
         self._axes = metric @ axes.T / spreads.clip(max(_LEAST_SPREAD * spreads[0], 1e-9))
 
@@ -56,7 +56,8 @@ class Offline:
         signals = [stretch.signal for stretch in features.stretches]
         segments = Segments([len(own) for own in signals], self.length)
         starts, joined = segments.starts(max(1, self.length // 4)), segments.joined(signals)
-        parts = [self.network(joined[rows])[0] for rows in segments.rows(starts).split(_SEGMENTS_AT_ONCE)]
+        batches = torch.split(segments.rows(starts), _SEGMENTS_AT_ONCE)
+        parts = [self.network(joined[rows])[0] for rows in batches]
         return segments.merged(starts, torch.cat(parts))
 
     def features(self, data: Dataset) -> Dataset:
