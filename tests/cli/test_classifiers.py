@@ -113,3 +113,11 @@ def test_compare_plots_accuracy_against_training_trials_and_time(cli, tmp_path):
         "continuous target, not classes"
         in cli("compare", tmp_path / "trials.npz", "--models", "lars", code=2).err
     )
+
+
+def test_the_real_grip_type_is_decoded_at_the_trials_end_and_not_before_the_cue(cli, shared_data, tmp_path):
+    file = shared_data / "grip-type-spikes.mat", "--signal", "D", "--target", "GRIP", "--rate", 1000
+    flags = "--models", "grasp", "--test-fraction", 0.5, "--json"
+    (row,) = cli("compare", *file, *flags).json["rows"]
+    times_s, accuracy = map(np.array, row["accuracy_in_time"])
+    assert accuracy[-1] >= 0.95 and abs(accuracy[times_s <= 0.2].mean() - 0.5) < 0.15
