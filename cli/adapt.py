@@ -5,9 +5,8 @@ from pathlib import Path
 
 from ..recordings.common.types import Json
 from ..train import require_train
-from .fitting import add_recordings, add_set, add_window, chosen_settings
+from .fitting import add_recordings, add_set, add_window, chosen_settings, read_sessions
 from .options import within
-from .selection import read_selected
 from .tables import scores_table
 
 EXAMPLE = "cortedge adapt run this-morning.npz --out run-today --fine-tune"
@@ -40,9 +39,7 @@ def execute(args: argparse.Namespace) -> Json:
         args.train_trials,
         args.seed,
     )
-    recordings, test_on = (
-        [read_selected(path, args) for path in paths] for paths in (args.recordings, args.test_on)
-    )
+    recordings, test_on = read_sessions(args)
     sources = [path.name for path in args.recordings]
     return adapt(args.run, recordings, out, request, chosen_settings(args), sources, test_on)
 

@@ -8,9 +8,8 @@ from ..recordings.common.atomic import atomic_file
 from ..recordings.common.settings import parse_assignment
 from ..recordings.common.types import Json
 from ..train import require_train
-from .fitting import add_recordings, add_repeats, add_settings, check_report, chosen_settings
+from .fitting import add_recordings, add_repeats, add_settings, check_report, chosen_settings, read_sessions
 from .options import within
-from .selection import read_selected
 from .tables import rows_table
 
 EXAMPLE = "cortedge compare trials.npz --models grasp grasp:cell=gru dense cnn rnn gru lstm --folds 5"
@@ -49,9 +48,7 @@ def execute(args: argparse.Namespace) -> Json:
         models[label] = name, chosen_settings(args) | dict(map(parse_assignment, own))
     plan = Plan(args.test_fraction, args.folds, args.leave_one_out, args.repeats)
     how = Comparison(plan, args.seed, args.precision == "int8", tuple(sorted(set(args.train_trials))))
-    recordings, test_on = (
-        [read_selected(path, args) for path in paths] for paths in (args.recordings, args.test_on)
-    )
+    recordings, test_on = read_sessions(args)
     result = compare(recordings, models, how, test_on)
     shown = result.pop("charts")
     if args.report:

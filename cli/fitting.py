@@ -3,12 +3,13 @@
 import argparse
 from pathlib import Path
 
+from ..recordings import Recording
 from ..recordings.common.atomic import check_writable
 from ..recordings.common.errors import InputError
 from ..recordings.common.settings import parse_assignment, read_toml
 from ..recordings.common.types import Json
 from .options import within
-from .selection import add_selection
+from .selection import add_selection, read_selected
 
 _SETTING_FLAGS = ("preset", "max_filters", "max_kb", "trial_s", "states", "classes")
 
@@ -78,6 +79,15 @@ def check_report(path: Path | None) -> None:
         if path.suffix.lower() not in (".html", ".htm"):
             raise InputError(f"--report {path} would get HTML. End its name in .html.")
         check_writable(path)
+
+
+def read_sessions(args: argparse.Namespace) -> tuple[list[Recording], list[Recording]]:
+    """The recordings to train on, and those of --test-on."""
+    trained_on = {path.resolve() for path in args.recordings}
+    if both := [path for path in args.test_on if path.resolve() in trained_on]:
+        raise InputError(f"--test-on {both[0]} is also given to train on. Give it in one place only.")
+    training, test = ([read_selected(path, args) for path in own] for own in (args.recordings, args.test_on))
+    return training, test
 
 
 def chosen_settings(args: argparse.Namespace) -> Json:

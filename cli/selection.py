@@ -37,6 +37,7 @@ def target_file(path: str | Path, args: argparse.Namespace) -> Path | None:
     if not files:
         return None
     recordings = [Path(recording) for recording in getattr(args, "recordings", [path])]
+    recordings += getattr(args, "test_on", [])
     if len(files) != len(recordings):
         raise InputError(
             f"{len(files)} --target-file for {len(recordings)} recordings. Give one for each, in their order."

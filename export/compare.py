@@ -55,10 +55,10 @@ def compare(
         data = find_model(model).labels(recordings, settings)
         test = other_session(model, settings, test_on, data) if test_on else None
         entries.append(_Entry(label, model, settings, data, test))
-        first_of_each_class(
-            next(splits(data, how.plan, how.seed, test))[0][0], max(how.train_trials, default=None)
-        )
-    if len({(entry.data.outputs, entry.data.by_trial) for entry in entries}) > 1:
+        if not (parts := next(splits(data, how.plan, how.seed, test))):
+            raise InputError("no class has two trials, so none can be held out. Record more of each.")
+        first_of_each_class(parts[0][0], max(how.train_trials, default=None))
+    if len({(entry.data.outputs, entry.data.by_trial, not entry.data.window) for entry in entries}) > 1:
         raise InputError("these models would decode different labels here. Compare those of one task.")
     rows = [_row(entry, how, count) for count in how.train_trials or [None] for entry in entries]
     return {

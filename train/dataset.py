@@ -167,12 +167,14 @@ class Dataset:
         shares = [len(in_time.intersection(own)) / len(own) for own in classes]
         if not by_class and all(0.5 * (high - low) <= share <= 1.5 * (high - low) for share in shares):
             return in_time
+        shown = np.array([np.nan_to_num(stretch.target).any(axis=0) for stretch in self.stretches])
+        sole = set(shown.argmax(axis=0)[shown.sum(axis=0) == 1])  # an output's only example must train
         # Each class has a phase of its own, so that the rounding of many small classes evens out.
         return {
             index
             for number, own in enumerate(classes)
             for place, index in enumerate(own)
-            if low <= (place + (0.5 + number * 0.618) % 1) / len(own) < high and len(own) > 1
+            if low <= (place + (0.5 + number * 0.618) % 1) / len(own) < high and index not in sole
         }
 
     def without(self, held: Collection[int]) -> tuple["Dataset", "Dataset"]:

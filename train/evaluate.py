@@ -8,11 +8,13 @@ import numpy as np
 from ..recordings import Recording
 from ..recordings.common.errors import InputError
 from .dataset import Dataset
+from .labels.pooling import Pooling
 from .models.table import find_model
 from .pipeline import check_trainable, hold_out
 from .settings import Settings
 
 Split = tuple[Dataset, Dataset]  # to train on, and to test on
+_RATE_TOLERANCE = 0.002
 
 
 @dataclass(frozen=True)
@@ -23,12 +25,23 @@ class Plan:
     repeats: int = 1  # over 1, trials are shuffled before each split
 
 
+def rates_differ(one: Dataset | Recording, other: Dataset) -> bool:
+    return one.rate_known and other.rate_known and abs(one.rate_hz / other.rate_hz - 1) > _RATE_TOLERANCE
+
+
 def other_session(model: str, settings: Settings, recordings: Sequence[Recording], like: Dataset) -> Dataset:
     """Recordings to test on, labelled as `like` is."""
     classes = (
         like.heads[0].classes if len(like.heads) == 1 and like.heads[0].name == "class" else settings.classes
     )
+    if isinstance(settings, Pooling):
+        settings = replace(settings, depths_mm=(), pool_trials=None)
     data = find_model(model).labels(recordings, replace(settings, classes=classes))
+    if rates_differ(data, like):
+        raise InputError(
+            f"the recording to test on differs in its rate: {data.rate_hz:g} against {like.rate_hz:g} Hz. "
+            "Resample it, or give one of the same rate."
+        )
     for what in ("width", "channels", "stride", "outputs", "window"):
         if getattr(data, what) != getattr(like, what):
             raise InputError(

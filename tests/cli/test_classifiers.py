@@ -121,3 +121,28 @@ def test_the_real_grip_type_is_decoded_at_the_trials_end_and_not_before_the_cue(
     (row,) = cli("compare", *file, *flags).json["rows"]
     times_s, accuracy = map(np.array, row["accuracy_in_time"])
     assert accuracy[-1] >= 0.95 and abs(accuracy[times_s <= 0.2].mean() - 0.5) < 0.15
+
+
+def test_a_recording_to_test_on_takes_its_own_target_file_and_needs_the_same_rate(cli, tmp_path):
+    for name, seed in (("a", 0), ("b", 1)):
+        own = reaches(rows=300, seed=seed)
+        np.save(tmp_path / f"{name}.npy", own.signal)
+        np.save(tmp_path / f"{name}-target.npy", own.target)
+    flags = "compare", tmp_path / "a.npy", "--test-on", tmp_path / "b.npy", "--rate", 20, "--models", "kalman"
+    flags += "--target-file", tmp_path / "a-target.npy"
+    assert "1 --target-file for 2 recordings" in cli(*flags, code=2).err
+    assert cli(*flags, "--target-file", tmp_path / "b-target.npy", "--json").json["rows"][0]["score"]["r"]
+
+    own.save(tmp_path / "a.npz")
+    replace(own, rate_hz=10, target_rate_hz=10).save(tmp_path / "slow.npz")
+    flags = "compare", tmp_path / "a.npz", "--models", "kalman", "--test-on"
+    assert "differs in its rate" in cli(*flags, tmp_path / "slow.npz", code=2).err
+    assert "also given to train on" in cli(*flags, tmp_path / "a.npz", code=2).err
+
+
+def test_compare_refuses_what_it_cannot_score_alike(cli, tmp_path):
+    spike_trials().save(tmp_path / "trials.npz")
+    flags = "compare", tmp_path / "trials.npz", "--models", "ridge"
+    assert "different labels" in cli(*flags, "ridge:states=true", code=2).err
+    np.savez(tmp_path / "trials.npz", trials=np.arange(120).reshape(5, 8, 3), labels=list("abcde"))
+    assert "no class has two trials" in cli(*flags, "--folds", 2, code=2).err

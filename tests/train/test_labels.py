@@ -8,8 +8,11 @@ from hypothesis import strategies as st
 
 from cortedge.recordings import Recording
 from cortedge.recordings.common.errors import InputError
+from cortedge.train.evaluate import other_session
+from cortedge.train.fourier_features import FourierSettings
 from cortedge.train.labels.grasping import GraspLabels, grasping
 from cortedge.train.labels.task import any_task, continuous
+from cortedge.train.models.table import find_model
 from cortedge.train.settings import Settings
 
 RAMP = np.arange(1000.0)[:, None]
@@ -112,3 +115,28 @@ def test_grasp_heads_come_from_object_numbers_and_aborted_trials_are_left_out():
     assert len(data.stretches) == 54
     with pytest.raises(InputError, match="Choose heads from: state"):
         grasping([replace(recording, event_tags={})], GraspLabels(heads=("size",)))
+
+
+def test_sizes_without_numbers_are_not_put_in_alphabetical_order(caplog):
+    tags = {"size": np.repeat(["small", "medium", "large"] * 24, 12)}
+    data = grasping([replace(grasps(), event_tags=tags)], GraspLabels())
+    assert [head.name for head in data.heads] == ["state"] and "Number them" in caplog.text
+
+
+def test_folds_score_an_object_that_comes_only_once():
+    recording = grasps()
+    data = grasping([recording.crop(0, recording.event_samples[12 * 40])], GraspLabels())
+    assert min(map(len, data.trials_by_class().values())) == 1
+    assert sum(len(held.stretches) for _, held in data.folds(5)) == 40
+    assert 6 <= len(data.split(0.2)[1].stretches) <= 10
+
+
+def test_no_recording_is_refused():
+    with pytest.raises(InputError, match="no recording"):
+        continuous([], Settings())
+
+
+def test_a_session_to_test_on_is_not_pooled():
+    settings = FourierSettings(depths_mm=((1.0,), (2.0,)), pool_trials=30)
+    data = find_model("pinsker-lda").labels([evoked(20), evoked(20, seed=1)], settings)
+    assert len(other_session("pinsker-lda", settings, [evoked(40, seed=2)], data).stretches) == 40

@@ -108,3 +108,20 @@ def test_folding_changes_no_output():
         Chain(fold(first, rest)).stream(signal), Chain([first, *rest]).stream(signal), atol=1e-5
     )
     assert fold(first, [Activation(3, "relu"), Linear(3, 2)]) is None
+
+
+def test_a_dead_recording_is_refused(cli, tmp_path):
+    train(reaches(rows=300), tmp_path / "run", model="kalman", test_fraction=0)
+    replace(reaches(), signal=np.ones_like(reaches().signal)).save(tmp_path / "dead.npz")
+    for flags in ([], ["--no-labels"]):
+        assert "is constant" in cli("adapt", tmp_path / "run", tmp_path / "dead.npz", *flags, code=2).err
+
+
+def test_the_map_is_fitted_to_targets_cleaned_as_the_runs_were(cli, tmp_path):
+    recording = reaches(rows=600)
+    train(recording, tmp_path / "run", model="ridge", settings={"rest_threshold": 0.4}, test_fraction=0)
+    recording.save(tmp_path / "same.npz")
+    flags = "--test-fraction", 0, "--set", "learning_rate=0.3", "--set", "validation_fraction=0"
+    cli("adapt", tmp_path / "run", tmp_path / "same.npz", *flags)
+    before, after = (Run.open(tmp_path / n).network.stream(recording.signal) for n in ("run", "run-adapted"))
+    assert np.abs(after.mean(axis=0) - before.mean(axis=0)).max() < 0.2 * recording.target.std()

@@ -105,6 +105,9 @@ def grasping(recordings: Sequence[Recording], settings: GraspLabels) -> Dataset:
             and len(labels := {x for own in objects for x in own[name]} - {""}) > 1
         ):
             found[name] = head_of(name, labels, ordered=name == "size")
+    if "size" in found and not all(re.search(r"\d", size) for size in found["size"].classes):
+        log.warning("the sizes are left out, as their names give no order. Number them from the smallest.")
+        del found["size"]
     if missing := [name for name in settings.heads if name not in found]:
         raise InputError(
             f"the recording does not label two kinds of {missing[0]}. Choose heads from: {', '.join(found)}."

@@ -58,12 +58,12 @@ def assemble(
 
 def continuous(recordings: Sequence[Recording], settings: Settings) -> Dataset:
     """For a model that takes nothing but a continuous target."""
+    check_alike(recordings)
     if settings.trial_s or settings.states or (recordings[0].target is None and recordings[0].event_labels):
         raise InputError(
             "this model decodes a continuous target, not classes. Name one with --target and leave out "
             "--window and --states, or choose a classifier such as compact or pinsker."
         )
-    check_alike(recordings)
     stride = stride_samples(settings.stride_ms, recordings[0].rate_hz)
     stretches = [continuous_stretches(own, stride, number) for number, own in enumerate(recordings)]
     return assemble(recordings, stride, stretches, by_trial=bool(recordings[0].trial_samples))

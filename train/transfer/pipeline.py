@@ -18,7 +18,7 @@ from ...recordings.common.settings import from_table
 from ...recordings.common.types import Json
 from .. import charts
 from ..dataset import Dataset, Stretch
-from ..evaluate import first_of_each_class, other_session
+from ..evaluate import first_of_each_class, other_session, rates_differ
 from ..labels.continuous import bridged
 from ..labels.task import check_alike
 from ..layers.step import Chain
@@ -29,11 +29,11 @@ from ..pipeline import MIN_ROWS, check_seed, fit, hold_out
 from ..progress import warnings_logged
 from ..run import INFO, Run
 from ..settings import Settings
+from ..targets import clean_targets
 from .mapping import Transferred, TransferSettings, random_control, transfer
 from .scaling import rescaled
 
 log = logging.getLogger(__name__)
-_RATE_TOLERANCE = 0.002
 _LABEL_SETTINGS = ("trial_s", "states")
 
 
@@ -62,11 +62,7 @@ def adapt(
     if out.resolve() == folder.resolve():
         raise InputError(f"--out would replace {folder}, the run to adapt. Choose another folder.")
     first = recordings[0]
-    if (
-        run.info.rate_known
-        and first.rate_known
-        and abs(first.rate_hz / run.info.rate_hz - 1) > _RATE_TOLERANCE
-    ):
+    if rates_differ(first, run.calibration):
         raise InputError(
             f"the recording is at {first.rate_hz:g} Hz, and {folder} was trained at {run.info.rate_hz:g} Hz. "
             "Resample it, or train on it from scratch."
@@ -137,16 +133,16 @@ def _with_labels(
     test = other_session(model, settings, test_on, data) if test_on else test
     training = first_of_each_class(training, request.train_trials)
     log.info("mapping %d channels onto %s, from %s", training.width, model, training.amount)
-    *earlier, result = transfer(run.network, old, training, schedule, burn_in, seed, request.fine_tune)
+    cleaned = clean_targets(training, settings)
+    *earlier, result = transfer(run.network, old, cleaned, schedule, burn_in, seed, request.fine_tune)
     others = {"map only": earlier[0].network} if earlier else {}
     if test and request.baselines:
         if (old.width, old.channels) == (data.width, data.channels):
             others["not adapted"] = run.network
         log.info("fitting the random-network control, and %s from scratch", model)
         if control := random_control(run.network, old, schedule, burn_in, seed):
-            others["random network"] = transfer(control, old, training, schedule, burn_in, seed, False)[
-                0
-            ].network
+            (mapped,) = transfer(control, old, cleaned, schedule, burn_in, seed, False)
+            others["random network"] = mapped.network
         try:
             others["from scratch"] = fit(model, training, settings, seed).network
         except InputError as error:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...recordings.common.errors import InputError
 from ...recordings.common.types import Floats, Ints
 from ..dataset import Dataset
 from ..layers.basic import Scale
@@ -43,12 +44,18 @@ def _moments(data: Dataset) -> tuple[Floats, Floats]:
     return mean, np.where(spread > 1e-6 * np.abs(mean), spread, 0)
 
 
+def _check_alive(new: Dataset) -> None:
+    if not _moments(new)[1].any():
+        raise InputError("every channel of the new recording is constant. Check the source and --signal.")
+
+
 def _ratio(wanted: Floats | float, spread: Floats) -> Floats:
     return np.asarray(np.where(spread > 0, wanted, 0) / np.where(spread > 0, spread, 1))
 
 
 def restaged(stage: list[Step], old: Dataset, new: Dataset) -> list[Step]:
     """The same stage for all of `new`'s channels. Each scaling gives them the spread that it gave `old`'s."""
+    _check_alive(new)
     layers: list[Step] = []
     usable = np.array([new.channel_name(index) not in new.marked_bad for index in range(new.width)])
     for layer in stage:
@@ -72,6 +79,7 @@ def rescaled(network: Chain, old: Dataset, new: Dataset) -> Chain:
 
     Fourier coefficients are left alone: they follow from the scaled signal, and depend on the events' timing.
     """
+    _check_alive(new)
     layers = list(copy.deepcopy(network))
     end = next((index for index, layer in enumerate(layers) if isinstance(layer, Fourier)), len(layers))
     end = max(index for index, layer in enumerate(layers[:end]) if isinstance(layer, Scale))
