@@ -32,7 +32,9 @@ class MarkerDecoder(Decoder):
                 f"{bundle.name} is no trial classifier, so it has no use for markers. Leave out --on-marker."
             )
         self._window, self.labels = bundle.manifest.window, tuple(labels)
-        self._kept = self._window.samples + round(LATE_S * bundle.manifest.rate_hz)
+        self._kept = (
+            self._window.samples + max(0, -self._window.stop) + round(LATE_S * bundle.manifest.rate_hz)
+        )
         super().__init__(bundle, backend, precision)
 
     @property

@@ -240,7 +240,7 @@ def test_nwb_electrical_series_with_a_target_and_trials(tmp_path):
         "tags": ("a,b", "a,b", "c"),
         "reaction_time": ("0.25", "0.25", "0.5"),
     }
-    code = "import pickle, sys, cortedge.recordings as r; del pickle.load; r.read(sys.argv[1], signal='ecog')"
+    code = "import pickle, sys, cortedge.recordings as r; pickle.load = 0; r.read(sys.argv[1], signal='ecog')"
     subprocess.run([sys.executable, "-c", code, path], check=True, env={"PATH": os.environ["PATH"]})
 
 

@@ -31,6 +31,7 @@ def why_not_isolated():
 def isolate():
     """Call before any thread starts. Where the system refuses, nothing changes."""
     os.environ["RAY_USAGE_STATS_ENABLED"] = "0"
+    os.environ["RAY_worker_niceness"] = "0"  # noqa: SIM112 (Ray's spelling); at its 15, other tests starve them
     if sys.platform != "linux" or not why_not_isolated():
         return
     # Some systems grant the namespace and then deny its set-up. There is no way back, so a child tries first.

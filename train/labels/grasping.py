@@ -97,6 +97,10 @@ def grasping(recordings: Sequence[Recording], settings: GraspLabels) -> Dataset:
                 "--target. Leave it out, and these labels train one head."
             )
         return any_task(recordings, settings)
+    if settings.classes:
+        raise InputError(
+            "--classes does not apply to the grasping task's heads. Leave it out, or add --states."
+        )
     found = {"state": Head("state", tuple(s for s in MACRO_STATES if any(s in own for own in macros)), True)}
     objects = [_objects(recording) for recording in recordings]
     for name in ("shape", "size"):

@@ -32,7 +32,7 @@ def test_a_file_alone_runs_the_daemon_and_moves_nothing(cli, made, tmp_path):
         ("log = 3", "Give text"),
         ("silence_s = nan", "silence_s is nan"),
         ("dashboard = 'localhost'", "HOST:PORT"),
-        ("backend = 'cuda'", "Choose from: onnx"),
+        ("backend = 'coreml'", "Choose from: onnx"),
     ],
 )
 def test_a_wrong_setting_exits_2_with_a_remedy(cli, tmp_path, line, message):
