@@ -11,7 +11,10 @@ import peers
 import pytest
 from timing import in_turns
 
-from cortedge import Decoder
+from cortedge.device.backends import open_backend
+from cortedge.export.simplify import weight_bytes
+from cortedge.export.tflite import to_tflite
+from cortedge.export.trace import trace
 from cortedge.recordings import simulate_fingers, simulate_grasp
 from cortedge.train.models.table import MODELS
 
@@ -97,12 +100,13 @@ def test_model(record, trained, default_bundle, model):
 
 
 @pytest.mark.parametrize(("channels", "window_s"), [(16, 1), (62, 1), (256, 1), (1024, 1), (62, 3), (62, 10)])
-def test_growth(benchmark, record, untrained, channels, window_s):
-    bundle = untrained(f"unpruned-{channels}-{window_s}", peers.unpruned(channels, 25 * window_s))
-    decoders = {backend: Decoder.open(bundle, backend) for backend in ("onnx", "tflite")}
+def test_growth(benchmark, record, channels, window_s):
+    """The float32 graphs themselves. At 1,024 channels, rounding in a sum of 204,800 random terms just passes
+    the tolerance of export, which therefore writes no bundle."""
+    network = peers.unpruned(channels, 25 * window_s)
+    model = trace(network)
+    graphs = {"onnx": model.SerializeToString(), "tflite": to_tflite(model)[0]}
+    steps = {f"{name}_us": open_backend(name, graph).step for name, graph in graphs.items()}
     strides = np.random.default_rng(0).normal(size=(8, peers.STRIDE, channels)).astype(np.float32)
-    step_us = in_turns(
-        benchmark, {f"{name}_us": own.push for name, own in decoders.items()}, strides, rounds=5
-    )
-    weights = decoders["onnx"].manifest.graphs["onnx-int8"].weight_bytes
-    record("growth", channels=channels, window_s=window_s, **step_us, weight_kb=round(weights / 1000))
+    step_us = in_turns(benchmark, steps, strides, rounds=5)
+    record("growth", channels=channels, window_s=window_s, **step_us, weight_mb=weight_bytes(model) / 1e6)

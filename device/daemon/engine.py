@@ -3,6 +3,7 @@
 import logging
 import math
 import threading
+import time
 from collections import deque
 from collections.abc import Callable
 from dataclasses import asdict
@@ -32,6 +33,7 @@ log = logging.getLogger(__name__)
 TRACE_S, MOST_TRACE_ROWS = 6.0, 300
 STREAM_FAULTS = ("stream_absent", "stream_silent", "stream_lost", "stream_slow", "stream_mismatch")
 _SWAP_S = 5.0
+_YIELD_S = 0.0003  # leaves the interpreter to the arm's thread, so that it writes before the bookkeeping
 
 
 class Sink(Protocol):
@@ -273,6 +275,7 @@ class Engine:
         """Positions that grew older than the board's hold time on the way here are dropped."""
         if self._unsent and self._clock() - self._unsent[1] < self._profile.limits.hold_ms / 1000:
             self.gate.command(*self._unsent, self.step_s)
+            time.sleep(_YIELD_S)
         self._unsent = None
 
     def _pause(self) -> None:
