@@ -7,9 +7,8 @@ import numpy as np
 from ..recordings import ReadHint
 from ..recordings.common.errors import InputError
 from ..recordings.common.types import Ints
+from ..recordings.recording import RATE_TOLERANCE
 from .manifest import Manifest
-
-RATE_TOLERANCE = 0.002  # lets 999.41 Hz pass for 1000 Hz
 
 
 def match_channels(

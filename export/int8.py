@@ -31,9 +31,11 @@ def int8_graph(
     def r(outputs: Floats) -> float:
         return 0.0 if calibration.heads else score(outputs, targets)["r"] or 0.0
 
+    before = r(reference)
+
     def harm(candidate: onnx.ModelProto) -> float:
         outputs = run_graph("onnx", candidate.SerializeToString(), calibration)
-        loss = r(reference) - r(outputs)
+        loss = before - r(outputs)
         return max(rms_error(outputs, reference, spread) / INT8_TOLERANCE, 3 * loss / MAX_INT8_LOSS)
 
     return quantise_within(model, harm)

@@ -15,6 +15,7 @@ from .common.types import Floats, Ints
 
 NPZ_FORMAT_VERSION = 1
 MIN_RATE_HZ, MAX_RATE_HZ = 1e-3, 1e6
+RATE_TOLERANCE = 0.002  # lets 999.41 Hz pass for 1000 Hz
 MAX_CHANNELS = 16_384
 _LENGTH_SLACK_ROWS = 2  # two clocks rarely stop at the same moment
 

@@ -97,6 +97,8 @@ class Dataset:
 
     def through(self, *layers: Step) -> "Dataset":
         """The same targets beside the layers' output, whose rate may be lower."""
+        if not layers:
+            return self
         signals = Chain(layers).streams([stretch.signal for stretch in self.stretches], self.stride)
         stretches = tuple(replace(s, signal=own) for s, own in zip(self.stretches, signals, strict=True))
         stride = len(stretches[0].signal) // len(stretches[0].target)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..recordings import Recording
 from ..recordings.common.errors import InputError
+from ..recordings.recording import RATE_TOLERANCE
 from .dataset import Dataset
 from .labels.pooling import Pooling
 from .models.table import find_model
@@ -14,7 +15,6 @@ from .pipeline import check_trainable, hold_out
 from .settings import Settings
 
 Split = tuple[Dataset, Dataset]  # to train on, and to test on
-_RATE_TOLERANCE = 0.002
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Plan:
 
 
 def rates_differ(one: Dataset | Recording, other: Dataset) -> bool:
-    return one.rate_known and other.rate_known and abs(one.rate_hz / other.rate_hz - 1) > _RATE_TOLERANCE
+    return one.rate_known and other.rate_known and abs(one.rate_hz / other.rate_hz - 1) > RATE_TOLERANCE
 
 
 def other_session(model: str, settings: Settings, recordings: Sequence[Recording], like: Dataset) -> Dataset:

@@ -65,7 +65,7 @@ def is_raw(data: Dataset) -> bool:
 def standardised(data: Dataset, cut: _Cut, count: int) -> tuple[Dataset, _Cut]:
     """All `count` features with zero mean and unit spread, and the cut that ends in that scaling."""
     layers = cut(np.arange(count))
-    features = data.through(*layers) if layers else data
+    features = data.through(*layers)
     scale = standardiser(features)
     if not scale.gain.any():
         raise InputError("every channel is constant or marked bad in the training part. Check --signal.")

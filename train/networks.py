@@ -135,7 +135,7 @@ def fit_network(
             settings, len(ranking), lambda n, s: int8_bytes(whole(n, members_for(n, s)))
         )
     chosen = picking(data.width, np.sort(ranking[:inputs]).tolist())
-    kept = data.through(*chosen) if chosen else data
+    kept = data.through(*chosen)
     members, histories = members_for(inputs, settings), []
     for number, member in enumerate(members):
         training, validation = validation_part(kept, settings.validation_fraction, number)

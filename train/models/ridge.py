@@ -80,7 +80,7 @@ def fit(data: Dataset, settings: RidgeSettings, seed: int) -> Fitted:
     length = max(1, length - every + 1) if smoothing else length
     picks = (np.arange(length)[::-every][::-1, None] * width + np.arange(width)).ravel()
     layers = [*picking(front.data.width, inputs.tolist()), *smoothing]
-    design = Lagged.of(front.data.through(*layers) if layers else front.data, length).columns(picks)
+    design = Lagged.of(front.data.through(*layers), length).columns(picks)
     last = last_layer(data)
     if isinstance(last, TargetUnits):
         weight, bias, _ = ridge(design, last.standardise(data.targets))
