@@ -9,13 +9,13 @@ import numpy as np
 
 from cortedge import Decoder
 from cortedge.export import export
-from cortedge.recordings.common.settings import from_table, parse_assignment
-from cortedge.recordings.simulate_sources import simulate_coupling, simulate_mvar
+from cortedge.recordings.simulate.sources import simulate_coupling, simulate_mvar
+from cortedge.settings import from_table, parse_assignment
 from cortedge.train import train
-from cortedge.train.connectivity.analysis import analyse
-from cortedge.train.connectivity.recovery import recovery
-from cortedge.train.connectivity.settings import ConnectivitySettings
+from cortedge.train.features.connectivity.settings import ConnectivitySettings
 from cortedge.train.run import Run
+from cortedge.workflows.connectivity.analysis import analyse
+from cortedge.workflows.connectivity.recovery import recovery
 
 
 def recover(args):

@@ -5,9 +5,9 @@ import time
 
 from daemon_process import arguments, daemon
 
-from cortedge.device.sources.packets import chunk_packets, header_packet
+from cortedge.device.sources.packets.codec import chunk_packets, header_packet
+from cortedge.device.sources.packets.tcp import MAX_PACKET_BYTES, frame
 from cortedge.device.sources.playback import Cutter, stream_info
-from cortedge.device.sources.tcp import MAX_PACKET_BYTES, frame
 from cortedge.recordings import read
 
 SETTLE_S = 60  # of signal, before the first reading

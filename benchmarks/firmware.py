@@ -5,9 +5,9 @@ import json
 import random
 import subprocess
 
-from cortedge.firmware_bridge.avr_sim import EmulatedBoard
-from cortedge.firmware_bridge.firmware import build
+from cortedge.firmware_bridge.firmware.build import build
 from cortedge.firmware_bridge.limits import Limits
+from cortedge.firmware_bridge.links.avr_sim import EmulatedBoard
 from cortedge.firmware_bridge.protocol import FULL_SCALE, Frame, Kind, pack_levels
 
 

@@ -17,11 +17,12 @@ from sklearn.linear_model import LinearRegression
 
 from cortedge.cli.main import main
 from cortedge.recordings import simulate_fingers
-from cortedge.recordings.simulate_dynamics import simulate_lorenz
-from cortedge.train.labels.task import any_task
-from cortedge.train.lfads.causal import fit_student
-from cortedge.train.lfads.offline import Offline, with_signals
-from cortedge.train.lfads.settings import LfadsSettings
+from cortedge.recordings.simulate.dynamics import simulate_lorenz
+from cortedge.train.data.task import any_task
+from cortedge.train.layers.apply import apply_layers
+from cortedge.train.models.lfads.causal import fit_student
+from cortedge.train.models.lfads.offline import Offline, with_signals
+from cortedge.train.models.lfads.settings import LfadsSettings
 
 
 def recovered(parts):
@@ -44,7 +45,7 @@ def latents():
         factors = [model.factors(own) for own in features]
         student = fit_student(features[0], factors[0], settings, 0)
         best = max(recovered([smoothed(own, bins) for own in features]) for bins in np.geomspace(0.5, 16, 21))
-        causal = recovered([own.through(student) for own in features])
+        causal = recovered([apply_layers(own, student) for own in features])
         print(
             f"{'Poisson' if counts else 'Gaussian'}: raw {recovered(features):.3f}, "
             f"best smoothing {best:.3f}, offline {recovered(factors):.3f}, causal {causal:.3f}"

@@ -9,9 +9,9 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from cortedge.export.compare import Comparison, compare
 from cortedge.recordings import read
-from cortedge.train.evaluate import Plan
+from cortedge.train.evaluation.protocols import Plan
+from cortedge.workflows.compare import Comparison, compare
 
 MODELS = {str(kb): ("compact", {"max_kb": kb}) for kb in (3, 6, 12, 24)}
 MODELS |= {"default": ("compact", {}), "all inputs": ("compact", {"max_inputs": 1000})}

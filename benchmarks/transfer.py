@@ -20,11 +20,11 @@ from cortedge.export.timing import deployed
 from cortedge.export.verify import run_graph
 from cortedge.recordings import read
 from cortedge.train import train
-from cortedge.train.evaluate import first_of_each_class
+from cortedge.train.evaluation.protocols import first_of_each_class
+from cortedge.train.evaluation.scores import score
 from cortedge.train.models.table import MODELS, settings_for
-from cortedge.train.pipeline import fit
-from cortedge.train.scores import score
-from cortedge.train.transfer.mapping import TransferSettings, random_control, transfer
+from cortedge.train.training import fit
+from cortedge.workflows.adapt.mapping import TransferSettings, random_control, transfer
 
 DATA = Path(os.environ["CORTEDGE_DATA"])
 

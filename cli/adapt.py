@@ -3,8 +3,8 @@
 import argparse
 from pathlib import Path
 
-from ..recordings.common.types import Json
 from ..train import require_train
+from ..types import Json
 from .fitting import add_recordings, add_set, add_window, chosen_settings, read_sessions
 from .options import within
 from .tables import scores_table
@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> Json:
     require_train()
-    from ..train.transfer.pipeline import Request, adapt
+    from ..workflows.adapt.adaptation import Request, adapt
 
     out = args.out or args.run.resolve().with_name(f"{args.run.resolve().name}-adapted")
     request = Request(

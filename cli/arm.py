@@ -8,15 +8,15 @@ from pathlib import Path
 
 import numpy as np
 
-from ..device.arm_profile import read_profile
-from ..device.bench import percentiles
+from ..device.host.bench import percentiles
+from ..device.outputs.arm_profile import read_profile
+from ..errors import InputError
 from ..firmware_bridge import JOINTS, open_arm
 from ..firmware_bridge.address import URLS, parse_address
 from ..firmware_bridge.check import check_link
 from ..firmware_bridge.jog import check_goals, jog
-from ..firmware_bridge.ports import list_ports
-from ..recordings.common.errors import InputError
-from ..recordings.common.types import Json
+from ..firmware_bridge.links.ports import list_ports
+from ..types import Json
 from .options import add_profile, within
 
 EXAMPLE = "cortedge arm check --arm serial:///dev/ttyACM0"
@@ -110,13 +110,13 @@ def _describe_jog(result: Json) -> str:
 
 
 def _firmware(args: argparse.Namespace) -> Json:
-    from ..firmware_bridge.firmware import write_sketch
+    from ..firmware_bridge.firmware.build import write_sketch
 
     return {"sketch": str(write_sketch(args.out, read_profile(args.profile).limits))}
 
 
 def _flash(args: argparse.Namespace) -> Json:
-    from ..firmware_bridge.firmware import flash
+    from ..firmware_bridge.firmware.build import flash
 
     port = parse_address(args.port).path if args.port.startswith("serial://") else args.port
     flash(port, read_profile(args.profile).limits, args.board)

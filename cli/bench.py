@@ -3,9 +3,9 @@
 import argparse
 from pathlib import Path
 
-from ..device.bench import bench
 from ..device.bundle import Bundle
-from ..recordings.common.types import Json
+from ..device.host.bench import bench
+from ..types import Json
 from .options import add_runtime, within
 
 EXAMPLE = "cortedge bench hand.cortedge --backend tflite --precision int8"

@@ -3,11 +3,11 @@
 import argparse
 from pathlib import Path
 
+from ..atomic import atomic_file
 from ..export import require_onnx
-from ..recordings.common.atomic import atomic_file
-from ..recordings.common.settings import parse_assignment
-from ..recordings.common.types import Json
+from ..settings import parse_assignment
 from ..train import require_train
+from ..types import Json
 from .fitting import add_recordings, add_repeats, add_settings, check_report, chosen_settings, read_sessions
 from .options import within
 from .tables import rows_table
@@ -37,9 +37,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> Json:
     require_train()
     require_onnx()
-    from ..export.compare import Comparison, compare
-    from ..train.evaluate import Plan
-    from ..train.report.page import charts_page
+    from ..train.evaluation.protocols import Plan
+    from ..train.evaluation.report.page import charts_page
+    from ..workflows.compare import Comparison, compare
 
     check_report(args.report)
     models = {}

@@ -4,10 +4,10 @@ import argparse
 from dataclasses import fields
 from pathlib import Path
 
-from ..recordings.common.settings import parse_assignment
-from ..recordings.common.types import Json
-from ..recordings.competition import VALIDATION_FRACTION, beside_paper, find_subjects
+from ..settings import parse_assignment
 from ..train import require_train, train
+from ..types import Json
+from ..workflows.competition.subjects import VALIDATION_FRACTION, beside_paper, find_subjects
 from .tables import table
 
 EXAMPLE = "cortedge competition BCICIV_4_mat --out runs --preset paper"

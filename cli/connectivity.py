@@ -3,11 +3,11 @@
 import argparse
 from pathlib import Path
 
-from ..recordings.common.atomic import atomic_folder
-from ..recordings.common.settings import from_table
-from ..recordings.common.types import Json
+from ..atomic import atomic_folder
+from ..settings import from_table
 from ..train import require_train
-from ..train.connectivity.settings import ConnectivitySettings
+from ..train.features.connectivity.settings import ConnectivitySettings
+from ..types import Json
 from .fitting import add_set, chosen_settings
 from .selection import add_selection, read_selected
 from .tables import table
@@ -31,8 +31,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> Json:
     settings = from_table(ConnectivitySettings, chosen_settings(args), "connectivity")
     require_train()
-    from ..train.connectivity.analysis import analyse
-    from ..train.connectivity.report import ARRAYS, REPORT, summary, write_results
+    from ..workflows.connectivity.analysis import analyse
+    from ..workflows.connectivity.report import ARRAYS, REPORT, summary, write_results
 
     recording = read_selected(args.recording, args)
     with atomic_folder(args.out, ARRAYS) as folder:

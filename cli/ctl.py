@@ -6,8 +6,8 @@ from pathlib import Path
 
 from ..device.daemon.config import socket_in
 from ..device.daemon.control_socket import VERBS, ask, only_daemon
-from ..recordings.common.errors import InputError
-from ..recordings.common.types import Json
+from ..errors import InputError
+from ..types import Json
 from .tables import latency_line
 
 EXAMPLE = "cortedge ctl load tomorrow.cortedge --config lab.toml"

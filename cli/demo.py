@@ -16,9 +16,9 @@ from ..device.manifest import Manifest
 from ..device.predict import predict
 from ..export import export, require_export
 from ..recordings import Recording, read, simulate_fingers, simulate_grasp
-from ..recordings.common.types import Floats, Json
 from ..recordings.datasets import fetch_gripforce
 from ..train import require_train, train
+from ..types import Floats, Json
 from . import export as export_command
 from . import run as run_command
 from . import train as train_command
@@ -78,8 +78,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> Json:
     require_train()
     require_export()
+    from ..train.evaluation.scores import score_stream
     from ..train.models.table import find_model, settings_for
-    from ..train.scores import score_stream
 
     demo, out = _DEMOS[args.dataset], args.out
     log.info("1/4 loading %s", demo.about)
@@ -114,7 +114,7 @@ def execute(args: argparse.Namespace) -> Json:
 
 
 def describe(result: Json) -> str:
-    from ..train.scores import headline
+    from ..train.evaluation.scores import headline
 
     name, value = headline(result["score"])  # not R², which one resting finger ruins in so short a part
     again = [

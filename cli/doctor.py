@@ -5,8 +5,8 @@ from dataclasses import asdict
 from pathlib import Path
 
 from ..device.daemon.config import read_config
-from ..device.doctor import examine
-from ..recordings.common.types import Json
+from ..device.host.doctor import examine
+from ..types import Json
 
 EXAMPLE = "cortedge doctor hand.cortedge --config lab.toml"
 

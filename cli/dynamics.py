@@ -3,9 +3,9 @@
 import argparse
 from pathlib import Path
 
-from ..recordings.common.atomic import atomic_file
-from ..recordings.common.types import Json
+from ..atomic import atomic_file
 from ..train import require_train
+from ..types import Json
 from .fitting import add_set, add_window, check_report, chosen_settings
 from .options import within
 from .selection import add_selection, read_selected
@@ -31,8 +31,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> Json:
     require_train()
-    from ..train.lfads.analysis import analyse
-    from ..train.report.page import charts_page
+    from ..train.evaluation.report.page import charts_page
+    from ..workflows.dynamics.analysis import analyse
 
     check_report(args.report)
     recordings = [read_selected(path, args) for path in args.recordings]

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from ..export import export
-from ..recordings.common.types import Json
+from ..types import Json
 from .tables import stages_table
 
 EXAMPLE = "cortedge export run --out hand.cortedge"

@@ -5,11 +5,11 @@ import json
 import zipfile
 from pathlib import Path
 
-from ..recordings.common.errors import InputError, require
-from ..recordings.common.text import read_text
-from ..recordings.common.types import Json
+from ..errors import InputError, require
+from ..recordings.inspection.summary import summarise
 from ..recordings.readers.bids import find_recordings
-from ..recordings.summary import summarise
+from ..text import read_text
+from ..types import Json
 from .outline import outline
 from .selection import add_selection, chosen, target_file
 
@@ -83,7 +83,7 @@ def _recording(args: argparse.Namespace) -> Json:
         return summary.table
     if summary.recording is None:
         raise InputError(f"there is nothing to plot yet. {summary.table['needs']}")
-    from ..recordings.plot import plot
+    from ..recordings.inspection.plot import plot
 
     plot(summary.recording, args.file.name, picture)
     return summary.table | {"plot": str(picture)}

@@ -15,8 +15,8 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from .. import __version__
+from ..errors import InputError
 from ..firmware_bridge.errors import ArmError
-from ..recordings.common.errors import InputError
 
 COMMANDS = {
     "demo": "simulate or fetch a recording, train, export and stream it to a simulated arm",

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ..device.sources.address import parse_address
 from ..device.sources.publish import SCHEMES, PlaySettings, publish
-from ..recordings.common.types import Json
+from ..types import Json
 from .options import within
 from .selection import add_selection, read_selected
 

@@ -6,8 +6,8 @@ from pathlib import Path
 from ..device import Decoder
 from ..device.matching import read_hint
 from ..device.predict import predict
-from ..recordings.common.errors import InputError
-from ..recordings.common.types import Json
+from ..errors import InputError
+from ..types import Json
 from .options import add_runtime
 from .selection import add_selection, read_selected
 

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from ..device.daemon.replay import replay
-from ..recordings.common.types import Json
+from ..types import Json
 
 EXAMPLE = "cortedge replay logs/20260314T093000Z-k2x8_1qa"
 _ENDINGS = {

@@ -11,10 +11,10 @@ from pathlib import Path
 from ..device import sources
 from ..device.daemon.config import DEFAULT_DASHBOARD, Config, read_config
 from ..device.daemon.run import run
+from ..errors import InputError
 from ..firmware_bridge.address import URLS
-from ..recordings.common.errors import InputError
-from ..recordings.common.types import Json
 from ..recordings.selection import Choice
+from ..types import Json
 from .options import add_profile, add_runtime, within
 from .selection import add_selection, chosen, read_selected
 from .tables import latency_line

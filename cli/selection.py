@@ -4,8 +4,8 @@ import argparse
 from pathlib import Path
 
 from .. import recordings
+from ..errors import InputError
 from ..recordings import ReadHint, Recording
-from ..recordings.common.errors import InputError
 from ..recordings.selection import Choice
 
 

@@ -4,11 +4,11 @@ import argparse
 import sys
 from pathlib import Path
 
+from ..atomic import atomic_file
 from ..device.daemon.config import read_config
-from ..device.service_unit import NAME, choose_user, install_commands, unit_text
-from ..recordings.common.atomic import atomic_file
-from ..recordings.common.errors import InputError
-from ..recordings.common.types import Json
+from ..device.host.service_unit import NAME, choose_user, install_commands, unit_text
+from ..errors import InputError
+from ..types import Json
 
 EXAMPLE = "cortedge service --config lab.toml --out cortedge.service"
 

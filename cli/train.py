@@ -3,8 +3,8 @@
 import argparse
 from pathlib import Path
 
-from ..recordings.common.types import Json
 from ..train import require_train, train
+from ..types import Json
 from .fitting import add_recordings, add_settings, chosen_settings
 from .selection import read_selected
 from .tables import scores_table

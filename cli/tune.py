@@ -4,9 +4,9 @@ import argparse
 from pathlib import Path
 
 from ..export import require_onnx
-from ..export.search import require_tune
-from ..recordings.common.types import Json
 from ..train import require_train
+from ..types import Json
+from ..workflows.tune import require_tune
 from .fitting import add_recordings, add_settings, chosen_settings
 from .options import within
 from .selection import read_selected
@@ -44,10 +44,10 @@ def execute(args: argparse.Namespace) -> Json:
     require_train()
     if args.max_step_us:
         require_onnx()
-    from ..export.search.pipeline import tune
-    from ..export.search.space import read_space
-    from ..export.search.task import Request
-    from ..train.evaluate import Plan
+    from ..train.evaluation.protocols import Plan
+    from ..workflows.tune.search import tune
+    from ..workflows.tune.space import read_space
+    from ..workflows.tune.task import Request
 
     request = Request(
         space=read_space(args.space) if args.space else None,

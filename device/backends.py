@@ -11,8 +11,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ..recordings.common.errors import InputError, require
-from ..recordings.common.types import Floats
+from ..errors import InputError, require
+from ..types import Floats
 from .manifest import GPU_PROVIDERS
 
 _CPU = "CPUExecutionProvider"

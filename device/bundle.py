@@ -9,9 +9,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ..recordings.common.atomic import atomic_file
-from ..recordings.common.errors import InputError
-from ..recordings.common.settings import from_table
+from ..atomic import atomic_file
+from ..errors import InputError
+from ..settings import from_table
 from .manifest import FORMAT_VERSION, Manifest
 
 MANIFEST, MANIFEST_CHECKSUM = "manifest.json", "manifest.sha256"

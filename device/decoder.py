@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..recordings.common.errors import InputError
-from ..recordings.common.gaps import bad_samples, hold_last_good
-from ..recordings.common.types import Floats
+from ..errors import InputError
+from ..recordings.gaps import bad_samples, hold_last_good
+from ..types import Floats
 from .bundle import Bundle
 from .loading import fastest, verified
 from .manifest import BACKEND_CHOICES, PRECISIONS

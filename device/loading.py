@@ -3,7 +3,7 @@
 import logging
 import time
 
-from ..recordings.common.errors import InputError
+from ..errors import InputError
 from . import selftest
 from .backends import Backend, open_backend, tflite_package
 from .bundle import Bundle

@@ -4,9 +4,9 @@ import math
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from ..errors import InputError
 from ..recordings.classes import Head, Window
-from ..recordings.common.errors import InputError
-from ..recordings.common.types import Json
+from ..types import Json
 
 FORMAT_VERSION = 1
 BACKENDS = ("onnx", "tflite")

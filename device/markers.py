@@ -7,10 +7,10 @@ from collections.abc import Collection, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..errors import InputError
 from ..recordings.classes import whole_strides
-from ..recordings.common.errors import InputError
-from ..recordings.common.gaps import bad_samples, hold_last_good
-from ..recordings.common.types import Floats
+from ..recordings.gaps import bad_samples, hold_last_good
+from ..types import Floats
 from .bundle import Bundle
 from .decoder import Decoder
 

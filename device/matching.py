@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..errors import InputError
 from ..recordings import ReadHint
-from ..recordings.common.errors import InputError
-from ..recordings.common.types import Ints
 from ..recordings.recording import RATE_TOLERANCE
+from ..types import Ints
 from .manifest import Manifest
 
 

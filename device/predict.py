@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
+from ..atomic import atomic_file
+from ..errors import InputError
 from ..recordings import Recording
 from ..recordings.classes import Window, events_from_codes, held_within, is_coded, segments, whole_strides
-from ..recordings.common.atomic import atomic_file
-from ..recordings.common.errors import InputError
-from ..recordings.common.gaps import bad_samples
-from ..recordings.common.types import Floats, Ints
+from ..recordings.gaps import bad_samples
+from ..types import Floats, Ints
 from .decoder import Decoder
 from .matching import match_channels
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..recordings.common.errors import InputError
-from ..recordings.common.types import Floats
+from ..errors import InputError
+from ..types import Floats
 from .backends import Backend
 from .bundle import Bundle
 

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from ..recordings.common.errors import require
-from ..recordings.common.types import Json
+from ..errors import require
+from ..types import Json
 
 __all__ = ["export"]
 
@@ -19,6 +19,6 @@ def require_export() -> None:
 def export(run: str | Path, out: str | Path) -> Json:
     """Write the run folder's decoder to the bundle `out`, and return sizes, scores and checks."""
     require_export()
-    from . import pipeline
+    from . import bundling
 
-    return pipeline.export(Path(run), Path(out))
+    return bundling.export(Path(run), Path(out))

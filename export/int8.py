@@ -3,10 +3,10 @@
 import numpy as np
 import onnx
 
-from ..recordings.common.errors import InputError
-from ..recordings.common.types import Floats
-from ..train.dataset import Dataset
-from ..train.scores import score
+from ..errors import InputError
+from ..train.data.dataset import Dataset
+from ..train.evaluation.scores import score
+from ..types import Floats
 from .quantise import quantise_within
 from .verify import INT8_TOLERANCE, rms_error, run_graph
 

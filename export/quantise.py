@@ -12,8 +12,8 @@ import onnx
 from numpy.typing import NDArray
 from onnx import TensorProto, helper, numpy_helper
 
-from ..recordings.common.types import Floats
-from ..train.cost import QUANTISE_FROM
+from ..train.layers.cost import QUANTISE_FROM
+from ..types import Floats
 
 
 def to_int8(weight: Floats, axis: int) -> tuple[NDArray[Any], Floats]:

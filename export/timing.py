@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..device.backends import open_backend
-from ..train.dataset import Dataset
+from ..train.data.dataset import Dataset
 from ..train.layers.step import Chain
 from ..train.outcome import CALIBRATION_ROWS
 from .int8 import int8_graph
@@ -24,7 +24,7 @@ class Deployed:
 
 
 def deployed(network: Chain, training: Dataset) -> Deployed:
-    calibration = training.head(CALIBRATION_ROWS)
+    calibration = training.calibration_subset(CALIBRATION_ROWS)
     model, _ = int8_graph(trace(network), calibration.decoded(network), calibration)
     graph = model.SerializeToString()
     backend, times_s = open_backend("onnx", graph), []

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor, nn
 
 from ..train.layers.step import Chain
-from ..train.streamline import streamlined
+from ..train.layers.streamline import streamlined
 from .simplify import simplify
 
 OPSET, IR_VERSION = 18, 8  # ONNX Runtime has read both since 1.14; boards carry old runtimes

@@ -6,9 +6,9 @@ import numpy as np
 
 from ..device.backends import Backend, open_backend
 from ..device.selftest import play
-from ..recordings.common.errors import InputError
-from ..recordings.common.types import Floats
-from ..train.dataset import Dataset
+from ..errors import InputError
+from ..train.data.dataset import Dataset
+from ..types import Floats
 
 FLOAT_TOLERANCE = 1e-4  # the largest difference, over each output's spread
 INT8_TOLERANCE = 0.03  # the root mean square difference, likewise

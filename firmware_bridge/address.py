@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from .errors import ArmError
 from .limits import Limits
-from .transport import Transport
+from .links.transport import Transport
 
 log = logging.getLogger(__name__)
 URLS = "sim://, avr-sim://, serial://PATH, xbee://PATH or none://"
@@ -72,11 +72,11 @@ def open_link(address: Address, limits: Limits | None = None) -> Transport | Non
     if address.scheme == "none":
         return None
     if address.scheme == "sim":
-        from .sim import SimTransport
+        from .links.sim import SimTransport
 
         return SimTransport(limits)
     if address.scheme == "avr-sim":
-        from .avr_sim import AvrSimTransport
+        from .links.avr_sim import AvrSimTransport
 
         return AvrSimTransport(limits)
     if address.raw_bytes:
@@ -88,13 +88,13 @@ def open_link(address: Address, limits: Limits | None = None) -> Transport | Non
         log.info("A real board keeps the limits it was flashed with: 'cortedge arm flash' changes them.")
     baud = int(options.get("baud", limits.baud))
     if address.scheme == "xbee":
-        from .xbee_link import XBeeTransport
+        from .links.xbee_link import XBeeTransport
 
         radio = options.get("address", "0").lower().removeprefix("0x").zfill(4)
         return XBeeTransport(
             address.path, baud, int(options.get("api", 1)), bytes.fromhex(radio), limits.baud
         )
-    from .serial_link import BOOT_S, SerialTransport
+    from .links.serial_link import BOOT_S, SerialTransport
 
     boot_s = float(options.get("boot", BOOT_S))
     return SerialTransport(address.path, baud, boot_s=boot_s, framed=not address.raw_bytes)

@@ -10,11 +10,11 @@ from typing import Any
 from .address import open_link, parse_address
 from .errors import ArmError
 from .limits import Limits
+from .links.transport import Pins, Radio, Transport
 from .protocol import JOINTS, Kind
 from .raw import RawSession
 from .session import READY_S, REPEAT_S, Session
 from .status import EXPLANATIONS, ArmStatus
-from .transport import Pins, Radio, Transport
 
 OnWritten = Callable[[float, float], None]
 _TICK_S = 0.02

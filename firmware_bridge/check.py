@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from .address import open_link, parse_address
 from .errors import ArmError
 from .limits import Limits
+from .links.transport import Radio, Transport
 from .protocol import FrameReader, Kind
 from .session import READY_S, SILENCE_S, Session
 from .status import ArmStatus
-from .transport import Radio, Transport
 
 _PERIOD_S = 0.04  # the pace of a decoder's commands
 

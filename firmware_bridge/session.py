@@ -8,18 +8,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
-from .protocol import (
-    FULL_SCALE,
-    JOINTS,
-    VERSION,
-    Fault,
-    Frame,
-    FrameReader,
-    Kind,
-    Report,
-    State,
-    pack_levels,
-)
+from .protocol import FULL_SCALE, JOINTS, VERSION, Fault, Frame, FrameReader, Kind, Report, State, pack_levels
 from .status import EXPLANATIONS, ArmStatus
 
 REPEAT_S = 0.1  # between pings, and between tries of a hello, enable, disable or stop

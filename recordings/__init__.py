@@ -8,11 +8,15 @@ from .selection import ReadHint as ReadHint  # for the other folders; not public
 
 if TYPE_CHECKING:
     from .reading import read
-    from .simulate import simulate_fingers
-    from .simulate_grasping import simulate_grasp
+    from .simulate.fingers import simulate_fingers
+    from .simulate.grasping import simulate_grasp
 
 __all__ = ["Recording", "read", "simulate_fingers", "simulate_grasp"]
-_ON_DEMAND = {"read": "reading", "simulate_fingers": "simulate", "simulate_grasp": "simulate_grasping"}
+_ON_DEMAND = {
+    "read": "reading",
+    "simulate_fingers": "simulate.fingers",
+    "simulate_grasp": "simulate.grasping",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -6,9 +6,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from .common.errors import InputError
-from .common.gaps import hold_last_good
-from .common.types import Bools, Floats
+from ..errors import InputError
+from ..types import Bools, Floats
+from .gaps import hold_last_good
 from .recording import Recording
 
 MAX_CLASSES = 256

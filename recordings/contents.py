@@ -9,8 +9,8 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .common.errors import InputError
-from .common.types import Ints
+from ..errors import InputError
+from ..types import Ints
 
 MAX_BYTES = 16 << 30  # of one file's arrays, unpacked
 

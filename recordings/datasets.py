@@ -11,8 +11,8 @@ import zipfile
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
-from .common.atomic import atomic_folder
-from .common.errors import InputError
+from ..atomic import atomic_folder
+from ..errors import InputError
 
 log = logging.getLogger(__name__)
 

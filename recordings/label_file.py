@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from .common.errors import InputError
+from ..errors import InputError
 from .contents import AmbiguousError, Column, Contents, Variable, columns_of, listing
 from .labels import texts_of, with_labels
-from .readers.clock import is_index_name, named_unit_s, words
+from .parsing.clock import is_index_name, named_unit_s, words
 from .recording import Recording, check_rate
 from .selection import Choice, ReadHint, choose_target, load_columns, on_clock_of, select
 from .trials import with_trials

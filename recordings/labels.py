@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .common.errors import InputError
+from ..errors import InputError
 from .contents import Column, Contents, Variable, label_text, listing
 
 log = logging.getLogger(__name__)

@@ -5,11 +5,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..errors import InputError
 from . import session_log
-from .common.errors import InputError
 from .contents import Contents
 from .label_file import select_with_file
-from .readers import bids, edf, neo_block, table
+from .readers import bids, edf, table
+from .readers.matlab import neo_block
 from .recording import Recording
 from .selection import Choice, ReadHint, Sel, select
 
@@ -27,8 +28,8 @@ _FORMATS = (
     _Format("npy", (".npy",), (b"\x93NUMPY",)),
     _Format("table", (".csv", ".tsv", ".txt"), (b"%OpenBCI",)),
     _Format("session", (".cortlog",), (session_log.MAGIC,)),
-    _Format("neo_block", (".neo.mat",), (b"MATLAB ",), neo_block.is_neo_block),
-    _Format("matlab", (".mat",), (b"MATLAB ",)),
+    _Format("matlab.neo_block", (".neo.mat",), (b"MATLAB ",), neo_block.is_neo_block),
+    _Format("matlab.variables", (".mat",), (b"MATLAB ",)),
     _Format(
         "brainvision",
         (".vhdr", ".vmrk", ".eeg"),

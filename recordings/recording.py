@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from .common.atomic import atomic_file
-from .common.errors import InputError
-from .common.types import Floats, Ints
+from ..atomic import atomic_file
+from ..errors import InputError
+from ..types import Floats, Ints
 
 NPZ_FORMAT_VERSION = 1
 MIN_RATE_HZ, MAX_RATE_HZ = 1e-3, 1e6

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from .common.errors import InputError
+from ..errors import InputError
 from .contents import AmbiguousError, Column, Contents, Variable, columns_of, listing
 from .labels import with_labels
 from .recording import Recording, check_rate

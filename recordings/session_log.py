@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .common.errors import InputError
-from .common.types import Floats, Json
+from ..errors import InputError
+from ..types import Floats, Json
 from .contents import AmbiguousError, listing
 
 FILE_NAME = "session.cortlog"

@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
-from .common.errors import InputError
+from ..errors import InputError
 from .contents import AmbiguousError, Contents, Variable
 
 AXES = ("trials", "samples", "channels")

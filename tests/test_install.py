@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent
-SOURCES = ("root", "cli", "device", "export", "firmware_bridge", "recordings", "train")
+SOURCES = ("core", "cli", "device", "export", "firmware_bridge", "recordings", "train", "workflows")
 
 
 def call(*command, **options):
@@ -42,7 +42,7 @@ def test_the_wheel_holds_every_source_file(installed):
     for name in SOURCES:
         for path in (ROOT / name).rglob("*.*"):
             if "__pycache__" not in path.parts:
-                inside = path.relative_to(ROOT / "root" if name == "root" else ROOT)
+                inside = path.relative_to(ROOT / "core" if name == "core" else ROOT)
                 assert (installed / "cortedge" / inside).is_file(), path
 
 

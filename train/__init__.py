@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from ..errors import require
 from ..recordings import Recording
-from ..recordings.common.errors import require
-from ..recordings.common.types import Json
+from ..types import Json
 
 __all__ = ["train"]
 
@@ -30,7 +30,7 @@ def train(
     `settings` may name a `preset`. `sources` says where the recordings came from, for the report.
     """
     require_train()
-    from . import pipeline
+    from . import training
 
     several = [recordings] if isinstance(recordings, Recording) else list(recordings)
-    return pipeline.train(several, Path(out), model, settings or {}, test_fraction, seed, sources)
+    return training.train(several, Path(out), model, settings or {}, test_fraction, seed, sources)

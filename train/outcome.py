@@ -8,16 +8,16 @@ import numpy as np
 import torch
 
 from .. import __version__
-from ..recordings.common.gaps import signal_levels
-from ..recordings.common.types import Floats, Json
-from .cost import multiply_adds, weight_bytes
-from .dataset import Dataset
-from .importance import electrode_importance
+from ..recordings.gaps import signal_levels
+from ..types import Floats, Json
+from .data.dataset import Dataset
+from .evaluation.importance import electrode_importance
+from .evaluation.report.page import write_report
+from .evaluation.scores import score
+from .fitting.result import Fitted
+from .layers.cost import multiply_adds, weight_bytes
 from .layers.step import Chain
-from .models.model import Fitted
-from .report.page import write_report
 from .run import FORMAT_VERSION, Run, RunInfo
-from .scores import score
 
 CALIBRATION_ROWS = 3000
 REPORT = "report.html"
@@ -65,7 +65,7 @@ def write_run(outcome: Outcome, folder: Path, out: Path) -> Json:
     """Fill `folder`, which is to become `out`, and return the summary."""
     outcome = _with_offline(outcome)
     fitted, training, test = outcome.fitted, outcome.training, outcome.test
-    calibration = training.head(CALIBRATION_ROWS)
+    calibration = training.calibration_subset(CALIBRATION_ROWS)
     signal = np.concatenate([stretch.signal for stretch in calibration.stretches])
     levels = signal_levels(signal)
     importance = electrode_importance(fitted.network, calibration, levels)

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import InputError
 from ..recordings.classes import Head, Window
-from ..recordings.common.errors import InputError
-from ..recordings.common.settings import from_table
-from ..recordings.common.text import read_text
-from .dataset import Dataset, Stretch
+from ..settings import from_table
+from ..text import read_text
+from .data.dataset import Dataset, Stretch
 from .layers.step import Chain
 from .layers.store import put_together, take_apart
 

@@ -14,10 +14,10 @@ import torch
 from cortedge.export import export
 from cortedge.recordings import Recording, simulate_fingers
 from cortedge.train import train
-from cortedge.train.labels.task import continuous
-from cortedge.train.models.model import Fitted
+from cortedge.train.data.settings import Settings
+from cortedge.train.data.task import continuous
+from cortedge.train.fitting.result import Fitted
 from cortedge.train.outcome import Outcome, write_run
-from cortedge.train.settings import Settings
 
 OUT = Path(__file__).parents[2] / "build" / "bench"
 TABLES = defaultdict(list)

@@ -10,10 +10,10 @@ import numpy as np
 from timing import in_turns
 
 from cortedge import Decoder
-from cortedge.train.labels.task import continuous
+from cortedge.train.data.settings import Settings
+from cortedge.train.data.task import continuous
+from cortedge.train.evaluation.scores import score
 from cortedge.train.models.ridge import ridge
-from cortedge.train.scores import score
-from cortedge.train.settings import Settings
 
 BANDS_HZ = ((4, 13), (13, 35), (35, 65), (65, 115), (115, 200))
 WINDOW, STRIDE, EVERY, LAGS = 200, 40, 5, 5

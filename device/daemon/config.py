@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-from ...recordings.common.errors import InputError
-from ...recordings.common.settings import bounded, from_table, read_toml
+from ...errors import InputError
+from ...settings import bounded, from_table, read_toml
 
 FORMAT = 1
 DEFAULT_DASHBOARD = "127.0.0.1:8765"

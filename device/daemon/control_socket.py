@@ -11,9 +11,9 @@ from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 
+from ...errors import InputError
 from ...firmware_bridge import ArmError
-from ...recordings.common.errors import InputError
-from ...recordings.common.types import Json
+from ...types import Json
 from .control import Control
 
 VERBS = ("status", "enable", "disable", "stop", "load")

@@ -12,14 +12,14 @@ from typing import Protocol
 
 import numpy as np
 
+from ...errors import InputError
 from ...firmware_bridge import Arm, ArmError
-from ...recordings.common.errors import InputError
-from ...recordings.common.types import Floats, Ints
 from ...recordings.session_log import Block
-from ..arm_profile import ArmProfile
+from ...types import Floats, Ints
 from ..decoder import Decoder
 from ..manifest import Manifest
 from ..markers import MarkerDecoder
+from ..outputs.arm_profile import ArmProfile
 from ..sources.source import Chunk, StreamInfo
 from .config import Config
 from .control import Snapshot, Trace

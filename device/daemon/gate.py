@@ -6,9 +6,9 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 
+from ...errors import InputError
 from ...firmware_bridge import Arm, ArmStatus
 from ...firmware_bridge.limits import Limits
-from ...recordings.common.errors import InputError
 
 PATIENCE_STEPS = 1.5  # a slow stream's last command is repeated until its next row is this overdue
 _OWN_DOING = (None, "stopped", "timeout")  # the board may report these after the enable that answers them

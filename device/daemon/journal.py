@@ -12,10 +12,10 @@ from pathlib import Path
 from typing import BinaryIO
 
 from ... import __version__
+from ...errors import InputError
 from ...recordings import session_log
-from ...recordings.common.errors import InputError
-from ...recordings.common.types import Json
 from ...recordings.session_log import Block
+from ...types import Json
 from ..bundle import Bundle
 from ..decoder import Decoder
 from ..markers import MarkerDecoder

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 
-from ...recordings.common.errors import InputError
+from ...errors import InputError
 from ..sources.source import Chunk, Source, SourceEnded, SourceLost
 from .engine import Engine
 

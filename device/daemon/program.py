@@ -3,15 +3,15 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...recordings.common.types import Floats, Ints
+from ...types import Floats, Ints
 from .. import selftest
-from ..arm_profile import ArmProfile
 from ..bundle import Bundle
 from ..decoder import Decoder
 from ..markers import open_decoder
 from ..matching import match_channels
+from ..outputs.arm_profile import ArmProfile
+from ..outputs.steering import Steering, steering
 from ..sources.source import StreamInfo
-from ..steering import Steering, steering
 from .config import Config
 from .quality import InputMonitor
 

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...recordings.common.gaps import bad_samples
-from ...recordings.common.types import Floats
+from ...recordings.gaps import bad_samples
+from ...types import Floats
 from ..manifest import Manifest
 from .control import Channel
 

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ...recordings.common.errors import InputError
-from ...recordings.common.types import Ints, Json
+from ...errors import InputError
 from ...recordings.session_log import Block, LogReader, find_log
+from ...types import Ints, Json
 from ..bundle import Bundle
 from ..decoder import Decoder
 from ..markers import MarkerDecoder, open_decoder

@@ -10,15 +10,15 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 from ... import recordings
+from ...errors import InputError
 from ...firmware_bridge import open_arm
 from ...recordings import ReadHint, Recording
-from ...recordings.common.errors import InputError
-from ...recordings.common.types import Json
-from ..arm_profile import read_profile
+from ...types import Json
+from ..host.systemd import Notifier
 from ..manifest import Manifest
 from ..matching import read_hint
+from ..outputs.arm_profile import read_profile
 from ..sources import open_source
-from ..systemd import Notifier
 from .config import Config, dashboard_address
 from .control_socket import ControlServer
 from .engine import Engine, Sink
@@ -62,7 +62,7 @@ def run(
         parts.callback(source.close)
         server = _control_server(config, parts) if controlled else None
         if config.outlet:
-            from .publisher import Publisher
+            from ..outputs.outlet import Publisher
 
             sink = parts.enter_context(closing(Publisher(config.outlet)))
         journal = Journal(int(config.log_max_mb * 1e6))

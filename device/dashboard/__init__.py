@@ -8,7 +8,7 @@ import secrets
 import socket
 import threading
 
-from ...recordings.common.errors import InputError, require
+from ...errors import InputError, require
 from ..daemon.control import Control
 
 log = logging.getLogger(__name__)

@@ -12,8 +12,8 @@ from importlib import resources
 
 from aiohttp import WSCloseCode, WSMsgType, web
 
+from ...errors import InputError
 from ...firmware_bridge.errors import ArmError
-from ...recordings.common.errors import InputError
 from ..daemon.control import Control
 from . import metrics
 from .feed import UPDATE_S, Feed

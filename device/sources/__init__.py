@@ -4,8 +4,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ... import recordings
+from ...errors import InputError
 from ...recordings import ReadHint, Recording
-from ...recordings.common.errors import InputError
 from .address import Address, parse_address
 from .source import Source
 
@@ -42,19 +42,19 @@ def open_source(
 
 def _open_stream(address: Address, labels: str | None) -> Source:
     if address.scheme == "lsl":
-        from .lsl import LslSource
+        from .lsl.reader import LslSource
 
         return LslSource(address.path, None if labels is None else parse_address(labels, ("lsl",)).path)
     if address.scheme == "brainflow":
-        from .boards import BoardSource
+        from .brainflow_board import BoardSource
 
         return BoardSource(address)
-    from .packet_source import PacketSource
+    from .packets.reader import PacketSource
 
     if address.scheme == "tcp":
-        from .tcp import TcpLink
+        from .packets.tcp import TcpLink
 
         return PacketSource(str(address), TcpLink(address))
-    from .serial_port import SerialLink
+    from .packets.serial_port import SerialLink
 
     return PacketSource(str(address), SerialLink(address))

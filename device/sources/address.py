@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, field
 
-from ...recordings.common.errors import InputError
+from ...errors import InputError
 
 DEFAULT_BAUD = 115_200
 _FORMS = {

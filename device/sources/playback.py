@@ -8,7 +8,7 @@ import numpy as np
 
 from ...recordings import Recording
 from ...recordings.classes import segments
-from ...recordings.common.types import Floats
+from ...types import Floats
 from .source import Chunk, SourceEnded, StreamInfo
 
 log = logging.getLogger(__name__)

@@ -9,9 +9,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
+from ...errors import InputError
 from ...recordings import Recording
-from ...recordings.common.errors import InputError
-from ...recordings.common.types import Json
+from ...types import Json
 from .address import Address
 from .playback import Cutter, stream_info
 from .source import Chunk
@@ -110,13 +110,13 @@ def _sizes(rate_hz: float, ragged_seed: int | None) -> Iterator[int]:
 def _open_sink(recording: Recording, address: Address, speed: float) -> Sink:
     info = stream_info(recording, str(address))
     if address.scheme == "lsl":
-        from .outlet import LslSink
+        from .lsl.outlet import LslSink
 
         return LslSink(address.path, info, markers=recording.event_samples is not None)
     if address.scheme == "tcp":
-        from .tcp import TcpSink
+        from .packets.tcp import TcpSink
 
         return TcpSink(address, info)
-    from .serial_port import SerialSink
+    from .packets.serial_port import SerialSink
 
     return SerialSink(address, info, speed)

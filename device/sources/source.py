@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ...recordings.common.types import Floats
+from ...types import Floats
 
 MAX_LABEL_BYTES = 1024
 MAX_WAITING_MARKERS = 1024  # whose samples have yet to arrive

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...recordings.common.types import Floats
+from ...types import Floats
 
 _GRID_TOLERANCE = 0.002  # of a period
 _TRUST_S, _DISTRUST_S = 0.2, 5.0  # of exact steps before one step is believed: at first, and after jitter

@@ -14,14 +14,14 @@ from urllib.parse import unquote
 import numpy as np
 from numpy.typing import NDArray
 
-from ..common.errors import InputError
-from ..common.text import decode
-from ..common.types import Floats, Ints
+from ...errors import InputError
+from ...text import decode
+from ...types import Floats, Ints
 from ..contents import Contents, Variable, check_size
+from ..parsing.events import Event, onsets, trigger, with_events
+from ..parsing.lab_files import BLOCK_VALUES, cut_short, distinct, in_blocks, parsing
 from ..recording import check_rate
 from . import brainvision, table
-from .events import Event, onsets, trigger, with_events
-from .lab_files import BLOCK_VALUES, cut_short, distinct, in_blocks, parsing
 
 log = logging.getLogger(__name__)
 

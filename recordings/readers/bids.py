@@ -9,10 +9,10 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from ..common.errors import InputError
-from ..common.text import read_text
+from ...errors import InputError
+from ...text import read_text
 from ..contents import AmbiguousError, Contents, Variable, listing
-from .events import NO_TAG, Event, trigger_events, triggers, with_events
+from ..parsing.events import NO_TAG, Event, trigger_events, triggers, with_events
 
 log = logging.getLogger(__name__)
 

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..common.errors import require
-from ..common.types import Floats
+from ...errors import require
+from ...types import Floats
 from ..contents import Contents, Variable, check_size
-from .lab_files import Alias, cut_short, distinct, in_blocks, parsing, unit_text
+from ..parsing.lab_files import Alias, cut_short, distinct, in_blocks, parsing, unit_text
 
 log = logging.getLogger(__name__)
 

@@ -7,12 +7,12 @@ from contextlib import suppress
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
-from ..common.errors import InputError, require
-from ..common.text import read_text
+from ...errors import InputError, require
+from ...text import read_text
 from ..contents import Contents
-from .events import Event, trigger_events, with_events
-from .lab_files import cut_short, parsing, unit_text
-from .mne_raw import RawFile
+from ..parsing.events import Event, trigger_events, with_events
+from ..parsing.lab_files import cut_short, parsing, unit_text
+from ..parsing.mne_raw import RawFile
 
 log = logging.getLogger(__name__)
 

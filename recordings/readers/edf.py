@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ..common.errors import InputError, require
-from ..common.text import decode
+from ...errors import InputError, require
+from ...text import decode
 from ..contents import Contents, Variable
-from .events import Event, trigger_events, with_events
-from .lab_files import Alias, by_rate, cut_short, neural_by_label, parsing, unit_text
-from .mne_raw import RawFile
-from .timeline import Timeline
+from ..parsing.events import Event, trigger_events, with_events
+from ..parsing.lab_files import Alias, by_rate, cut_short, neural_by_label, parsing, unit_text
+from ..parsing.mne_raw import RawFile
+from ..parsing.timeline import Timeline
 
 log = logging.getLogger(__name__)
 

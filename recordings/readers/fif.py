@@ -5,11 +5,11 @@ import struct
 from pathlib import Path
 from typing import Any
 
-from ..common.errors import InputError, require
+from ...errors import InputError, require
 from ..contents import Contents
-from .events import Event, trigger_events, with_events
-from .lab_files import Alias, cut_short, parsing
-from .mne_raw import NEURAL_KINDS, RawFile
+from ..parsing.events import Event, trigger_events, with_events
+from ..parsing.lab_files import Alias, cut_short, parsing
+from ..parsing.mne_raw import NEURAL_KINDS, RawFile
 
 _UNITS = {107: "V", 112: "T", 201: "T/m", 6: "mol"}
 _TAG = struct.Struct(">iiii")  # kind, type, size, next

@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..common.errors import InputError
-from ..common.text import decode
-from ..common.types import Floats
+from ...errors import InputError
+from ...text import decode
+from ...types import Floats
 from ..contents import Contents, Role, Variable, check_size
-from ..recording import check_rate
-from .events import TRIGGER_NAME, Event, trigger_events, triggers, with_events
-from .lab_files import (
+from ..parsing.events import TRIGGER_NAME, Event, trigger_events, triggers, with_events
+from ..parsing.lab_files import (
     BLOCK_VALUES,
     by_rate,
     cut_short,
@@ -24,6 +23,7 @@ from .lab_files import (
     parsing,
     unit_text,
 )
+from ..recording import check_rate
 
 _TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "i8", 8: "u8", 16: "f4", 17: "f8"}
 _INT24, _UINT24 = 255 + 24, 511 + 24

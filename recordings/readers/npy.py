@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..common.errors import InputError
+from ...errors import InputError
 from ..contents import Contents, check_size
-from .arrays import describe
-from .clock import is_ramp
+from ..parsing.arrays import describe
+from ..parsing.clock import is_ramp
 from .npz import DAMAGE, read_header
 
 

@@ -10,10 +10,10 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..common.errors import InputError
+from ...errors import InputError
 from ..contents import Contents, check_size
+from ..parsing.arrays import CONTRACT_KEYS, describe
 from ..recording import NPZ_FORMAT_VERSION
-from .arrays import CONTRACT_KEYS, describe
 
 MAX_ARRAYS = 10_000
 # Sparse spike counts pack very well, so only a large file is held to a ratio.

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..common.errors import InputError, require
-from ..common.types import Floats
+from ...errors import InputError, require
+from ...types import Floats
 from ..contents import Contents, Role, Variable, check_size, listing
+from ..parsing.events import CLOCK_HZ, Event, with_events
+from ..parsing.lab_files import distinct, in_blocks, parsing, tag_text
+from ..parsing.spikes import SpikeTrains
+from ..parsing.timeline import Timeline, aligned
 from ..recording import check_rate
-from .events import CLOCK_HZ, Event, with_events
-from .lab_files import distinct, in_blocks, parsing, tag_text
-from .spikes import SpikeTrains
-from .timeline import Timeline, aligned
 
 
 def scan(path: Path) -> Contents:

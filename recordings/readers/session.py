@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ..common.errors import InputError
-from ..common.types import Floats, Json
+from ...errors import InputError
+from ...types import Floats, Json
 from ..contents import Contents, Role, Variable, check_size
+from ..parsing.lab_files import distinct
 from ..recording import check_rate
 from ..session_log import Block, LogReader
-from .lab_files import distinct
 
 log = logging.getLogger(__name__)
 LONGEST_GAP_S = 2.0  # of NaN rows, for a longer loss and for a restart

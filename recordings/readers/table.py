@@ -9,14 +9,23 @@ from pathlib import Path
 
 import numpy as np
 
-from ..common.errors import InputError
-from ..common.text import decode
-from ..common.types import Floats
+from ...errors import InputError
+from ...text import decode
+from ...types import Floats
 from ..contents import Contents, Role, Variable, label_text
-from .cells import CellColumn
-from .clock import Clock, is_ramp, is_time_name, named_unit_s, read_clock, seconds_of, unix_unit_s, words
-from .columns import MAX_CODES, is_label_name, single, special, text_labels
-from .delimited import Sheet, read_sheet
+from ..parsing.cells import CellColumn
+from ..parsing.clock import (
+    Clock,
+    is_ramp,
+    is_time_name,
+    named_unit_s,
+    read_clock,
+    seconds_of,
+    unix_unit_s,
+    words,
+)
+from ..parsing.columns import MAX_CODES, is_label_name, single, special, text_labels
+from ..parsing.delimited import Sheet, read_sheet
 
 _STATED_RATE = re.compile(
     r"\b(?:sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|fs|srate|sfreq)\W*?(?:[\[(](k?)Hz[\])])?[\s=:,;\"]*"

@@ -6,13 +6,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..common.errors import InputError, require
-from ..common.types import Json
+from ...errors import InputError, require
+from ...types import Json
 from ..contents import Contents, Variable, check_size
+from ..parsing.events import Event, with_events
+from ..parsing.lab_files import cut_short, distinct, parsing, tag_text, unit_text
+from ..parsing.timeline import GAP_S, GAP_SAMPLES, Timeline, aligned
 from ..recording import check_rate
-from .events import Event, with_events
-from .lab_files import cut_short, distinct, parsing, tag_text, unit_text
-from .timeline import GAP_S, GAP_SAMPLES, Timeline, aligned
 
 log = logging.getLogger(__name__)
 

@@ -15,7 +15,7 @@ from cortedge.cli.main import main
 from cortedge.device import Decoder
 from cortedge.device.backends import tflite_package
 from cortedge.device.manifest import BACKENDS, PRECISIONS
-from cortedge.device.sources.liblsl import load_pylsl
+from cortedge.device.sources.lsl.liblsl import load_pylsl
 
 
 def replay(bundle, stream):

@@ -7,7 +7,7 @@ from pty_rig import Board, Cable, Radios
 
 from cortedge.cli.arm import ACTIONS
 from cortedge.cli.main import main
-from cortedge.device.arm_profile import read_profile
+from cortedge.device.outputs.arm_profile import read_profile
 from cortedge.firmware_bridge import JOINTS
 from cortedge.firmware_bridge.limits import Limits
 from cortedge.firmware_bridge.protocol import FrameReader, Kind
@@ -109,7 +109,7 @@ def test_firmware_and_flash_carry_the_profiles_limits(cli, profile, tmp_path, mo
     path, flashed = profile("[board.elbow]\nmax_us = 1873"), []
     cli("arm", "firmware", "--out", tmp_path / "out", "--profile", path)
     assert any("1873" in header.read_text() for header in (tmp_path / "out").rglob("*.h"))
-    monkeypatch.setattr("cortedge.firmware_bridge.firmware.flash", lambda *given: flashed.append(given))
+    monkeypatch.setattr("cortedge.firmware_bridge.firmware.build.flash", lambda *given: flashed.append(given))
     cli("arm", "flash", "--port", "serial://COM3", "--board", "nano", "--profile", path)
     assert flashed == [("COM3", read_profile(path).limits, "nano")]
 

@@ -6,12 +6,12 @@ from decoders import evoked, reaches, spike_trials
 
 from cortedge import Decoder
 from cortedge.cli.compare import describe
-from cortedge.device.arm_profile import read_profile
-from cortedge.device.steering import steering
+from cortedge.device.outputs.arm_profile import read_profile
+from cortedge.device.outputs.steering import steering
 from cortedge.recordings import read
+from cortedge.train.fitting.result import Fitted
 from cortedge.train.layers.basic import Linear
 from cortedge.train.layers.step import Chain
-from cortedge.train.models.model import Fitted
 from cortedge.train.models.table import MODELS
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from cortedge.recordings import Recording
-from cortedge.recordings.simulate_sources import simulate_mvar
+from cortedge.recordings.simulate.sources import simulate_mvar
 
 NOISE = np.random.default_rng(0).normal(size=(3000, 3))
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 import onnxruntime
 import pytest
 
-from cortedge.device import doctor
+from cortedge.device.host import doctor
 from cortedge.recordings import read
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from decoders import reaches, spike_trials
 
-from cortedge.train.lfads.offline import Offline
+from cortedge.train.models.lfads.offline import Offline
 from cortedge.train.models.table import MODELS, settings_for
 from cortedge.train.run import Run
 

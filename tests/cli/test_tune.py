@@ -19,7 +19,7 @@ import decoders
 import psutil
 import pytest
 
-from cortedge.export.search.cluster import LOOPBACK
+from cortedge.workflows.tune.cluster import LOOPBACK
 
 pytestmark = pytest.mark.xdist_group("tune")
 TRIALS = 14  # past the random ones

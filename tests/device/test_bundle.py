@@ -8,7 +8,7 @@ import pytest
 from cortedge import Decoder
 from cortedge.device import bundle as bundle_module
 from cortedge.device.bundle import Bundle
-from cortedge.recordings.common.errors import InputError
+from cortedge.errors import InputError
 
 
 def rewritten(source, path, change):

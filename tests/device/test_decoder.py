@@ -8,7 +8,7 @@ from decoders import fingers
 from cortedge import Decoder
 from cortedge.device import backends, loading
 from cortedge.device.matching import match_channels
-from cortedge.recordings.common.errors import InputError
+from cortedge.errors import InputError
 
 
 @pytest.mark.parametrize("backend", ["onnx", "tflite"])

@@ -5,17 +5,17 @@ import torch
 from ai_edge_litert.interpreter import Interpreter
 
 from cortedge.device.bundle import Bundle
+from cortedge.errors import InputError
 from cortedge.export import export, lowering, simplify
 from cortedge.export.quantise import candidates, quantise, quantise_within
 from cortedge.export.simplify import shape_of
 from cortedge.export.tflite import to_tflite
 from cortedge.export.trace import trace
 from cortedge.export.verify import run_graph
-from cortedge.recordings.common.errors import InputError
-from cortedge.train.cost import weight_bytes
-from cortedge.train.dataset import Dataset, Stretch
+from cortedge.train.data.dataset import Dataset, Stretch
 from cortedge.train.layers.atrous import AtrousPower
 from cortedge.train.layers.basic import Linear, Scale, TargetUnits
+from cortedge.train.layers.cost import weight_bytes
 from cortedge.train.layers.filters import Decimate, HumCanceller
 from cortedge.train.layers.recurrent import IdentityLstm
 from cortedge.train.layers.step import Chain

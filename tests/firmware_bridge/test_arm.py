@@ -7,7 +7,7 @@ import pytest
 from pty_rig import PATIENT, until
 
 from cortedge.firmware_bridge import JOINTS, Arm, ArmError, open_arm
-from cortedge.firmware_bridge.sim import SimTransport
+from cortedge.firmware_bridge.links.sim import SimTransport
 
 
 class FaultyLine(SimTransport):

@@ -4,7 +4,7 @@ import pytest
 
 from cortedge.firmware_bridge import ArmError
 from cortedge.firmware_bridge.limits import Limits
-from cortedge.recordings.common.settings import from_table
+from cortedge.settings import from_table
 
 
 def test_a_joint_is_set_by_name_and_keeps_its_own_defaults():

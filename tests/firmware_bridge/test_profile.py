@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cortedge.firmware_bridge import ArmError, JointMapper, JointRule, Profile
-from cortedge.recordings.common.settings import from_table
+from cortedge.settings import from_table
 
 
 def thumb(values, limits=(0, 1), **rule):

@@ -5,9 +5,9 @@ from pathlib import Path
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cortedge.firmware_bridge.controller import Controller
 from cortedge.firmware_bridge.framing import crc16, wrap
 from cortedge.firmware_bridge.limits import JointLimits, Limits
+from cortedge.firmware_bridge.links.controller import Controller
 from cortedge.firmware_bridge.protocol import (
     Fault,
     Frame,

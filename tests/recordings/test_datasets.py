@@ -7,8 +7,8 @@ import zipfile
 
 import pytest
 
+from cortedge.errors import InputError
 from cortedge.recordings import datasets, read
-from cortedge.recordings.common.errors import InputError
 
 
 @pytest.fixture

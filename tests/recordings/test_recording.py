@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from cortedge.errors import InputError
 from cortedge.recordings import Recording, read
-from cortedge.recordings.common.errors import InputError
 
 SIGNAL = np.arange(200.0).reshape(100, 2)
 

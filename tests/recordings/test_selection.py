@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from cortedge.errors import InputError
 from cortedge.recordings import ReadHint, read
-from cortedge.recordings.common.errors import InputError
 
 NAMES = ("C1", "C2", "a,b", "x[0]", "force")
 VALUES = np.arange(250.0).reshape(50, 5)

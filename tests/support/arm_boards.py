@@ -7,9 +7,9 @@ from pathlib import Path
 
 import pytest
 
-from cortedge.firmware_bridge.avr_sim import EmulatedBoard, Pulse
-from cortedge.firmware_bridge.controller import Controller
-from cortedge.firmware_bridge.firmware import build
+from cortedge.firmware_bridge.firmware.build import build
+from cortedge.firmware_bridge.links.avr_sim import EmulatedBoard, Pulse
+from cortedge.firmware_bridge.links.controller import Controller
 from cortedge.firmware_bridge.protocol import Fault, State
 
 

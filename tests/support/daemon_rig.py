@@ -13,10 +13,10 @@ from pathlib import Path
 from pty_rig import until
 
 from cortedge.device.daemon.control_socket import ask
-from cortedge.device.sources.packets import chunk_packets, header_packet
+from cortedge.device.sources.packets.codec import chunk_packets, header_packet
+from cortedge.device.sources.packets.tcp import frame
 from cortedge.device.sources.source import Chunk, StreamInfo
-from cortedge.device.sources.tcp import frame
-from cortedge.recordings.common.errors import InputError
+from cortedge.errors import InputError
 
 CORTEDGE = (sys.executable, "-m", "cortedge")
 

@@ -14,7 +14,7 @@ from digi.xbee.packets.base import XBeePacket
 from digi.xbee.packets.raw import RX16Packet, TX16Packet, TX64Packet, TXStatusPacket
 
 from cortedge.firmware_bridge.limits import Limits
-from cortedge.firmware_bridge.sim import SimTransport
+from cortedge.firmware_bridge.links.sim import SimTransport
 
 PATIENT = Limits(latch_ms=5000)
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import torch
 from torch import Tensor, nn
 
-from ...recordings.common.types import Floats
+from ...types import Floats
 from .step import State, Step, assign
 
 _ACTIVATIONS: dict[str, Callable[[Tensor], Tensor]] = {

@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ...recordings.common.types import Floats
+from ...types import Floats
 from .step import State, Step
 
 

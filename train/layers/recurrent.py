@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor, nn
 
-from ...recordings.common.types import Floats
+from ...types import Floats
 from .basic import affine
 from .step import State, Step
 

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor, nn
 
 from .recurrent import rows_of
-from .step import State, Step
+from .step import Chain, State, Step
 
 _CELLS: dict[str, type[nn.RNN | nn.GRU | nn.LSTM]] = {"rnn": nn.RNN, "gru": nn.GRU, "lstm": nn.LSTM}
 
@@ -96,3 +96,14 @@ class Rnn(Step):
         later = x[:, 1:].unfold(1, window, 1).transpose(2, 3)
         ends = self.core(later.flatten(0, 1))[0][:, -1]
         return torch.cat([first, ends.view(len(x), -1, self.units)], dim=1)
+
+
+def set_rnn_window(network: Chain, old: int | None, new: int | None) -> None:
+    """Change the window of the recurrent layers that have the `old` one. None is an endless memory.
+
+    On one trial from a fresh state, a window of the trial's length and an endless memory give the same. The
+    first can run on a stream, and the second trains faster.
+    """
+    for layer in network.modules():
+        if isinstance(layer, Rnn) and layer.window == old:
+            layer.set_window(new)

@@ -12,7 +12,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from ...recordings.common.types import Floats
+from ...types import Floats
 
 State: TypeAlias = list[Tensor]
 _BLOCK_SAMPLES = 4000  # stretches this short keep a wide layer's activations in the cache

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import torch
 
-from ...recordings.common.types import Floats, Json
+from ...types import Floats, Json
 from .atrous import AtrousPower
 from .basic import Activation, Linear, Probabilities, Scale, TargetUnits
 from .convolution import Pool, UnitConv

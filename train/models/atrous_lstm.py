@@ -6,19 +6,21 @@ from functools import partial
 
 import numpy as np
 
-from ...recordings.common.settings import bounded
-from ..adam import fit_adam
-from ..batches import batches_for
-from ..dataset import Dataset
-from ..labels.task import continuous
-from ..lasso import Sparse
+from ...settings import bounded
+from ..data.dataset import Dataset
+from ..data.task import continuous
+from ..fitting.adam import fit_adam
+from ..fitting.batches import batches_for
+from ..fitting.lasso import Sparse
+from ..fitting.losses import scaled_error
+from ..fitting.result import Fitted
+from ..fitting.schedule import Schedule
+from ..layers.apply import apply_layers
 from ..layers.basic import Linear, TargetUnits
 from ..layers.recurrent import IdentityLstm
 from ..layers.step import Chain, Step
-from ..losses import scaled_error
-from ..settings import Schedule
 from . import lars
-from .model import Fitted, Model
+from .model import Model
 
 log = logging.getLogger(__name__)
 MIN_VALIDATION_S = 5.0  # less holds a movement or none, and cannot tell a better state from a worse
@@ -76,7 +78,7 @@ def fit(data: Dataset, settings: AtrousLstmSettings, seed: int) -> Fitted:
     history = fit_adam(
         Chain(layers),
         batches_for(conditioning.data, settings, start.warmup_steps, seed),
-        validation.through(*conditioning.layers),
+        apply_layers(validation, *conditioning.layers),
         scaled_error(units.spread),
         settings,
         rates,

@@ -4,15 +4,16 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-from ...recordings.common.settings import bounded
-from ..dataset import Dataset
-from ..front_end import fit_front_end
-from ..labels.task import any_task
+from ...settings import bounded
+from ..data.dataset import Dataset
+from ..data.task import any_task
+from ..features.front_end import fit_front_end
+from ..fitting.networks import NetworkSettings, fit_network
+from ..fitting.result import Fitted
 from ..layers.basic import Activation, Linear
 from ..layers.rnn import Rnn
 from ..layers.step import Step
-from ..networks import NetworkSettings, fit_network
-from .model import Fitted, Model
+from .model import Model
 
 _MEMORY_S, _MAX_MEMORY_STEPS = 1.0, 25
 

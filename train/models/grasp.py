@@ -8,17 +8,18 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal
 
-from ...recordings.common.settings import bounded
-from ..dataset import Dataset
-from ..front_end import fit_front_end
-from ..labels.grasping import GraspLabels, grasping
+from ...settings import bounded
+from ..data.dataset import Dataset
+from ..data.grasping import GraspLabels, grasping
+from ..features.front_end import fit_front_end
+from ..fitting.networks import NetworkSettings, fit_network, input_dropout
+from ..fitting.result import Fitted
 from ..layers.basic import Activation, Linear
 from ..layers.convolution import Pool, UnitConv
 from ..layers.rnn import Rnn
 from ..layers.step import Step
 from ..layers.window import Lags
-from ..networks import NetworkSettings, fit_network, input_dropout
-from .model import Fitted, Model
+from .model import Model
 
 BUFFER_BINS = 10
 

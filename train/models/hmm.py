@@ -9,18 +9,19 @@ import numpy as np
 from scipy.linalg import eigh
 from sklearn.covariance import ledoit_wolf
 
-from ...recordings.common.errors import require
-from ...recordings.common.settings import bounded
-from ...recordings.common.types import Floats
-from ..dataset import Dataset
-from ..front_end import fit_front_end
-from ..inputs import rank_inputs
+from ...errors import require
+from ...settings import bounded
+from ...types import Floats
+from ..data.dataset import Dataset
+from ..features.front_end import fit_front_end
+from ..fitting.inputs import rank_inputs
+from ..fitting.networks import last_layer
+from ..fitting.result import Fitted
 from ..layers.basic import Activation, Linear
 from ..layers.hmm import HmmForward
 from ..layers.step import Branches, Chain, assign
-from ..networks import last_layer
 from .lda import BinSettings, binned_trials
-from .model import Fitted, Model
+from .model import Model
 
 _RESTARTS = 3
 _PRIOR_ROWS = 20  # each variance is drawn towards 1 as by this many rows

@@ -7,17 +7,18 @@ import numpy as np
 from scipy.linalg import solve_discrete_are
 from sklearn.covariance import ledoit_wolf
 
-from ...recordings.common.errors import InputError
-from ...recordings.common.settings import bounded
-from ...recordings.common.types import Floats
-from ..dataset import Dataset
-from ..front_end import FrontSettings, fit_front_end
-from ..inputs import rank_inputs
-from ..labels.task import continuous
+from ...errors import InputError
+from ...settings import bounded
+from ...types import Floats
+from ..data.dataset import Dataset
+from ..data.task import continuous
+from ..features.front_end import FrontSettings, fit_front_end
+from ..fitting.inputs import rank_inputs
+from ..fitting.result import Fitted
 from ..layers.basic import Linear, TargetUnits
 from ..layers.recurrent import LinearDynamics
 from ..layers.step import Chain, assign
-from .model import Fitted, Model
+from .model import Model
 
 _MAX_WARMUP_S = 2.0
 

@@ -7,22 +7,24 @@ from typing import Literal
 
 import numpy as np
 
-from ...recordings.common.settings import bounded
-from ...recordings.common.types import Floats, Ints, Json
-from ..conditioning import Conditioning, fit_conditioning
-from ..dataset import Dataset
-from ..labels.task import continuous
-from ..lagged import Lagged, standardiser
-from ..lasso import Search, Sparse
+from ...progress import progress
+from ...settings import bounded
+from ...types import Floats, Ints, Json
+from ..data.dataset import Dataset
+from ..data.settings import Settings
+from ..data.task import continuous
+from ..features.conditioning import Conditioning, fit_conditioning
+from ..features.lagged import Lagged, standardiser
+from ..features.spatial import BETA_HZ, GAMMA_HZ, ica_filters, spoc_filters, unit_spread
+from ..fitting.lasso import Search, Sparse
+from ..fitting.pruning import Budget, select
+from ..fitting.result import Fitted
+from ..layers.apply import apply_layers
 from ..layers.atrous import AtrousPower, band_of, reach
 from ..layers.basic import Linear, Scale, TargetUnits
 from ..layers.step import Chain, Step
 from ..layers.window import Lags
-from ..progress import progress
-from ..pruning import Budget, select
-from ..settings import Settings
-from ..spatial import BETA_HZ, GAMMA_HZ, ica_filters, spoc_filters, unit_spread
-from .model import Fitted, Model
+from .model import Model
 
 ReadOut = Callable[[Sparse], list[Step]]
 
@@ -106,7 +108,7 @@ def lasso_start(
     bands, length = 2**settings.depth, max(1, round(settings.window_s / data.step_s))
     paths = np.arange(len(origins) * bands)
     power = AtrousPower(len(origins), settings.depth, clean.stride, paths.tolist())
-    features = clean.through(Linear.of(filters), power)
+    features = apply_layers(clean, Linear.of(filters), power)
     front = _FrontEnd(filters, settings.depth, clean.stride, standardiser(features), length)
     units = TargetUnits.of(data.targets)
 
@@ -114,7 +116,7 @@ def lasso_start(
         return Chain([*conditioning.layers, *front.cut(sparse.picks), *read_out(sparse), units])
 
     chosen = select(
-        Lagged.of(features.through(front.scale), length),
+        Lagged.of(apply_layers(features, front.scale), length),
         units.standardise(data.targets),
         data.outputs,
         paths // bands,

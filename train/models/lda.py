@@ -7,19 +7,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
+from ...errors import InputError
 from ...recordings import Recording
-from ...recordings.common.errors import InputError
-from ...recordings.common.settings import bounded
-from ...recordings.common.types import Floats
-from ..dataset import Dataset
-from ..front_end import FrontEnd, FrontSettings, fit_front_end
-from ..inputs import rank_inputs
-from ..labels.task import trials
+from ...settings import bounded
+from ...types import Floats
+from ..data.dataset import Dataset
+from ..data.task import trials
+from ..features.front_end import FrontEnd, FrontSettings, fit_front_end
+from ..fitting.inputs import rank_inputs
+from ..fitting.networks import last_layer
+from ..fitting.result import Fitted
+from ..layers.apply import apply_layers
 from ..layers.basic import Linear
 from ..layers.step import Chain, Step
 from ..layers.window import Lags, MovingMean, picking
-from ..networks import last_layer
-from .model import Fitted, Model
+from .model import Model
 
 MAX_COLUMNS = 3000
 BIN_MS, PAPER_BINS = 150.0, 14
@@ -54,7 +56,7 @@ def discriminant(
     data, inputs = front.data, np.arange(front.data.width)
     if data.width > most:
         inputs = np.sort(rank_inputs(data, most))
-        data = data.through(*picking(data.width, inputs.tolist()))
+        data = apply_layers(data, *picking(data.width, inputs.tolist()))
     if len(data.stretches) <= len(data.outputs):
         raise InputError("LDA needs more trials than classes. Record more.")
     with warnings.catch_warnings():

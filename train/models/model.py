@@ -5,20 +5,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ...recordings import Recording
-from ...recordings.common.types import Floats, Json
-from ..dataset import Dataset
-from ..layers.step import Chain
-from ..settings import Settings
-
-
-@dataclass(frozen=True)
-class Fitted:
-    network: Chain
-    warmup_steps: int  # strides until its windows and filters are full
-    dense: Chain | None = None  # the network before pruning
-    details: Json = field(default_factory=dict)  # for the run folder and the report
-    # Given the test part once fitting is over: the outputs of forms that cannot be deployed, and charts.
-    offline: Callable[[Dataset], tuple[dict[str, Floats], list[Json]]] | None = None
+from ...types import Json
+from ..data.dataset import Dataset
+from ..data.settings import Settings
+from ..fitting.result import Fitted
 
 
 @dataclass(frozen=True)

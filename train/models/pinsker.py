@@ -8,19 +8,20 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
 
+from ...errors import InputError
 from ...recordings import Recording
-from ...recordings.common.errors import InputError
-from ...recordings.common.settings import bounded
-from ..dataset import Dataset
-from ..discriminants import projected
-from ..folding import then
-from ..fourier_features import FourierSettings, fit_fourier
-from ..labels.pooling import pooled_trials
+from ...settings import bounded
+from ..data.dataset import Dataset
+from ..data.pooling import pooled_trials
+from ..features.fourier import FourierSettings, fit_fourier
+from ..fitting.discriminants import projected
+from ..fitting.networks import Ensemble, fit_network, input_dropout, last_layer
+from ..fitting.result import Fitted
 from ..layers.basic import Activation, Linear
+from ..layers.folding import append_linear
 from ..layers.step import Chain, Step
-from ..networks import Ensemble, fit_network, input_dropout, last_layer
 from .lda import discriminant
-from .model import Fitted, Model
+from .model import Model
 
 PAPER_WINDOW_S = (0.0, 0.65)
 
@@ -98,7 +99,7 @@ def fit_lda(data: Dataset, settings: FourierSettings, seed: int, magnitudes: boo
     front = fit_fourier(data, settings, magnitudes)
     layers, read_out = discriminant(front, lambda features: features.outputs_of(lambda rows: rows))
     return Fitted(
-        Chain([*then(layers, read_out), last_layer(data)]), front.warmup_steps, details=front.details
+        Chain([*append_linear(layers, read_out), last_layer(data)]), front.warmup_steps, details=front.details
     )
 
 

@@ -7,19 +7,21 @@ import numpy as np
 from scipy.linalg import eigh
 
 from ...recordings.classes import head_columns
-from ...recordings.common.settings import bounded
-from ...recordings.common.types import Floats
-from ..dataset import Dataset
-from ..front_end import FrontSettings, fit_front_end
-from ..inputs import rank_inputs
-from ..labels.task import any_task
-from ..lagged import Lagged
-from ..lasso import FOLDS
+from ...settings import bounded
+from ...types import Floats
+from ..data.dataset import Dataset
+from ..data.task import any_task
+from ..features.front_end import FrontSettings, fit_front_end
+from ..features.lagged import Lagged
+from ..fitting.inputs import rank_inputs
+from ..fitting.lasso import FOLDS
+from ..fitting.networks import last_layer
+from ..fitting.result import Fitted
+from ..layers.apply import apply_layers
 from ..layers.basic import Linear, TargetUnits
 from ..layers.step import Chain
 from ..layers.window import Lags, MovingMean, picking
-from ..networks import last_layer
-from .model import Fitted, Model
+from .model import Model
 
 _MAX_COLUMNS = 2000
 _MAX_LAGS = 10
@@ -80,7 +82,7 @@ def fit(data: Dataset, settings: RidgeSettings, seed: int) -> Fitted:
     length = max(1, length - every + 1) if smoothing else length
     picks = (np.arange(length)[::-every][::-1, None] * width + np.arange(width)).ravel()
     layers = [*picking(front.data.width, inputs.tolist()), *smoothing]
-    design = Lagged.of(front.data.through(*layers), length).columns(picks)
+    design = Lagged.of(apply_layers(front.data, *layers), length).columns(picks)
     last = last_layer(data)
     if isinstance(last, TargetUnits):
         weight, bias, _ = ridge(design, last.standardise(data.targets))

@@ -8,17 +8,18 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from ...recordings.common.settings import bounded
-from ..batches import Batches, stacked, whole_trials
-from ..dataset import Dataset
-from ..discriminants import projected
-from ..front_end import fit_front_end
+from ...settings import bounded
+from ..data.dataset import Dataset
+from ..features.front_end import fit_front_end
+from ..fitting.batches import Batches, stacked, whole_trials
+from ..fitting.discriminants import projected
+from ..fitting.networks import Ensemble, fit_network, input_dropout
+from ..fitting.result import Fitted
 from ..layers.basic import Linear
 from ..layers.rnn import Rnn
 from ..layers.step import Chain, Step
-from ..networks import Ensemble, fit_network, input_dropout
 from .lda import PAPER_BINS, BinSettings, binned_trials
-from .model import Fitted, Model
+from .model import Model
 
 SHORTEST = 3
 

@@ -3,10 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ...recordings.common.errors import InputError
-from ...recordings.common.settings import from_table
-from ..settings import Settings
-from . import atrous_lstm, compact, grasp, hmm, kalman, lars, lda, lfads, pinsker, ridge, sequence_lstm
+from ...errors import InputError
+from ...settings import from_table
+from ..data.settings import Settings
+from . import atrous_lstm, compact, grasp, hmm, kalman, lars, lda, pinsker, ridge, sequence_lstm
+from .lfads import recipe as lfads_recipe
 from .model import Model
 
 MODELS: dict[str, Model] = {
@@ -21,7 +22,7 @@ MODELS: dict[str, Model] = {
     "sequence-lstm": sequence_lstm.MODEL,
     "lda": lda.MODEL,
     "hmm": hmm.MODEL,
-    "lfads": lfads.MODEL,
+    "lfads": lfads_recipe.MODEL,
 }
 
 

@@ -11,7 +11,7 @@ from decoders import fingers
 from pty_rig import until
 
 from cortedge.device.daemon.replay import replay
-from cortedge.device.sources.liblsl import load_pylsl
+from cortedge.device.sources.lsl.liblsl import load_pylsl
 from cortedge.recordings import read
 
 

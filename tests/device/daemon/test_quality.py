@@ -10,7 +10,7 @@ from cortedge.device.bundle import Bundle
 from cortedge.device.daemon.histogram import Histogram
 from cortedge.device.daemon.quality import InputMonitor
 from cortedge.recordings import read
-from cortedge.recordings.common.gaps import signal_levels
+from cortedge.recordings.gaps import signal_levels
 
 
 @pytest.fixture

@@ -12,7 +12,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cortedge import Decoder, InputError
-from cortedge.device.arm_profile import ArmProfile
 from cortedge.device.bundle import Bundle
 from cortedge.device.daemon.config import Config
 from cortedge.device.daemon.engine import Engine
@@ -21,9 +20,10 @@ from cortedge.device.daemon.journal import Journal
 from cortedge.device.daemon.loop import Loop
 from cortedge.device.daemon.program import Program
 from cortedge.device.daemon.replay import replay
+from cortedge.device.outputs.arm_profile import ArmProfile
 from cortedge.device.sources.source import Chunk, SourceLost, StreamInfo
-from cortedge.firmware_bridge.controller import Controller
 from cortedge.firmware_bridge.limits import Limits
+from cortedge.firmware_bridge.links.controller import Controller
 from cortedge.firmware_bridge.protocol import Kind, State
 from cortedge.firmware_bridge.session import Session
 from cortedge.recordings import read

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from streams import connect, eventually, joined, opened, take
 
-from cortedge.recordings.common.errors import InputError
+from cortedge.errors import InputError
 
 
 def test_the_synthetic_board_streams_marks_and_reconnects(capfd):

@@ -29,12 +29,12 @@ from streams import (
     take,
 )
 
-from cortedge.device.sources import serial_port, slip, tcp
 from cortedge.device.sources.address import parse_address
-from cortedge.device.sources.packets import chunk_packets, header_packet
+from cortedge.device.sources.packets import serial_port, slip, tcp
+from cortedge.device.sources.packets.codec import chunk_packets, header_packet
 from cortedge.device.sources.playback import Cutter, stream_info
 from cortedge.device.sources.source import SourceLost
-from cortedge.recordings.common.errors import InputError
+from cortedge.errors import InputError
 
 ANY_PORT = "tcp://127.0.0.1:0"
 PACKETS = [header_packet(stream_info(counting(), "")), *chunk_packets(0, Cutter(counting()).cut(0, 5), 999)]

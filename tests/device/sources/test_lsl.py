@@ -25,10 +25,10 @@ from streams import (
     unique_name,
 )
 
-from cortedge.device.sources.liblsl import load_pylsl, search_s
-from cortedge.device.sources.outlet import LslOutlet
+from cortedge.device.sources.lsl.liblsl import load_pylsl, search_s
+from cortedge.device.sources.lsl.outlet import LslOutlet
 from cortedge.device.sources.source import SourceLost
-from cortedge.recordings.common.errors import InputError
+from cortedge.errors import InputError
 
 pytestmark = pytest.mark.usefixtures("loopback_only")
 

@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from streams import joined
 
-from cortedge.device.sources import slip, tcp
-from cortedge.device.sources.packets import Parser, chunk_packets, header_packet
+from cortedge.device.sources.packets import slip, tcp
+from cortedge.device.sources.packets.codec import Parser, chunk_packets, header_packet
 from cortedge.device.sources.source import Chunk, SourceLost, StreamInfo
 
 INFO = StreamInfo("s", ("a", "b"), 2, 250.0, ("t",))

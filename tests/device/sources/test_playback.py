@@ -12,8 +12,8 @@ from streams import counting, events_of, joined, markers_of, opened, take
 
 from cortedge.device.sources import playback
 from cortedge.device.sources.source import SourceEnded
+from cortedge.errors import InputError
 from cortedge.recordings import Recording
-from cortedge.recordings.common.errors import InputError
 
 
 def test_a_file_comes_whole_with_its_labels(tmp_path):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from cortedge.device.sources.labels import Markers, Targets
+from cortedge.device.sources.lsl.labels import Markers, Targets
 from cortedge.device.sources.timeline import Timeline
 
 STYLES = ("exact", "jittered", "back-dated", "bunched")

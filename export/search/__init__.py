@@ -1,7 +1,0 @@
-"""Search a model's settings on Ray Tune."""
-
-from ...recordings.common.errors import require
-
-
-def require_tune() -> None:
-    require("tune", "searching", "ray", "hyperopt", "pyarrow", "pandas")

@@ -1,0 +1,41 @@
+"""`sim://`: a simulated board at the far end of a perfect line."""
+
+import contextlib
+import queue
+import time
+
+from ..limits import Limits
+from .controller import Controller
+
+
+class SimTransport:
+    """Feeds the host's bytes to a `Controller` that runs on the host's clock."""
+
+    def __init__(self, limits: Limits) -> None:
+        self.controller = Controller(limits, self._now_ms())
+        self._replies = b""
+        self._woken = queue.SimpleQueue[None]()
+
+    @staticmethod
+    def _now_ms() -> int:
+        return time.monotonic_ns() // 1_000_000
+
+    def read(self, timeout_s: float) -> bytes:
+        if not self._replies:
+            with contextlib.suppress(queue.Empty):
+                self._woken.get(timeout=timeout_s)
+        replies, self._replies = self._replies, b""
+        return replies
+
+    def wake(self) -> None:
+        if self._woken.empty():
+            self._woken.put(None)
+
+    def writable(self) -> bool:
+        return True
+
+    def write(self, data: bytes) -> None:
+        self._replies += self.controller.receive(data, self._now_ms())
+
+    def close(self) -> None:
+        self._replies = b""

@@ -1,0 +1,43 @@
+"""What a link to the board must offer."""
+
+from collections.abc import Sequence
+from typing import Protocol, runtime_checkable
+
+from ..status import RadioStatus
+
+
+class Transport(Protocol):
+    """Carries bytes, and may lose or damage them.
+
+    One thread makes every call but `wake`. A link that breaks raises OSError, and tries to reopen
+    itself on later calls.
+    """
+
+    def read(self, timeout_s: float) -> bytes:
+        """Whatever has arrived. Waits for a byte, the time-out, `wake`, or the link to turn writable."""
+
+    def wake(self) -> None:
+        """End the current or next `read` at once. Safe from any thread."""
+
+    def writable(self) -> bool:
+        """Whether the last write has left, so that the next will not grow stale in a queue."""
+
+    def write(self, data: bytes) -> None:
+        """Send whole frames, without blocking."""
+
+    def close(self) -> None: ...
+
+
+@runtime_checkable
+class Radio(Protocol):
+    """A transport that knows how its packets fare."""
+
+    def radio(self) -> RadioStatus: ...
+
+
+@runtime_checkable
+class Pins(Protocol):
+    """A transport to a board whose outputs can be seen."""
+
+    def pulses_us(self) -> Sequence[float | None]:
+        """The latest pulse of each joint, or None for no pulse."""

@@ -1,0 +1,99 @@
+"""Events from annotations and trigger channels, put on one fine clock."""
+
+import logging
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ...types import Floats, Ints
+from ..contents import Contents, Variable
+
+log = logging.getLogger(__name__)
+
+CLOCK_HZ = 1e6
+NO_TAG = "n/a"
+TRIGGER_NAME = re.compile(r"status|trig(ger)?s?|sti ?\d+|stim|markers?", re.IGNORECASE)
+_SUMMED_TRIGGERS = ("STI101", "STI 014")  # Neuromag also stores each of their lines by itself
+
+
+class Event(NamedTuple):
+    at_s: float  # from the first sample; NaN if nothing was being recorded
+    label: str
+    tags: Mapping[str, str] = {}
+
+
+def ticks(times_s: Floats | Sequence[float]) -> Ints:
+    return np.rint(np.asarray(times_s, np.float64) * CLOCK_HZ).astype(np.int64)
+
+
+def with_events(
+    contents: Contents, events: Iterable[Event], duration_s: float, breaks_s: Iterable[float] = ()
+) -> Contents:
+    """Replace the events and breaks. Events outside the recording are left out, with a warning."""
+    events = list(events)
+    kept = sorted((e for e in events if 0 <= round(e.at_s, 6) < duration_s), key=lambda event: event.at_s)
+    if len(kept) < len(events):
+        log.warning(
+            "%s: %d of %d events lie outside its %.6g s of samples and are left out.%s",
+            *(contents.path.name, len(events) - len(kept), len(events), duration_s),
+            " It may be cut short." if any(event.at_s >= duration_s for event in events) else "",
+        )
+    names = dict.fromkeys(name for event in kept for name in event.tags)
+    return replace(
+        contents,
+        event_samples=ticks([event.at_s for event in kept]) if kept else None,
+        event_labels=tuple(event.label for event in kept),
+        event_tags={name: tuple(event.tags.get(name, NO_TAG) for event in kept) for name in names},
+        breaks=tuple(ticks(list(breaks_s)).tolist()),
+        event_rate_hz=CLOCK_HZ,
+    )
+
+
+def onsets(codes: Floats | Ints) -> Ints:
+    """The samples at which a code changes to anything but zero."""
+    return np.flatnonzero((codes[1:] != codes[:-1]) & (codes[1:] != 0)) + 1
+
+
+def triggers(variable: Variable, columns: Sequence[int]) -> list[Variable]:
+    """Each of these columns as a trigger of its own, with its events if it holds whole codes."""
+    found = []
+    for column, values in zip(columns, np.nan_to_num(variable.load(columns)).T, strict=True):
+        codes, events = np.rint(values), None
+        if np.abs(values - codes).max() <= 0.1:  # EDF's scaling leaves codes a little off
+            samples = onsets(codes)
+            events = samples, tuple(str(int(code)) for code in codes[samples])
+        found.append(trigger(variable.labels[column], variable, partial(variable.load, [column]), events))
+    return found
+
+
+def trigger(
+    name: str,
+    beside: Variable,
+    load: Callable[[], Floats | Ints],
+    events: tuple[Ints, tuple[str, ...]] | None,
+) -> Variable:
+    return Variable(
+        name,
+        beside.rows,
+        1,
+        lambda _: load().reshape(-1, 1),
+        beside.rate_hz,
+        "trigger",
+        (name,),
+        events=events,
+    )
+
+
+def trigger_events(variables: Iterable[Variable]) -> list[Event]:
+    """An event for each code. Where several channels have any, the labels are `channel/code`."""
+    active = {v.name: (v.rate_hz or 1, v.events) for v in variables if v.events and v.events[1]}
+    names = [name for name in _SUMMED_TRIGGERS if name in active][:1] or list(active)
+    return [
+        Event(at / active[name][0], f"{name}/{code}" if len(names) > 1 else code)
+        for name in names
+        for at, code in zip(*active[name][1], strict=True)
+    ]

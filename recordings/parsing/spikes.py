@@ -1,0 +1,46 @@
+"""Spike times as counts in bins of one width."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ...types import Floats, Ints
+from ..contents import Variable, check_size
+from .events import CLOCK_HZ, ticks
+from .timeline import rows_in
+
+BIN_RATE_HZ = 25.0
+
+
+@dataclass(frozen=True, eq=False)
+class SpikeTrains:
+    path: Path
+    names: tuple[str, ...]
+    times_s: Sequence[Floats]  # of each unit, from the recording's start
+    duration_s: float
+    breaks_s: Sequence[float] = ()
+
+    def binned(self, rate_hz: float = BIN_RATE_HZ) -> Variable:
+        """A bin in which a segment starts counts only that segment's spikes."""
+        rows, breaks = rows_in(self.duration_s, rate_hz), ticks(self.breaks_s)
+
+        def bins(moments: Ints) -> Ints:
+            return np.asarray(np.floor(moments * (rate_hz / CLOCK_HZ) + 1e-6), np.int64)
+
+        def load(columns: Sequence[int]) -> Floats:
+            check_size(self.path, 4 * rows * len(columns))
+            counts, ends = np.empty((rows, len(columns)), np.float32), np.append(bins(breaks), rows)
+            for place, unit in enumerate(columns):
+                times_s = self.times_s[unit]
+                moments = ticks(times_s[(times_s >= 0) & (times_s < self.duration_s)])
+                found = bins(moments)
+                own = found < ends[np.searchsorted(breaks, moments, "right")]
+                counts[:, place] = np.bincount(found[own], minlength=rows)
+            return counts
+
+        count = len(self.names)
+        return Variable(
+            "spikes", rows, count, load, rate_hz, "signal", self.names, ("spikes",) * count, rebin=self.binned
+        )

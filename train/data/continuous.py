@@ -1,0 +1,90 @@
+"""A recording cut into strides, beside one row of targets a stride."""
+
+import logging
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...errors import InputError
+from ...recordings import Recording
+from ...recordings.classes import held_within, segments
+from ...recordings.gaps import bad_samples
+from ...types import Bools, Floats, Ints
+from .dataset import Stretch
+
+log = logging.getLogger(__name__)
+
+
+def decimation(rate_hz: float) -> int:
+    """The factor that brings a fast signal to between 1 and 2 kHz, where the front ends' bands suit it."""
+    return max(1, int(rate_hz / 999))
+
+
+def stride_samples(stride_ms: float, rate_hz: float) -> int:
+    """The nearest whole stride, also after decimation."""
+    factor = decimation(rate_hz)
+    return factor * max(1, round(stride_ms / 1000 * rate_hz / factor))
+
+
+def bridged(signal: Floats, parts: Sequence[tuple[int, int]]) -> tuple[Floats, Bools]:
+    """The signal as the device would mend each of its unbroken `parts`, and which samples were mended."""
+    bad = bad_samples(signal)
+    if not bad.any():
+        return signal, np.zeros(len(signal), bool)
+    alive = bad.mean(axis=0) < max(0.5, bad.mean(axis=0).min() + 0.25)
+    spoilt = bad[:, alive].any(axis=1)
+    log.warning(
+        "the signal is NaN or infinite in %d of %d samples, which are bridged and left out of fitting "
+        "and scores; %d channel(s) are mostly so, and go unused.",
+        *(spoilt.sum(), len(signal), (~alive).sum()),
+    )
+    return held_within(signal, bad | ~alive, parts), np.asarray(spoilt)
+
+
+def target_at(recording: Recording, samples: Ints) -> Floats:
+    if recording.target is None or recording.target_rate_hz is None:
+        raise InputError(
+            "the recording has no continuous target. Name one with --target; "
+            "'cortedge inspect' lists what the file holds."
+        )
+    at, known = samples * (recording.target_rate_hz / recording.rate_hz), np.arange(len(recording.target))
+    target = np.stack([np.interp(at, known, column) for column in recording.target.T], axis=1)
+    target[~np.isfinite(target).all(axis=1)] = np.nan
+    return target.astype(np.float32)
+
+
+def stride_ends(start: int, stop: int, stride: int) -> Ints:
+    """The last sample of each whole stride."""
+    return np.arange(start + stride - 1, stop, stride)
+
+
+def stretches_of(
+    recording: Recording,
+    stride: int,
+    parts: Sequence[tuple[int, int]],
+    targets: Sequence[Floats],
+    number: int,
+) -> list[Stretch]:
+    """One stretch for each part that holds a stride. `targets` has a row for each of its `stride_ends`."""
+    signal, spoilt = bridged(recording.signal, segments(recording))
+    stretches = []
+    for (start, _), target in zip(parts, targets, strict=True):
+        if len(target):
+            stop = start + len(target) * stride
+            target[spoilt[start:stop].reshape(-1, stride).any(axis=1)] = np.nan
+            stretches.append(Stretch(signal[start:stop], target, origin=(number, start, stop)))
+    if not stretches:
+        raise InputError(f"the recording is shorter than one stride of {stride} samples. Record for longer.")
+    return stretches
+
+
+def continuous_stretches(recording: Recording, stride: int, number: int = 0) -> list[Stretch]:
+    parts = segments(recording)
+    ends = [stride_ends(*part, stride) for part in parts]
+    target = target_at(recording, np.concatenate(ends))
+    if missing := int(np.isnan(target[:, 0]).sum()):
+        log.warning(
+            "the target is NaN or infinite in %d of %d strides, which are left out.", missing, len(target)
+        )
+    targets = np.split(target, np.cumsum([len(own) for own in ends])[:-1])
+    return stretches_of(recording, stride, parts, targets, number)

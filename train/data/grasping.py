@@ -1,0 +1,122 @@
+"""The labels of Fabiani's task (ch. 4): the next bin's macro-state, and the object's shape and size."""
+
+import logging
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from ...errors import InputError
+from ...recordings import Recording
+from ...recordings.classes import Head, segments
+from .classes import events_of, head_of, held_at, one_hot
+from .continuous import stretches_of, stride_ends, stride_samples
+from .dataset import Dataset, Stretch
+from .settings import Settings
+from .task import any_task, assemble, check_alike
+
+log = logging.getLogger(__name__)
+MACRO_STATES = {
+    "waiting": ("start", "rest", "motor", "fixlon", "fix"),
+    "cue": (),
+    "planning": ("mem", "memory", "memorise"),
+    "movement": ("react", "go"),
+    "hold": ("rew", "reward"),
+    "end": ("intert",),
+}
+_MACRO = {name: macro for macro, names in MACRO_STATES.items() for name in (macro, *names)}
+OBJECT_STATES = ("cue", "planning", "movement")  # where shape and size are fitted and scored
+
+
+@dataclass(frozen=True)
+class GraspLabels(Settings):
+    heads: tuple[Literal["state", "shape", "size"], ...] = ()  # by default, all that the recording labels
+
+
+def _macro_states(recording: Recording) -> list[str]:
+    return [_MACRO.get(label.strip().casefold(), "") for label in recording.event_labels]
+
+
+def _objects(recording: Recording) -> dict[str, Sequence[str]]:
+    """Each event's shape and size. The German Primate Centre's `obj` has them as its two digits."""
+    tags = {name.casefold(): values for name, values in recording.event_tags.items()}
+    found: dict[str, Sequence[str]] = {name: tags[name] for name in ("shape", "size") if name in tags}
+    if found or not (codes := tags.get("obj") or tags.get("object")):
+        return found
+    standard = [code if re.fullmatch("[2-7][1-6]", code) else "" for code in codes]
+    if not any(standard):
+        return {"shape": codes}
+    return {"shape": [code[:1] for code in standard], "size": [code[1:] for code in standard]}
+
+
+def _stretches(recording: Recording, stride: int, number: int, heads: Sequence[Head]) -> list[Stretch]:
+    """One a trial. Where the file has no segments, a trial starts with each return to waiting."""
+    events, macro = events_of(recording), np.array(_macro_states(recording))
+    labels = {"state": macro.tolist(), **_objects(recording)}
+    order = np.argsort(events, kind="stable")
+    waits = macro[order] == "waiting"
+    starts = [] if recording.breaks else events[order][1:][waits[1:] & ~waits[:-1]].tolist()
+    rows = np.hstack(
+        [
+            one_hot(head, labels[head.name])
+            * np.where(np.isin(macro, OBJECT_STATES) | (head.name == "state"), 1, np.nan)[:, None]
+            for head in heads
+        ]
+    ).astype(np.float32)
+    aborted = np.isin(recording.event_tags.get("correct", [""] * len(events)), ["0", "False", "false"])
+    rows[aborted] = np.nan
+    parts = segments(recording, starts)
+    targets = [
+        held_at(recording, rows, np.minimum(stride_ends(start, stop, stride) + stride, stop - 1), start)
+        for start, stop in parts
+    ]
+    stretches = []
+    for stretch in stretches_of(recording, stride, parts, targets, number):
+        if stretch.labelled.any():
+            _, start, stop = stretch.origin
+            cued = np.flatnonzero((start <= events) & (events < stop) & np.isin(macro, OBJECT_STATES))[:1]
+            kind = [labels[head.name][event] for head in heads if head.name != "state" for event in cued]
+            stretches.append(replace(stretch, label=" ".join(kind)))
+    return stretches
+
+
+def grasping(recordings: Sequence[Recording], settings: GraspLabels) -> Dataset:
+    """Recordings without the task's state events are taken as any other model takes them."""
+    check_alike(recordings)
+    macros = [_macro_states(recording) for recording in recordings]
+    is_task = all(
+        len(set(own) - {""}) >= 3 and own.count("") <= len(own) / 2 and not recording.trial_samples
+        for own, recording in zip(macros, recordings, strict=True)
+    )
+    if not is_task or settings.trial_s or settings.states or recordings[0].target is not None:
+        if settings.heads:
+            raise InputError(
+                "the setting 'heads' needs the grasping task's state events, and no --window, --states or "
+                "--target. Leave it out, and these labels train one head."
+            )
+        return any_task(recordings, settings)
+    if settings.classes:
+        raise InputError(
+            "--classes does not apply to the grasping task's heads. Leave it out, or add --states."
+        )
+    found = {"state": Head("state", tuple(s for s in MACRO_STATES if any(s in own for own in macros)), True)}
+    objects = [_objects(recording) for recording in recordings]
+    for name in ("shape", "size"):
+        if (
+            all(name in own for own in objects)
+            and len(labels := {x for own in objects for x in own[name]} - {""}) > 1
+        ):
+            found[name] = head_of(name, labels, ordered=name == "size")
+    if "size" in found and not all(re.search(r"\d", size) for size in found["size"].classes):
+        log.warning("the sizes are left out, as their names give no order. Number them from the smallest.")
+        del found["size"]
+    if missing := [name for name in settings.heads if name not in found]:
+        raise InputError(
+            f"the recording does not label two kinds of {missing[0]}. Choose heads from: {', '.join(found)}."
+        )
+    heads = tuple(head for name, head in found.items() if name in (settings.heads or found))
+    stride = stride_samples(settings.stride_ms, recordings[0].rate_hz)
+    stretches = [_stretches(own, stride, number, heads) for number, own in enumerate(recordings)]
+    return assemble(recordings, stride, stretches, heads, by_trial=True)

@@ -1,0 +1,47 @@
+"""Set a test part aside, and check that the rest can be trained on."""
+
+import numpy as np
+
+from ...errors import InputError
+from .dataset import Dataset
+
+MIN_ROWS, MIN_TRIALS, MIN_TEST_ROWS = 50, 4, 2
+MAX_CHANNELS, MAX_OUTPUTS = 4096, 256
+
+
+def hold_out(data: Dataset, test_fraction: float) -> tuple[Dataset, Dataset | None]:
+    """The training and test parts, if they are fit for use."""
+    if not 0 <= test_fraction < 1:
+        raise InputError(f"the test fraction is {test_fraction}. Give one from 0 up to, but not, 1.")
+    training, test = data.split(test_fraction) if test_fraction else (data, None)
+    check_trainable(training)
+    if test and test.labelled_rows() < MIN_TEST_ROWS:
+        raise InputError(
+            "the held-out part has too few labels to score. Raise --test-fraction, or set it to 0."
+        )
+    return training, test
+
+
+def check_trainable(data: Dataset) -> None:
+    least, what = (MIN_TRIALS, "trials") if data.window else (MIN_ROWS, "labelled strides")
+    if (rows := data.labelled_rows()) < least:
+        raise InputError(
+            f"the training part has {rows} {what}, and {least} is the least that can be fitted. "
+            "Record for longer, or lower --test-fraction."
+        )
+    if data.width > MAX_CHANNELS or len(data.outputs) > MAX_OUTPUTS:
+        raise InputError(
+            f"{data.width} channels and {len(data.outputs)} outputs are past the limits of {MAX_CHANNELS} "
+            f"and {MAX_OUTPUTS}. Check that time runs down the rows, or choose fewer with --signal and "
+            "--target."
+        )
+    for output, span in zip(data.outputs, np.ptp(np.nan_to_num(data.targets), axis=0), strict=True):
+        if not span and data.heads:
+            raise InputError(
+                f"the training part has no example of the class {output!r}, or of any other. Lower "
+                "--test-fraction, or choose the classes with --classes."
+            )
+        if not span:
+            raise InputError(
+                f"the target {output!r} is constant in the training part. Choose others with --target."
+            )

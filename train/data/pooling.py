@@ -1,0 +1,39 @@
+"""Pool the trials of sessions with the nearest electrode depths (Angjelichinoski et al., section III-A)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...errors import InputError
+from ...recordings import Recording
+from ...settings import bounded
+from .dataset import Dataset
+from .settings import Settings
+from .task import trials
+
+
+@dataclass(frozen=True)
+class Pooling(Settings):
+    depths_mm: tuple[tuple[float, ...], ...] = ()  # each recording's electrode depths
+    pool_trials: int | None = bounded(None, 4, 10**7)
+
+
+def pooled(data: Dataset, sessions: int, settings: Pooling) -> Dataset:
+    """All of the first session's trials, then those of the nearest others until there are `pool_trials`."""
+    if not settings.depths_mm and settings.pool_trials is None:
+        return data
+    sizes = {len(depths) for depths in settings.depths_mm}
+    if settings.pool_trials is None or len(settings.depths_mm) != sessions or len(sizes) != 1 or 0 in sizes:
+        raise InputError(
+            f"pooling needs pool_trials, and in depths_mm one list of depths for each of the {sessions} "
+            "recordings, all of one length. Set both, or neither."
+        )
+    distances = np.linalg.norm(np.subtract(settings.depths_mm, settings.depths_mm[0]), axis=1)
+    nearest = sorted(data.stretches, key=lambda stretch: (distances[stretch.origin[0]], stretch.origin))
+    own = sum(stretch.origin[0] == 0 for stretch in nearest)
+    return data.with_stretches(nearest[: max(own, settings.pool_trials)])
+
+
+def pooled_trials(recordings: Sequence[Recording], settings: Pooling) -> Dataset:
+    return pooled(trials(recordings, settings), len(recordings), settings)

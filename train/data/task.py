@@ -1,0 +1,112 @@
+"""Decide what recordings ask of a model, and build its `Dataset`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from ...errors import InputError
+from ...recordings import Recording
+from ...recordings.classes import Head
+from ...recordings.contents import listing
+from .classes import head_of, state_stretches, trial_stretches, window_of, with_events
+from .continuous import continuous_stretches, stride_samples
+from .dataset import Dataset, Stretch
+from .settings import Settings
+
+
+def check_alike(recordings: Sequence[Recording]) -> None:
+    if not recordings:
+        raise InputError("there is no recording to train on. Give at least one.")
+    first = recordings[0]
+    for number, other in enumerate(recordings, 1):
+        for what, ours, theirs in (
+            ("channel count", first.signal.shape[1], other.signal.shape[1]),
+            ("rate", round(first.rate_hz, 1), round(other.rate_hz, 1)),
+            ("channels", first.channels, other.channels),
+            ("targets", first.target_names, other.target_names),
+            ("samples a trial", first.trial_samples, other.trial_samples),
+        ):
+            if ours != theirs:
+                raise InputError(
+                    f"recording {number} differs from the first in its {what}: {theirs} against {ours}. "
+                    "Choose what they share with --signal and --target, or train on them apart."
+                )
+
+
+def assemble(
+    recordings: Sequence[Recording],
+    stride: int,
+    stretches: Sequence[Sequence[Stretch]],
+    heads: tuple[Head, ...] = (),
+    **more: Any,
+) -> Dataset:
+    first = recordings[0]
+    names = [name if len(heads) == 1 else f"{head.name}:{name}" for head in heads for name in head.classes]
+    if not any(stretches):
+        raise InputError("no labelled window lies within the recording. Check --window and --rate.")
+    return Dataset(
+        tuple(stretch for own in stretches for stretch in own),
+        first.rate_hz,
+        stride,
+        tuple(names) or first.target_names,
+        first.channels,
+        tuple(name for recording in recordings for name in recording.bad_channels),
+        heads,
+        rate_known=first.rate_known,
+        **more,
+    )
+
+
+def _asks_for_classes(recordings: Sequence[Recording], settings: Settings) -> bool:
+    only_events = any(first.target is None and first.event_labels for first in recordings[:1])
+    return bool(settings.trial_s or settings.states or only_events)
+
+
+def _classified(recordings: Sequence[Recording], settings: Settings) -> tuple[list[Recording], Head, int]:
+    """The recordings with labelled events, their classes, and the stride."""
+    check_alike(recordings)
+    labelled = [with_events(recording, states=settings.states) for recording in recordings]
+    head = head_of("class", (label for own in labelled for label in own.event_labels), settings.classes)
+    return labelled, head, stride_samples(settings.stride_ms, labelled[0].rate_hz)
+
+
+def continuous(recordings: Sequence[Recording], settings: Settings) -> Dataset:
+    """For a model that takes nothing but a continuous target."""
+    check_alike(recordings)
+    if _asks_for_classes(recordings, settings):
+        raise InputError(
+            "this model decodes a continuous target, not classes. Name one with --target and leave out "
+            "--window and --states, or choose a classifier such as compact or pinsker."
+        )
+    stride = stride_samples(settings.stride_ms, recordings[0].rate_hz)
+    stretches = [continuous_stretches(own, stride, number) for number, own in enumerate(recordings)]
+    return assemble(recordings, stride, stretches, by_trial=bool(recordings[0].trial_samples))
+
+
+def trials(recordings: Sequence[Recording], settings: Settings) -> Dataset:
+    """For a model that classifies a window at each event."""
+    if settings.states:
+        raise InputError("this model classifies trials, not states. Leave out --states, or choose compact.")
+    recordings, head, stride = _classified(recordings, settings)
+    if not (settings.trial_s or recordings[0].trial_samples):
+        raise InputError(
+            f"the events ({listing(head.classes, 6)}) need a window. Give --window START END in seconds from "
+            "each event, or --states if each label holds until the next."
+        )
+    window = window_of(recordings[0], settings.trial_s)
+    stretches = [trial_stretches(own, stride, number, head, window) for number, own in enumerate(recordings)]
+    return assemble(recordings, stride, stretches, (head,), window=window, by_trial=True)
+
+
+def _states(recordings: Sequence[Recording], settings: Settings) -> Dataset:
+    if settings.trial_s:
+        raise InputError("--states labels every stride, and --window one window an event. Give only one.")
+    recordings, head, stride = _classified(recordings, settings)
+    stretches = [state_stretches(own, stride, number, head) for number, own in enumerate(recordings)]
+    return assemble(recordings, stride, stretches, (head,), by_trial=bool(recordings[0].trial_samples))
+
+
+def any_task(recordings: Sequence[Recording], settings: Settings) -> Dataset:
+    """States or trials if the settings ask for them. Else a continuous target comes before events."""
+    if not _asks_for_classes(recordings, settings):
+        return continuous(recordings, settings)
+    return _states(recordings, settings) if settings.states else trials(recordings, settings)

@@ -1,0 +1,98 @@
+"""Score a model over many splits: folds, or repeated draws of a few trials a class."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...errors import InputError
+from ...recordings import Recording
+from ...recordings.recording import RATE_TOLERANCE
+from ..data.dataset import Dataset
+from ..data.holdout import check_trainable, hold_out
+from ..data.pooling import Pooling
+from ..data.settings import Settings
+from ..models.table import find_model
+
+Split = tuple[Dataset, Dataset]  # to train on, and to test on
+
+
+@dataclass(frozen=True)
+class Plan:
+    test_fraction: float = 0.2
+    folds: int | None = None  # in place of the test fraction
+    leave_one_out: bool = False
+    repeats: int = 1  # over 1, trials are shuffled before each split
+
+
+def rates_differ(one: Dataset | Recording, other: Dataset) -> bool:
+    return one.rate_known and other.rate_known and abs(one.rate_hz / other.rate_hz - 1) > RATE_TOLERANCE
+
+
+def other_session(model: str, settings: Settings, recordings: Sequence[Recording], like: Dataset) -> Dataset:
+    """Recordings to test on, labelled as `like` is."""
+    classes = (
+        like.heads[0].classes if len(like.heads) == 1 and like.heads[0].name == "class" else settings.classes
+    )
+    if isinstance(settings, Pooling):
+        settings = replace(settings, depths_mm=(), pool_trials=None)
+    data = find_model(model).labels(recordings, replace(settings, classes=classes))
+    if rates_differ(data, like):
+        raise InputError(
+            f"the recording to test on differs in its rate: {data.rate_hz:g} against {like.rate_hz:g} Hz. "
+            "Resample it, or give one of the same rate."
+        )
+    for what in ("width", "channels", "stride", "outputs", "window"):
+        if getattr(data, what) != getattr(like, what):
+            raise InputError(
+                f"the recording to test on differs in its {what}: {getattr(data, what)} against "
+                f"{getattr(like, what)}. Give one of the same task and channels."
+            )
+    return data
+
+
+def _need_trials(data: Dataset, flag: str) -> None:
+    if not data.by_trial:
+        raise InputError(f"{flag} needs labelled trials, and this target is continuous. Use --folds instead.")
+
+
+def splits(data: Dataset, plan: Plan, seed: int, test: Dataset | None = None) -> Iterator[list[Split]]:
+    """For each repeat, the splits whose held-out parts are scored together."""
+    rng = np.random.default_rng(seed)
+    for _ in range(plan.repeats):
+        own = data
+        if plan.repeats > 1 and data.by_trial:
+            own = data.with_stretches(
+                [data.stretches[index] for index in rng.permutation(len(data.stretches))]
+            )
+        if test:
+            yield [(own, test)]
+        elif plan.leave_one_out:
+            _need_trials(data, "--leave-one-out")
+            yield [own.without({index}) for index in range(len(own.stretches))]
+        elif plan.folds:
+            yield [(rest, held) for rest, held in own.folds(plan.folds) if held.labelled_rows()]
+        else:
+            training, held = hold_out(own, plan.test_fraction)
+            if held is None:
+                raise InputError(
+                    "a test fraction of 0 leaves nothing to score. Give one above 0, or --folds."
+                )
+            yield [(training, held)]
+
+
+def first_of_each_class(data: Dataset, count: int | None) -> Dataset:
+    """`count` trials a class, or all for None, if they are fit to train on."""
+    if count is not None:
+        _need_trials(data, "--train-trials")
+        classes = data.trials_by_class()
+        if short := [label for label, own in classes.items() if len(own) < count]:
+            raise InputError(
+                f"the class {short[0]!r} has {len(classes[short[0]])} trials to train on, not {count}. "
+                "Lower --train-trials."
+            )
+        data = data.with_stretches(
+            [data.stretches[i] for i in sorted(i for own in classes.values() for i in own[:count])]
+        )
+    check_trainable(data)
+    return data

@@ -1,0 +1,96 @@
+"""Fit the first layers of a raw-signal decoder: offsets, rate, bad channels, scale and mains hum."""
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.signal import welch
+
+from ...errors import InputError
+from ...types import Bools, Floats
+from ..data.continuous import decimation
+from ..data.dataset import Dataset
+from ..layers.apply import apply_layers
+from ..layers.basic import Scale
+from ..layers.filters import Decimate, Difference, HumCanceller
+from ..layers.step import Step
+
+log = logging.getLogger(__name__)
+CLIP_SPREADS = 12.0  # artefacts are cut off here, before they reach a filter's state
+_MAX_HARMONICS = 6
+
+
+@dataclass(frozen=True)
+class Conditioning:
+    layers: list[Step]
+    data: Dataset  # after those layers: unit spread, and zero in bad channels
+    good: Bools
+    bad_channels: dict[str, str]  # name: reason
+
+
+def fit_conditioning(data: Dataset, *, flatten: bool, cancel_hum: bool) -> Conditioning:
+    width, layers = data.width, list[Step]()
+    if flatten:
+        layers.append(Difference(width))
+    else:
+        means = [stretch.signal.mean(axis=0, dtype=np.float64) for stretch in data.stretches]
+        layers.append(Scale.of(np.mean(means, axis=0), np.ones(width)))
+    if (factor := decimation(data.rate_hz)) > 1:
+        layers.append(Decimate(width, factor))
+    data = apply_layers(data, *layers)
+
+    levels = _levels(data)
+    reasons = _bad_channels(levels, {i for i in range(width) if data.channel_name(i) in data.marked_bad})
+    good = np.array([index not in reasons for index in range(width)])
+    if not good.any():
+        raise InputError("every channel is flat or marked bad in the training part. Check --signal.")
+    gain = good / np.where(good, np.median(levels, axis=0), 1)
+    later: list[Step] = [Scale.of(np.zeros(width), gain, CLIP_SPREADS)]
+    if cancel_hum and (lines_hz := _hum_lines(data, gain)):
+        later.append(HumCanceller.of(width, data.stride, lines_hz, data.rate_hz))
+    data = apply_layers(data, *later)
+    return Conditioning(layers + later, data, good, {data.channel_name(i): why for i, why in reasons.items()})
+
+
+def _levels(data: Dataset) -> Floats:
+    """Root mean square (blocks, channels), over blocks of a quarter of a second."""
+    block = max(8, round(data.rate_hz / 4))
+    return np.array(
+        [
+            np.sqrt(np.square(stretch.signal[start : start + block], dtype=np.float64).mean(axis=0))
+            for stretch in data.stretches
+            for start in range(0, max(1, len(stretch.signal) - block + 1), block)
+        ]
+    )
+
+
+def _bad_channels(levels: Floats, marked: set[int]) -> dict[int, str]:
+    usual = np.median(levels, axis=0)
+    flat = (usual == 0) | (np.ptp(levels, axis=0) <= 1e-6 * usual) & (len(levels) > 1)
+    reasons = {int(index): "flat" for index in np.flatnonzero(flat)}
+    if (~flat).sum() >= 4:  # fewer give nothing to compare with
+        bursts = np.quantile(levels, 0.995, axis=0) / np.where(flat, np.inf, usual)
+        for reason, suspect in (
+            ("bursts of noise", bursts > max(5, 3 * np.median(bursts[~flat]))),
+            ("far louder than the rest", usual > 8 * np.median(usual[~flat])),
+        ):
+            if suspect.mean() <= 0.25:  # more than that is another kind of electrode, not a fault
+                reasons |= {int(index): reason for index in np.flatnonzero(suspect & ~flat)}
+    return dict(sorted((reasons | dict.fromkeys(marked, "marked bad in the file")).items()))
+
+
+def _hum_lines(data: Dataset, gain: Floats) -> list[float]:
+    """The harmonics of 50 or 60 Hz that stand out of the training spectrum."""
+    signal = max((stretch.signal for stretch in data.stretches), key=len)[: round(30 * data.rate_hz)]
+    if data.rate_hz < 120 or len(signal) < 2 * data.rate_hz:
+        return []
+    hz, power = welch(signal * gain, data.rate_hz, nperseg=round(data.rate_hz), axis=0)
+    power = power.mean(axis=1)
+
+    def prominence(line_hz: float) -> float:
+        distance = np.abs(hz - line_hz)
+        return float(power[distance.argmin()] / np.median(power[(distance > 2) & (distance < 8)]))
+
+    harmonics = [[mains * n for n in range(1, _MAX_HARMONICS + 1)] for mains in (50.0, 60.0)]
+    found = [[f for f in lines if f < hz[-1] - 2 and prominence(f) > 2] for lines in harmonics]
+    return max(found, key=lambda lines: sum(map(prominence, lines)))

@@ -1,0 +1,179 @@
+"""Fit the non-parametric front end of Angjelichinoski et al., and check its model of the noise."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+from scipy.stats import kstwo, norm
+from sklearn.utils.extmath import randomized_svd
+
+from ...errors import InputError
+from ...settings import bounded
+from ...types import Floats, Ints, Json
+from ..data import charts
+from ..data.dataset import Dataset, Stretch
+from ..data.pooling import Pooling
+from ..layers.apply import apply_layers
+from ..layers.basic import Linear, Scale
+from ..layers.fourier import Fourier, JamesStein, Magnitudes, fourier_basis, pinsker_weights
+from ..layers.step import Step, assign
+from ..layers.window import picking
+from .front_end import FrontEnd
+from .lagged import FEATURE_CLIP, standardiser
+
+MAX_BASIS_VALUES, MAX_FEATURES = 1 << 24, 1 << 16
+_CHECKED_SEQUENCES, _SHOWN_SAMPLES = 1000, 100
+
+
+@dataclass(frozen=True)
+class FourierSettings(Pooling):
+    estimator: Literal["truncation", "pinsker", "james-stein"] = "truncation"
+    cutoff_hz: float = bounded(7.0, 0, 1e6)
+    coefficients: int | None = bounded(None, 1, 100_000)  # Q, in place of the cut-off
+    alpha: float = bounded(2.0, 0.1, 20)
+    mu: float | None = bounded(None, 1e-9, 1e100)  # by default the `a_l` that follows Q
+    kept_blocks: int = bounded(2, 0, 20)  # L
+    last_block: int | None = bounded(None, 0, 16)  # J; by default ⌊ln T⌋
+    level: Literal["auto", "keep", "drop"] = "auto"
+    components: int | None = bounded(None, 1, 10_000)  # of a PCA
+    standardise: bool = True
+
+
+def residuals(windows: Floats, count: int) -> Floats:
+    """What the truncation estimator (eq. 7) leaves of (…, T)."""
+    basis = fourier_basis(windows.shape[-1], count)
+    return np.asarray(windows - windows @ basis @ basis.T / len(basis))
+
+
+def noise_variances(windows: Floats, count: int) -> Floats:
+    """Each channel's ε² = σ² / T, from (trials, channels, T), taking all past `count` terms for noise."""
+    samples = windows.shape[-1]
+    return np.asarray(
+        np.square(residuals(windows, count)).sum(axis=2).mean(axis=0) / max(1, samples - count) / samples
+    )
+
+
+def _count(settings: FourierSettings, data: Dataset, samples: int) -> int:
+    most = samples - 1 + samples % 2  # the basis is orthonormal up to here
+    if settings.estimator == "james-stein":
+        last = int(math.log(samples)) if settings.last_block is None else settings.last_block
+        return min((2 << last) - 1, most)
+    by_cutoff = 2 * int(settings.cutoff_hz * samples / data.rate_hz) + 1 if data.rate_known else 9
+    return min(settings.coefficients or by_cutoff, most)
+
+
+def _estimator(settings: FourierSettings, data: Dataset, windows: Floats) -> list[Step]:
+    _, width, samples = windows.shape
+    count = _count(settings, data, samples)
+    weights: Floats = np.ones(count)
+    if settings.estimator == "pinsker":
+        mu = settings.mu or (count + 1 + (count + 1) % 2) ** settings.alpha
+        weights = pinsker_weights(settings.alpha, mu, samples - 1 + samples % 2)
+        count = len(weights)
+    if count * samples > MAX_BASIS_VALUES or count * width > MAX_FEATURES:
+        raise InputError(
+            f"{count} coefficients of {samples} samples and {width} channels are past the limits. Lower "
+            "cutoff_hz, or give a shorter --window."
+        )
+    # Without a high-pass filter, the level is an electrode's offset and drift, and differs from day to day.
+    steady = (
+        np.median(np.square(windows.mean(axis=2)).mean(axis=0) / windows.var(axis=2).mean(axis=0).clip(1e-30))
+        < 1
+    )
+    keep_level = settings.level == "keep" or (settings.level == "auto" and (bool(steady) or data.stride == 1))
+    layers: list[Step] = [Fourier(width, data.stride, samples, count, keep_level)]
+    if settings.estimator == "pinsker":
+        layers.append(Scale.of(np.zeros(width * count), np.tile(weights, width)))
+    if settings.estimator == "james-stein":
+        shrink = JamesStein(width * count, count, settings.kept_blocks)
+        assign(shrink.noise, noise_variances(windows, min(count, samples // 2 | 1))[:, None])
+        layers.append(shrink)
+    return layers
+
+
+def _at_window_end(data: Dataset, layers: list[Step]) -> Dataset:
+    """One row of features a trial."""
+    parts = [data.stretches[start : start + 200] for start in range(0, len(data.stretches), 200)]
+    ends = [
+        Stretch(s.signal[-1:].copy(), s.target[-1:], s.label, s.origin)
+        for part in parts
+        for s in apply_layers(data.with_stretches(part), *layers).stretches
+    ]
+    return replace(data, stretches=tuple(ends), stride=1, rate_hz=1 / data.step_s)
+
+
+def _reduction(features: Dataset, settings: FourierSettings) -> list[Step]:
+    """Each feature to unit spread, or else all by one factor, which keeps what the estimator did."""
+    scale = standardiser(features)
+    rows = np.concatenate([stretch.signal for stretch in features.stretches]) - scale.centre.numpy()
+    if not settings.standardise:
+        assign(scale.gain, np.full(features.width, 1 / max(float(rows.std()), 1e-30)))
+        scale = Scale.of(scale.centre.numpy(), scale.gain.numpy(), FEATURE_CLIP * features.width**0.5)
+    if settings.components is None or settings.components >= features.width:
+        return [scale]
+    rows *= scale.gain.numpy()
+    axes = randomized_svd(rows, min(settings.components, len(rows) - 1), random_state=0)[2].T
+    return [scale, Linear.of(axes / (rows @ axes).std())]
+
+
+def fit_fourier(data: Dataset, settings: FourierSettings, magnitudes: bool = False) -> FrontEnd:
+    assert data.window
+    windows = np.stack([stretch.signal[-data.window.samples :].T for stretch in data.stretches])
+    spread = np.median(windows.std(axis=2, dtype=np.float64), axis=0)
+    spread = np.where(spread > 0, spread, windows.std(axis=(0, 2), dtype=np.float64))  # sparse counts
+    bad = {data.channel_name(int(i)): "flat" for i in np.flatnonzero(spread == 0)}
+    bad |= dict.fromkeys(data.marked_bad, "marked bad in the file")
+    good = [index for index in range(data.width) if data.channel_name(index) not in bad]
+    if not good:
+        raise InputError("every channel is flat or marked bad in the training part. Check --signal.")
+    centre = windows.mean(axis=(0, 2), dtype=np.float64)[good]
+    windows = ((windows[:, good] - centre[:, None]) / spread[good, None]).astype(np.float32)
+    estimator = _estimator(settings, data, windows)
+    count = estimator[0].layout["count"]
+    layers = [*picking(data.width, good), Scale.of(centre, 1 / spread[good]), *estimator]
+    layers += [Magnitudes(len(good) * count, count)] if magnitudes else []
+    features = _at_window_end(data, layers)
+    reduction = _reduction(features, settings)
+    features = apply_layers(features, *reduction)
+
+    def cut(picks: Ints) -> list[Step]:
+        return [*layers, *reduction, *picking(features.width, picks.tolist())]
+
+    details = {"bad_channels": bad, "charts": residual_check(windows, count)}
+    return FrontEnd(features, cut, data.longest, details=details)
+
+
+def normal_share(noise: Floats) -> float:
+    """The share of (sequences, T) that a Kolmogorov-Smirnov test at 0.01 takes for normal, once scaled."""
+    samples = noise.shape[1]
+    cdf = norm.cdf(np.sort(noise, axis=1) / noise.std(axis=1, keepdims=True).clip(1e-30))
+    distance = np.abs(cdf - (np.arange(samples) + 0.5) / samples).max(axis=1) + 0.5 / samples
+    return float(np.mean(distance < kstwo.isf(0.01, samples)))
+
+
+def residual_check(windows: Floats, count: int) -> list[Json]:
+    """Section II-B7: is what the estimator discards white and Gaussian, as eq. 1 takes it to be?"""
+    sequences = windows.reshape(-1, windows.shape[-1])
+    sequences = sequences[:: len(sequences) // _CHECKED_SEQUENCES + 1]
+    counts = [q for q in range(3, 32, 4) if q <= sequences.shape[1] // 2]
+    if not counts:
+        return []
+    count = min(count, sequences.shape[1] // 2 | 1)
+    shown = residuals(sequences, count)[:, :_SHOWN_SAMPLES]
+    shown /= np.sqrt(np.square(shown).mean(axis=0)).clip(1e-30)
+    correlation = shown.T @ shown / len(shown)
+    note = (
+        f"After {count} coefficients, on training windows. The estimators take it to be white, which leaves "
+        f"only the diagonal. Neighbouring samples correlate by {np.diagonal(correlation, 1).mean():.2f}."
+    )
+    shares = {"training windows": (counts, [normal_share(residuals(sequences, q)) for q in counts])}
+    return [
+        charts.image("Correlation of the residual", note, ("sample", "sample"), correlation.round(2)),
+        charts.lines(
+            "Normality of the residual",
+            "The share of residuals that pass a Kolmogorov-Smirnov test at the 0.01 level.",
+            ("coefficients kept", "share"),
+            shares,
+        ),
+    ]

@@ -1,0 +1,171 @@
+"""Causal front ends: from features, spike counts or a raw signal to one standardised row a stride."""
+
+import logging
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Literal
+
+import numpy as np
+
+from ...errors import InputError
+from ...settings import bounded
+from ...types import Floats, Ints, Json
+from ..data.dataset import Dataset
+from ..data.settings import Settings
+from ..layers.apply import apply_layers
+from ..layers.basic import Linear, Scale
+from ..layers.filters import LowBand
+from ..layers.step import Branches, Step
+from ..layers.window import BandPower, Bins, picking
+from .conditioning import Conditioning, fit_conditioning
+from .connectivity.coefficients import MEMORY_S, coefficient_features
+from .connectivity.settings import MAX_SOURCES
+from .lagged import standardiser
+from .spatial import BETA_HZ, GAMMA_HZ, spoc_filters, unit_spread
+
+log = logging.getLogger(__name__)
+RAW_FROM_HZ = 100.0
+_DRIFT_S = 1.0  # the time constant of what the signed low-frequency front end takes for drift
+_Cut = Callable[[Ints], list[Step]]
+
+
+@dataclass(frozen=True)
+class FrontSettings(Settings):
+    front_end: Literal["auto", "features", "band-power", "low-frequency", "both", "connectivity"] = "auto"
+    bands_hz: tuple[tuple[float, float], ...] = ((0.1, 13), (13, 35), (35, 65), (65, 115), (115, 200))
+    spectrum_s: float = bounded(0.2, 0.001, 10)
+    connectivity_sources: int = bounded(8, 2, MAX_SOURCES)
+    connectivity_rate_hz: float = bounded(250.0, 1, 2000)
+
+
+@dataclass(frozen=True)
+class FrontEnd:
+    data: Dataset  # all its features
+    cut: _Cut  # the layers that give these features, in rising order, and compute no others
+    warmup_steps: int
+    raw: bool = False
+    details: Json = field(default_factory=dict)
+
+    @property
+    def layers(self) -> list[Step]:
+        return self.cut(np.arange(self.data.width))
+
+
+def is_counts(data: Dataset) -> bool:
+    """Whole numbers, none negative and many zero. An amplifier's unsigned integers are seldom zero."""
+    sample = np.concatenate([stretch.signal[:5000] for stretch in data.stretches[:20]])
+    return bool(sample.min() == 0 and (sample == sample.round()).all() and (sample == 0).mean() > 0.02)
+
+
+def is_raw(data: Dataset) -> bool:
+    return data.rate_hz >= RAW_FROM_HZ and data.stride > 1 and not is_counts(data)
+
+
+def standardised(data: Dataset, cut: _Cut, count: int) -> tuple[Dataset, _Cut]:
+    """All `count` features with zero mean and unit spread, and the cut that ends in that scaling."""
+    layers = cut(np.arange(count))
+    features = apply_layers(data, *layers)
+    scale = standardiser(features)
+    if not scale.gain.any():
+        raise InputError("every channel is constant or marked bad in the training part. Check --signal.")
+
+    def scaled(picks: Ints) -> list[Step]:
+        return [*cut(picks), Scale.of(scale.centre.numpy()[picks], scale.gain.numpy()[picks], scale.limit)]
+
+    return apply_layers(features, scale), scaled
+
+
+def _as_given(data: Dataset) -> FrontEnd:
+    good = np.array([i for i in range(data.width) if data.channel_name(i) not in data.marked_bad], int)
+    if not len(good):
+        raise InputError("every channel is marked bad in the file. Check --signal.")
+
+    def cut(picks: Ints) -> list[Step]:
+        bins = [Bins(data.width, data.stride)] if data.stride > 1 else []
+        return [*bins, *picking(data.width, good[picks].tolist())]
+
+    bad = dict.fromkeys(data.marked_bad, "marked bad in the file")
+    return FrontEnd(*standardised(data, cut, len(good)), 1, details={"bad_channels": bad})
+
+
+def _band_power(clean: Dataset, good: Ints, extra: Floats, settings: FrontSettings) -> tuple[_Cut, int]:
+    """Of each good channel, then of each of the `extra` spatial filters."""
+    window = round(settings.spectrum_s * clean.rate_hz)
+    filters = np.hstack([np.eye(clean.width)[:, good], extra])
+
+    def power(width: int) -> BandPower:
+        return BandPower.of(width, clean.stride, window, settings.bands_hz, clean.rate_hz)
+
+    bands = power(1).layout["bands"]
+    if not bands:
+        raise InputError(
+            f"none of the bands {settings.bands_hz} holds a frequency at {clean.rate_hz:g} Hz. Set bands_hz "
+            "below half the rate, a longer spectrum_s, or front_end='features'."
+        )
+
+    def cut(picks: Ints) -> list[Step]:
+        used, place = np.unique(picks // bands, return_inverse=True)
+        plain = used.max() < len(good)
+        spatial = picking(clean.width, good[used].tolist()) if plain else [Linear.of(filters[:, used])]
+        return [
+            *spatial,
+            power(len(used)),
+            *picking(len(used) * bands, (place * bands + picks % bands).tolist()),
+        ]
+
+    return cut, filters.shape[1] * bands
+
+
+def _low_frequency(clean: Dataset, good: Ints) -> tuple[_Cut, int]:
+    leak = math.exp(-1 / (_DRIFT_S * clean.rate_hz))
+
+    def cut(picks: Ints) -> list[Step]:
+        return [*picking(clean.width, good[picks].tolist()), LowBand(len(picks), clean.stride, leak)]
+
+    return cut, len(good)
+
+
+def _raw(conditioning: Conditioning, cut: _Cut, count: int, warmup_s: float) -> FrontEnd:
+    features, scaled = standardised(conditioning.data, cut, count)
+    return FrontEnd(
+        features,
+        lambda picks: [*conditioning.layers, *scaled(picks)],
+        math.ceil(warmup_s / features.step_s),
+        raw=True,
+        details={"bad_channels": conditioning.bad_channels},
+    )
+
+
+def fit_front_end(
+    data: Dataset, settings: FrontSettings, for_raw: str = "band-power", *, spoc: bool = False
+) -> FrontEnd:
+    """`for_raw` is what `auto` means on a raw signal. `spoc` adds filters fitted to a continuous target."""
+    kind = settings.front_end if settings.front_end != "auto" else for_raw if is_raw(data) else "features"
+    if kind == "features":
+        return _as_given(data)
+    # A window starts from a fresh state, where the notches would have no time to settle.
+    conditioning = fit_conditioning(data, flatten=kind != "connectivity", cancel_hum=data.window is None)
+    clean, good = conditioning.data, np.flatnonzero(conditioning.good)
+    if kind == "connectivity":
+        sources, rate_hz = settings.connectivity_sources, settings.connectivity_rate_hz
+        return _raw(conditioning, *coefficient_features(clean, sources, rate_hz), MEMORY_S)
+    extra: Floats = np.zeros((clean.width, 0))
+    if spoc and not data.heads and kind != "low-frequency":
+        banks = (
+            spoc_filters(clean, GAMMA_HZ, rising=2, falling=0),
+            spoc_filters(clean, BETA_HZ, rising=0, falling=1),
+        )
+        extra = unit_spread(np.hstack(banks), clean)
+    parts = [] if kind == "low-frequency" else [_band_power(clean, good, extra, settings)]
+    parts += [] if kind == "band-power" else [_low_frequency(clean, good)]
+    edges = np.cumsum([0, *(count for _, count in parts)])
+
+    def cut(picks: Ints) -> list[Step]:
+        own = [picks[(low <= picks) & (picks < high)] - low for low, high in pairwise(edges)]
+        return Branches.of(
+            [part(p) for (part, _), p in zip(parts, own, strict=True) if len(p)], average=False
+        )
+
+    return _raw(conditioning, cut, int(edges[-1]), settings.spectrum_s)

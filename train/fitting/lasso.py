@@ -1,0 +1,127 @@
+"""LassoLars over lagged features: the penalty by cross-validation, and groups ranked along the path."""
+
+import logging
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.linear_model import lars_path_gram
+
+from ...errors import InputError
+from ...progress import progress
+from ...types import Bools, Floats, Ints
+from ..features.lagged import Lagged
+
+log = logging.getLogger(__name__)
+FOLDS = 3  # contiguous in time, as neighbouring rows share most of their window
+FALLBACK_PENALTY = 0.2  # of the penalty that keeps nothing
+_PENALTIES = np.geomspace(1, 0.002, 50)  # for targets and features of unit spread
+
+
+@dataclass(frozen=True)
+class Search:
+    screen: int  # only this many best-correlated columns enter a fit
+    max_features: int  # an output
+    ridge: float = 0.0  # an L2 penalty, as this many examples' worth: it fades as recordings grow
+
+
+@dataclass(frozen=True, eq=False)
+class LassoPath:
+    picks: Ints
+    penalties: Floats  # falling
+    weights: Floats  # (picks, penalties)
+    column_means: Floats
+    target_mean: float
+
+    def at(self, penalty: float) -> tuple[Floats, float]:
+        """Weights and bias. The path is linear between its knots, and stays put past its end."""
+        place = np.interp(-penalty, -self.penalties, np.arange(len(self.penalties)))
+        knot, share = int(place), place % 1
+        weights = self.weights[:, knot] * (1 - share) + self.weights[:, int(np.ceil(place))] * share
+        return weights, float(self.target_mean - self.column_means @ weights)
+
+
+@dataclass(frozen=True, eq=False)
+class Sparse:
+    """A linear decoder on the union of all outputs' features."""
+
+    picks: Ints  # sorted
+    weight: Floats  # (picks, outputs)
+    bias: Floats
+
+
+def lasso_paths(
+    design: Lagged, y: Floats, search: Search, allowed: Bools | None = None
+) -> Iterator[LassoPath]:
+    """One path an output, over the `allowed` features."""
+    strength = np.abs(design.covariances(y))
+    if allowed is not None:
+        strength *= np.tile(allowed, design.length)[:, None]
+    for output, target in enumerate(y.T):
+        picks = np.sort(np.argsort(-strength[:, output])[: search.screen])
+        picks = picks[strength[picks, output] > 0] if strength[:, output].any() else picks
+        x = design.columns(picks)
+        means = x.mean(axis=0)
+        x -= means
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ConvergenceWarning)  # it drops collinear columns, and says so
+            penalties, _, weights = lars_path_gram(
+                (x.T @ (target - target.mean()).astype(np.float32)).astype(np.float64),
+                x.T @ x + search.ridge * np.eye(len(picks)),
+                n_samples=len(x),
+                method="lasso",
+                max_iter=2 * search.max_features,
+                alpha_min=_PENALTIES[-1] / 2,
+            )
+        within = np.maximum.accumulate((weights != 0).sum(axis=0)) <= search.max_features
+        yield LassoPath(picks, penalties[within], weights[:, within], means, float(target.mean()))
+
+
+def cross_validate(design: Lagged, y: Floats, search: Search) -> Floats:
+    """Each output's best penalty, or NaN where none beats a constant. Screening happens inside each fold."""
+    errors = np.zeros((y.shape[1], len(_PENALTIES)))
+    everything = np.arange(len(y))
+    with progress("LassoLars", FOLDS * y.shape[1]) as bar:
+        for held in np.array_split(everything, FOLDS):
+            rest = np.setdiff1d(everything, held)
+            for output, path in enumerate(lasso_paths(design.examples(rest), y[rest], search)):
+                weights, biases = zip(*map(path.at, _PENALTIES), strict=True)
+                predicted = design.examples(held).columns(path.picks) @ np.transpose(weights) + biases
+                errors[output] += np.square(predicted - y[held, output, None]).sum(axis=0)
+                bar.update()
+    return np.where(errors.min(axis=1) < 0.98 * errors[:, 0], _PENALTIES[errors.argmin(axis=1)], np.nan)
+
+
+def solve(paths: list[LassoPath], penalties: Floats) -> Sparse:
+    """All outputs at their penalties. One that would keep nothing takes the fallback penalty."""
+    solutions = []
+    for path, penalty in zip(paths, penalties, strict=True):
+        weights, bias = path.at(
+            penalty if penalty < path.penalties[0] else FALLBACK_PENALTY * path.penalties[0]
+        )
+        if not weights.any():
+            raise InputError(
+                "no feature varies with the target, so the decoder would be constant. Check --signal."
+            )
+        solutions.append((path.picks[weights != 0], weights[weights != 0], bias))
+    picks = np.unique(np.concatenate([own for own, _, _ in solutions]))
+    weight = np.zeros((len(picks), len(paths)), np.float32)
+    for output, (own, weights, _) in enumerate(solutions):
+        weight[np.searchsorted(picks, own), output] = weights
+    return Sparse(picks, weight, np.array([bias for _, _, bias in solutions], np.float32))
+
+
+def rank_groups(paths: list[LassoPath], groups: Ints) -> Ints:
+    """Groups of features, in the order in which they enter the paths. `groups` gives each feature's.
+
+    Each output's first group comes before any output's second, so that a budget starves none.
+    """
+    entry = np.zeros((len(paths), groups.max() + 1))
+    for own, path in zip(entry, paths, strict=True):
+        penalties = ((path.weights[:, 1:] != 0) * path.penalties[:-1]).max(axis=1, initial=0)
+        np.maximum.at(own, groups[path.picks % len(groups)], penalties)
+        own[own.argmax()] += 1
+    best = entry.max(axis=0)
+    return np.argsort(-best, kind="stable")[: np.count_nonzero(best)]

@@ -1,0 +1,48 @@
+"""Losses of (outputs, targets) at labelled rows."""
+
+from collections.abc import Callable
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ...recordings.classes import head_columns
+from ..data.dataset import Dataset
+
+Loss = Callable[[Tensor, Tensor], Tensor]
+
+
+def scaled_error(spread: Tensor) -> Loss:
+    """Mean square error with each output in units of its spread."""
+    return lambda outputs, targets: ((outputs - targets) / spread).square().mean()
+
+
+def cross_entropy(data: Dataset, balance: bool) -> Loss:
+    """Summed over the heads, each on the rows that label it. `balance` gives every class equal weight.
+
+    An ordered head also pays the squared earth mover's distance, so a near miss costs less than a far one.
+    """
+    counts = np.nansum(data.targets, axis=0).clip(1)
+    weights = torch.tensor(1 / counts if balance else np.ones_like(counts))
+    heads = head_columns(data.heads)
+
+    def loss(outputs: Tensor, targets: Tensor) -> Tensor:
+        total = outputs[:0].sum()
+        for head, columns in heads:
+            known = targets[:, columns.start].isfinite()
+            ours, true = outputs[known, columns], targets[known, columns]
+            each = -(true * (ours + 1e-12).log()).sum(dim=1)
+            if head.ordered:
+                each = each + (ours - true).cumsum(dim=1).square().sum(dim=1)
+            shares = true @ weights[columns]
+            total = total + (each * shares).sum() / shares.sum().clamp(min=1e-30)
+        return total
+
+    return loss
+
+
+def loss_for(data: Dataset, balance: bool = False) -> Loss:
+    if data.heads:
+        return cross_entropy(data, balance)
+    spread = data.targets.std(axis=0, dtype=np.float64)
+    return scaled_error(torch.tensor(np.where(spread > 0, spread, 1), dtype=torch.float32))

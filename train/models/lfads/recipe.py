@@ -1,0 +1,92 @@
+"""`lfads`: a forward student of Li's offline autoencoder, with a read-out of its factors."""
+
+from dataclasses import asdict, replace
+
+import torch
+
+from ....errors import InputError
+from ....types import Floats, Json
+from ...data import charts
+from ...data.dataset import Dataset
+from ...data.task import any_task
+from ...evaluation.scores import headline, score
+from ...features.front_end import fit_front_end
+from ...fitting.result import Fitted
+from ...layers.apply import apply_layers
+from ...layers.cost import int8_bytes
+from ...layers.rnn import set_rnn_window
+from ...layers.step import Chain
+from ..model import Model
+from . import causal
+from .components import CAUSAL, OFFLINE, RAW, trajectory_charts, variance_chart, variance_shares
+from .offline import Offline
+from .settings import LfadsSettings
+
+
+def within_budget(data: Dataset, settings: LfadsSettings) -> LfadsSettings:
+    """The settings with a student small enough for `max_kb`."""
+    if settings.max_kb is None:
+        return settings
+    front = fit_front_end(data, settings)
+    factors = min(settings.factors, front.data.width) * (2 if data.window else 1)
+    units = settings.units
+    with torch.random.fork_rng(devices=[]):
+        while units:
+            student = causal.new_student(front.data.width, factors, replace(settings, units=units))
+            needed = int8_bytes(Chain([*front.layers, *student, *causal.new_read_out(factors, data)]))
+            if needed <= settings.max_kb * 1000:
+                return replace(settings, units=units)
+            units = int(units * 0.9)
+    fourier = " or spectrum_s, which sizes the Fourier matrix" if front.raw else ""
+    raise InputError(
+        f"even a student of one unit needs {needed / 1000:.1f} kB, over the budget of {settings.max_kb:g} "
+        f"kB. Raise --max-kb, or lower factors{fourier}."
+    )
+
+
+def _scores_chart(test: Dataset, offline: Floats, deployed: Floats) -> Json:
+    (name, ahead), (_, behind) = (
+        headline(score(own, test.targets, test.heads)) for own in (offline, deployed)
+    )
+    return charts.table(
+        "Offline and causal scores",
+        "Both are held out. The offline model reads signal from after the moment that it decodes.",
+        [["model", name, "can be deployed"], [OFFLINE, ahead, "no"], [CAUSAL, behind, "yes: this run"]],
+    )
+
+
+def fit(data: Dataset, settings: LfadsSettings, seed: int) -> Fitted:
+    settings = within_budget(data, settings)
+    model = Offline(data, settings, seed)
+    front, features = model.front, model.front.data
+    factors = causal.with_trial_means(model.factors(features))
+    student = causal.fit_student(features, factors, settings, seed)
+    versions = {
+        RAW: features,
+        OFFLINE: model.denoised(factors),
+        CAUSAL: model.denoised(apply_layers(features, student)),
+    }
+    note = "On the training part, and before any label was used."
+    shares = {name: variance_shares(own) for name, own in versions.items()}
+    network = Chain([*front.layers, *causal.fit_decoder(student, features, settings, seed)])
+    if data.window:
+        set_rnn_window(network, None, data.longest)
+
+    def offline(test: Dataset) -> tuple[dict[str, Floats], list[Json]]:
+        with torch.random.fork_rng(devices=[]):
+            torch.manual_seed(seed)
+            read_out = causal.fit_read_out(factors, settings, seed)
+        rows = causal.with_trial_means(model.factors(model.features(test))).decoded(read_out)
+        return {OFFLINE: rows}, [_scores_chart(test, rows, test.decoded(network))]
+
+    details = front.details | {
+        "history": asdict(model.history),
+        "emissions": "poisson" if model.network.poisson else "gaussian",
+        "charts": [variance_chart(shares, note), *trajectory_charts(versions, note)],
+    }
+    memory = causal.memory_steps(data)
+    warmup = max(data.longest, front.warmup_steps) if data.window else front.warmup_steps + memory
+    return Fitted(network, warmup, details=details, offline=offline)
+
+
+MODEL = Model(LfadsSettings, fit, any_task, baselines=("ridge",))

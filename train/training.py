@@ -1,0 +1,94 @@
+"""`train`: split, fit, and score beside the baselines."""
+
+import logging
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from ..atomic import atomic_folder
+from ..errors import InputError
+from ..progress import warnings_logged
+from ..recordings import Recording
+from ..types import Floats, Json
+from .data.dataset import Dataset
+from .data.holdout import hold_out
+from .data.settings import Settings
+from .data.targets import clean_targets
+from .features.front_end import FrontSettings
+from .fitting.result import Fitted
+from .layers.cost import int8_bytes
+from .models.table import find_model, settings_for
+from .outcome import Outcome, write_run
+from .run import INFO
+
+log = logging.getLogger(__name__)
+
+
+def check_seed(seed: int) -> None:
+    if not 0 <= seed < 2**31:
+        raise InputError(f"the seed is {seed}. Give one from 0 to {2**31 - 1}.")
+
+
+def fit(name: str, data: Dataset, settings: Settings, seed: int) -> Fitted:
+    with torch.random.fork_rng(devices=[]):
+        torch.manual_seed(seed)
+        return find_model(name).fit(clean_targets(data, settings), settings, seed)
+
+
+def train(
+    recordings: Sequence[Recording],
+    out: Path,
+    name: str,
+    choices: Mapping[str, Any],
+    test_fraction: float,
+    seed: int,
+    sources: Sequence[str],
+) -> Json:
+    started = time.monotonic()
+    settings = settings_for(name, choices)
+    check_seed(seed)
+    with warnings_logged() as warnings:
+        training, test = hold_out(find_model(name).labels(recordings, settings), test_fraction)
+    with atomic_folder(out, INFO) as folder:
+        log.info("fitting %s on %s of %d channels", name, training.amount, training.width)
+        with warnings_logged() as later:
+            fitted = fit(name, training, settings, seed)
+            if settings.max_kb is not None and (size := int8_bytes(fitted.network) / 1000) > settings.max_kb:
+                log.warning(
+                    "%s does not prune to a budget, and needs about %.1f kB. "
+                    "Give it fewer inputs, or choose compact.",
+                    name,
+                    size,
+                )
+        for channel, reason in fitted.details.get("bad_channels", {}).items():
+            log.info("left out channel %s: %s", channel, reason)
+        decoded = _baselines(name, settings, training, test, seed) if test else {}
+        provenance = {"recordings": list(sources), "seed": seed}
+        outcome = Outcome(
+            name, asdict(settings), fitted, training, test, decoded, warnings + later, provenance
+        )
+        summary = write_run(outcome, folder, out)
+    return summary | {"seconds": time.monotonic() - started}
+
+
+def _baselines(
+    name: str, settings: Settings, training: Dataset, test: Dataset, seed: int
+) -> dict[str, Floats]:
+    """Each baseline's held-out outputs, with the settings that it shares with the model."""
+    decoded = {}
+    for other in find_model(name).baselines:
+        log.info("fitting the baseline %s", other)
+        kind = find_model(other).settings
+        common = next(
+            k for k in (kind, FrontSettings, Settings) if isinstance(settings, k) and issubclass(kind, k)
+        )
+        values = {field.name: getattr(settings, field.name) for field in fields(common)}
+        try:
+            decoded[other] = test.decoded(fit(other, training, kind(**values), seed).network)
+        except InputError as error:  # the model itself has been fitted, and must not be lost
+            log.warning("the baseline %s is left out: %s", other, error)
+    return decoded

@@ -1,0 +1,223 @@
+"""`adapt`: from a run folder and a short new recording to another run folder."""
+
+import logging
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from ...atomic import atomic_folder
+from ...errors import InputError
+from ...progress import warnings_logged
+from ...recordings import Recording
+from ...recordings.classes import segments, whole_strides
+from ...settings import from_table
+from ...train.data import charts
+from ...train.data.continuous import bridged
+from ...train.data.dataset import Dataset, Stretch
+from ...train.data.holdout import MIN_ROWS, hold_out
+from ...train.data.settings import Settings
+from ...train.data.targets import clean_targets
+from ...train.data.task import check_alike
+from ...train.evaluation.protocols import first_of_each_class, other_session, rates_differ
+from ...train.fitting.result import Fitted
+from ...train.layers.step import Chain
+from ...train.models.table import find_model, settings_for
+from ...train.outcome import Outcome, write_run
+from ...train.run import INFO, Run
+from ...train.training import check_seed, fit
+from ...types import Json
+from .mapping import Transferred, TransferSettings, random_control, transfer
+from .scaling import rescaled
+
+log = logging.getLogger(__name__)
+_LABEL_SETTINGS = ("trial_s", "states")
+
+
+@dataclass(frozen=True)
+class Request:
+    fine_tune: bool = False
+    labels: bool = True  # use them if the recording has any
+    baselines: bool = True
+    test_fraction: float = 0.2
+    train_trials: int | None = None
+    seed: int = 0
+
+
+def adapt(
+    folder: Path,
+    recordings: Sequence[Recording],
+    out: Path,
+    request: Request,
+    choices: Mapping[str, Any],
+    sources: Sequence[str] = (),
+    test_on: Sequence[Recording] = (),
+) -> Json:
+    started, run = time.monotonic(), Run.open(folder)
+    check_seed(request.seed)
+    check_alike(recordings)
+    if out.resolve() == folder.resolve():
+        raise InputError(f"--out would replace {folder}, the run to adapt. Choose another folder.")
+    first = recordings[0]
+    if rates_differ(first, run.calibration):
+        raise InputError(
+            f"the recording is at {first.rate_hz:g} Hz, and {folder} was trained at {run.info.rate_hz:g} Hz. "
+            "Resample it, or train on it from scratch."
+        )
+    schedule = from_table(
+        TransferSettings, {k: v for k, v in choices.items() if k not in _LABEL_SETTINGS}, "adapt"
+    )
+    has_classes = bool(first.event_labels and run.info.heads)  # mere markers do not label a continuous task
+    labelled = request.labels and (first.target is not None or has_classes)
+    if not labelled and (request.fine_tune or request.train_trials or test_on):
+        raise InputError("--fine-tune, --train-trials and --test-on need labels. Name them with --target.")
+    with atomic_folder(out, INFO) as temporary, torch.random.fork_rng(devices=[]):
+        torch.manual_seed(request.seed)
+        with warnings_logged() as warnings:
+            if labelled:
+                settings = _settings(run, {k: v for k, v in choices.items() if k in _LABEL_SETTINGS})
+                outcome = _with_labels(run, settings, schedule, request, recordings, test_on)
+            else:
+                outcome = _without_labels(run, recordings)
+        provenance = {
+            "recordings": list(sources),
+            "seed": request.seed,
+            "adapted_from": folder.resolve().name,
+        }
+        summary = write_run(replace(outcome, warnings=warnings, provenance=provenance), temporary, out)
+    method = "scaling" if not labelled else "fine-tuned" if request.fine_tune else "map"
+    return summary | {"method": method, "seconds": time.monotonic() - started}
+
+
+def _settings(run: Run, changes: Mapping[str, Any]) -> Settings:
+    """The run's own, with its classes, and without the pooling of its own sessions."""
+    kept = {
+        name: value for name, value in run.info.settings.items() if name not in ("depths_mm", "pool_trials")
+    }
+    if [head.name for head in run.info.heads] == ["class"]:
+        kept["classes"] = run.info.heads[0].classes
+    return settings_for(run.info.model, kept | dict(changes))
+
+
+def _check_task(run: Run, data: Dataset) -> None:
+    old = run.calibration
+    renamed = (
+        not old.heads and not set(old.outputs) & set(data.outputs) and len(old.outputs) == len(data.outputs)
+    )
+    for what, ours, theirs in (
+        ("outputs", old.outputs, old.outputs if renamed else data.outputs),
+        ("samples a window", old.window and old.window.samples, data.window and data.window.samples),
+        ("samples a stride", old.stride, data.stride),
+    ):
+        if ours != theirs:
+            raise InputError(
+                f"the recording differs from the run in its {what}: {theirs} against {ours}. Choose the same "
+                "task with --target and --window, or train from scratch."
+            )
+
+
+def _with_labels(
+    run: Run,
+    settings: Settings,
+    schedule: TransferSettings,
+    request: Request,
+    recordings: Sequence[Recording],
+    test_on: Sequence[Recording],
+) -> Outcome:
+    model, old, burn_in, seed = run.info.model, run.calibration, run.info.warmup_steps, request.seed
+    data = find_model(model).labels(recordings, settings)
+    _check_task(run, data)
+    training, test = hold_out(data, 0 if test_on else request.test_fraction)
+    test = other_session(model, settings, test_on, data) if test_on else test
+    training = first_of_each_class(training, request.train_trials)
+    log.info("mapping %d channels onto %s, from %s", training.width, model, training.amount)
+    cleaned = clean_targets(training, settings)
+    *earlier, result = transfer(run.network, old, cleaned, schedule, burn_in, seed, request.fine_tune)
+    others = {"map only": earlier[0].network} if earlier else {}
+    if test and request.baselines:
+        if (old.width, old.channels) == (data.width, data.channels):
+            others["not adapted"] = run.network
+        log.info("fitting the random-network control, and %s from scratch", model)
+        if control := random_control(run.network, old, schedule, burn_in, seed):
+            (mapped,) = transfer(control, old, cleaned, schedule, burn_in, seed, False)
+            others["random network"] = mapped.network
+        try:
+            others["from scratch"] = fit(model, training, settings, seed).network
+        except InputError as error:
+            log.warning("training from scratch is left out: %s", error)
+    details = {"history": asdict(result.history), "charts": [_map_chart(result, old, training)]}
+    decoded = {name: test.decoded(network) for name, network in others.items() if test}
+    fitted = Fitted(result.network, burn_in, details=details | _left_out(training))
+    return Outcome(model, asdict(settings), fitted, training, test, decoded)
+
+
+def _left_out(data: Dataset) -> Json:
+    for channel in dict.fromkeys(data.marked_bad):
+        log.info("left out channel %s: marked bad in the file", channel)
+    return {"bad_channels": dict.fromkeys(data.marked_bad, "marked bad in the file")}
+
+
+def _map_chart(result: Transferred, old: Dataset, new: Dataset) -> Json:
+    return charts.image(
+        "The learnt map",
+        f"Weights between standardised channels. It started from: {result.start}.",
+        ("the run's channels", "new channels"),
+        result.weight.round(3),
+        [new.channel_name(index) for index in range(new.width)],
+        [old.channel_name(index) for index in result.sources],
+    )
+
+
+def _columns(old: Dataset, recording: Recording) -> list[int]:
+    names, count = [name.casefold() for name in recording.channels], recording.signal.shape[1]
+    if old.channels and all(name.casefold() in names for name in old.channels):
+        return [names.index(name.casefold()) for name in old.channels]
+    if count != old.width or (names and old.channels):
+        raise InputError(
+            f"without labels only the scaling can be adapted, which needs the run's {old.width} channels, "
+            f"and these {count} are others. Name labels with --target, to learn a map."
+        )
+    return list(range(count))
+
+
+def _unlabelled(run: Run, recordings: Sequence[Recording]) -> Dataset:
+    """Whole strides, or for a trial classifier one window after another."""
+    old, stretches, bad = run.calibration, [], []
+    for number, recording in enumerate(recordings):
+        columns, parts = _columns(old, recording), segments(recording)
+        marked = {recording.channels.index(name) for name in recording.bad_channels}
+        bad += [old.channel_name(index) for index, column in enumerate(columns) if column in marked]
+        signal = bridged(recording.signal[:, columns], parts)[0]
+        for start, stop in parts:
+            length = old.window.samples if old.window else (stop - start) // old.stride * old.stride
+            for first in range(start, stop - length + 1, length) if length else ():
+                samples = whole_strides(signal[first : first + length], old.stride)
+                target = np.zeros((len(samples) // old.stride, len(old.outputs)), np.float32)
+                target[: -1 if old.window else 0] = np.nan
+                stretches.append(Stretch(samples, target, origin=(number, first, first + length)))
+    if sum(len(stretch.target) for stretch in stretches) < MIN_ROWS:
+        raise InputError(f"the recording has under {MIN_ROWS} usable strides. Record for longer.")
+    return replace(old.with_stretches(stretches), marked_bad=tuple(bad))
+
+
+def _self_labelled(network: Chain, data: Dataset) -> Dataset:
+    """Export checks a graph at labelled rows, so the decoder's outputs stand in. They are never scored."""
+    rows = network.streams([stretch.signal for stretch in data.stretches])
+    return data.with_stretches(
+        [replace(s, target=s.target + own) for s, own in zip(data.stretches, rows, strict=True)]
+    )
+
+
+def _without_labels(run: Run, recordings: Sequence[Recording]) -> Outcome:
+    data = _unlabelled(run, recordings)
+    log.info("no labels: estimating the input scaling again, from %s", data.amount)
+    network = rescaled(run.network, run.calibration, data)
+    fitted = Fitted(network, run.info.warmup_steps, details=_left_out(data))
+    training = _self_labelled(network, data)
+    return Outcome(
+        run.info.model, run.info.settings, fitted, training, None, {}, ranges=run.info.output_ranges
+    )

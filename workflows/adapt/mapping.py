@@ -1,0 +1,164 @@
+"""Elango's two steps: learn an affine map into a frozen network, then optionally fine-tune everything."""
+
+import copy
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from ...settings import bounded
+from ...train.data.dataset import Dataset
+from ...train.fitting.adam import History, fit_adam, validation_loss
+from ...train.fitting.batches import batches_for
+from ...train.fitting.losses import loss_for
+from ...train.fitting.networks import supervised, validation_part
+from ...train.fitting.schedule import Schedule
+from ...train.layers.apply import apply_layers
+from ...train.layers.basic import Linear
+from ...train.layers.folding import fold
+from ...train.layers.rnn import set_rnn_window
+from ...train.layers.step import Branches, Chain, State, Step
+from ...types import Floats
+from .scaling import restaged, split_stage
+from .starts import by_tuning, same_channels
+
+_FEWEST_TO_VALIDATE = 10  # trials of the rarest class
+
+
+@dataclass(frozen=True)
+class TransferSettings(Schedule):
+    learning_rate: float = bounded(0.02, 1e-8, 1)  # over the square root of the new channels
+    fine_rate: float = bounded(0.01, 1e-8, 1)  # times the spread of each tensor
+    weight_decay: float = bounded(1.0, 0, 100)  # towards the map's start
+    epochs: int = bounded(30, 0, 100_000)
+    patience: int = bounded(6, 1, 100_000)
+    batch: int = bounded(32, 1, 4096)
+    sequence_steps: int = bounded(30, 1, 10_000)
+    min_updates: int = bounded(4, 1, 10_000)
+
+
+@dataclass(frozen=True)
+class Transferred:
+    network: Chain
+    weight: Floats  # (new channels, old inputs), between standardised signals
+    sources: list[int]  # the old channel behind each old input
+    start: str
+    history: History
+
+
+class _Map(Step):
+    """`x @ (start + change) + bias`. Weight decay draws it to its start, and not to zero."""
+
+    def __init__(self, start: Floats) -> None:
+        super().__init__(inputs=len(start))
+        self.start = torch.tensor(start, dtype=torch.float32)
+        self.change, self.bias = (
+            nn.Parameter(torch.zeros(start.shape)),
+            nn.Parameter(torch.zeros(start.shape[1])),
+        )
+
+    def forward(self, x: Tensor, state: State) -> tuple[Tensor, State]:
+        return x @ (self.start + self.change) + self.bias, state
+
+    def plain(self) -> Linear:
+        return Linear.of((self.start + self.change).detach().numpy(), self.bias.detach().numpy())
+
+
+def _fit(
+    network: Chain,
+    rates: dict[nn.Parameter, float],
+    parts: tuple[Dataset, Dataset | None],
+    settings: TransferSettings,
+    burn_in: int,
+    seed: int,
+) -> History:
+    """Only the parameters in `rates` change."""
+    training, validation = parts
+    window = training.longest if training.window else None
+    set_rnn_window(network, window, None)
+    batches = batches_for(supervised(training, network), settings, burn_in, seed)
+    frozen = dict.fromkeys(network.parameters(), 0.0)
+    history = fit_adam(network, batches, validation, loss_for(training), settings, frozen | rates)
+    set_rnn_window(network, None, window)
+    return history
+
+
+def transfer(
+    network: Chain,
+    old: Dataset,
+    new: Dataset,
+    settings: TransferSettings,
+    burn_in: int,
+    seed: int,
+    fine_tune: bool,
+) -> list[Transferred]:
+    """The network with only its map learnt, and then perhaps fine-tuned. `old` is of its training data."""
+    parts = split_stage(copy.deepcopy(network))
+    stage = restaged(parts.stage, old, new)
+    scarce = new.window and new.targets.sum(axis=0).min() < _FEWEST_TO_VALIDATE
+    split = validation_part(apply_layers(new, *stage), 0 if scarce else settings.validation_fraction)
+    same = same_channels(old, new, parts.sources)
+    noise = np.random.default_rng(seed).normal(size=(new.width, len(parts.sources))) / new.width**0.5
+    starts = {"random": noise} if same is None else {"the same channels": same}
+    starts |= by_tuning(apply_layers(old, *parts.stage), split[0])
+    judge, loss = split[1] or split[0], loss_for(split[0])
+    start = min(
+        starts, key=lambda name: validation_loss(Chain([_Map(starts[name]), *parts.rest]), judge, loss)
+    )
+    affine = _Map(starts[start])
+    body = Chain([affine, *parts.rest])
+    rates = dict.fromkeys(affine.parameters(), new.width**-0.5)
+
+    def step() -> Transferred:
+        history = _fit(body, rates, split, settings, burn_in, seed)
+        first, rest = affine.plain(), copy.deepcopy(parts.rest)
+        whole = Chain([*stage, *(fold(first, rest) or [first, *rest])])
+        return Transferred(whole, first.weight.detach().numpy(), parts.sources.tolist(), start, history)
+
+    results = [step()]
+    if fine_tune:
+        share = settings.fine_rate / settings.learning_rate
+        for parameter in Chain(parts.rest).parameters():
+            rates[parameter] = share * float(parameter.detach().square().mean().sqrt())
+        results.append(step())
+    return results
+
+
+def _read_outs(layers: list[Step]) -> list[Linear]:
+    """The last linear layer, or that of each member of an ensemble."""
+    for layer in reversed(layers):
+        if isinstance(layer, Linear):
+            return [layer]
+        if isinstance(layer, Branches) and layer.average:
+            return [own for chain in layer.chains for own in _read_outs(list(chain))]
+    return []
+
+
+def random_control(
+    network: Chain, old: Dataset, settings: TransferSettings, burn_in: int, seed: int
+) -> Chain | None:
+    """The thesis's control (fig. 4.1 B): random hidden weights, and only the read-out fitted to the old data.
+
+    None for a network without hidden weights.
+    """
+    parts = split_stage(copy.deepcopy(network))
+    body = Chain(parts.rest)
+    trained = {parameter: 1.0 for layer in _read_outs(parts.rest) for parameter in layer.parameters()}
+    hidden = [
+        parameter for parameter in body.parameters() if parameter not in trained and parameter.ndim == 2
+    ]
+    if not (hidden and trained):
+        return None
+    with torch.no_grad():
+        for weight in hidden:
+            weight.normal_(0, float(weight.std()) if weight.numel() > 1 else 1)
+    _fit(
+        body,
+        trained,
+        validation_part(apply_layers(old, *parts.stage), settings.validation_fraction),
+        settings,
+        burn_in,
+        seed,
+    )
+    return Chain([*parts.stage, *parts.rest])

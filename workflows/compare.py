@@ -1,0 +1,159 @@
+"""`compare`: any models on the same splits, with each one's score, size and step time."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..export.timing import deployed
+from ..export.verify import run_graph
+from ..progress import progress, quietly
+from ..recordings import Recording
+from ..train.data import charts
+from ..train.data.dataset import Dataset
+from ..train.data.settings import Settings
+from ..train.evaluation import curves
+from ..train.evaluation.protocols import Plan, first_of_each_class, other_session, splits
+from ..train.evaluation.scores import headline, mean_scores, score
+from ..train.models.table import find_model, settings_for
+from ..train.training import check_seed, fit
+from ..types import Json
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    plan: Plan
+    seed: int = 0
+    int8: bool = False  # score each fit's int8 graph, and not its PyTorch network
+    train_trials: tuple[int, ...] = ()  # a class; each is tried in turn
+
+
+@dataclass(frozen=True)
+class _Entry:
+    label: str
+    model: str
+    settings: Settings
+    data: Dataset
+    test: Dataset | None
+
+
+def compare(
+    recordings: Sequence[Recording],
+    models: Mapping[str, tuple[str, Mapping[str, Any]]],
+    how: Comparison,
+    test_on: Sequence[Recording] = (),
+) -> Json:
+    """`models` gives a model's name and settings for each row's label."""
+    check_seed(how.seed)
+    entries = []
+    for label, (model, choices) in models.items():  # every mistake shows before the first fit
+        settings = settings_for(model, choices)
+        data = find_model(model).labels(recordings, settings)
+        test = other_session(model, settings, test_on, data) if test_on else None
+        entries.append(_Entry(label, model, settings, data, test))
+        if not (parts := next(splits(data, how.plan, how.seed, test))):
+            raise InputError("no class has two trials, so none can be held out. Record more of each.")
+        first_of_each_class(parts[0][0], max(how.train_trials, default=None))
+    if len({(entry.data.outputs, entry.data.by_trial, not entry.data.window) for entry in entries}) > 1:
+        raise InputError("these models would decode different labels here. Compare those of one task.")
+    rows = [_row(entry, how, count) for count in how.train_trials or [None] for entry in entries]
+    if not (scored := [row for row in rows if row["score"]]):
+        raise InputError(f"no model could be scored. {rows[0]['model']}: {rows[0]['error']}")
+    return {
+        "rows": rows,
+        "precision": "int8" if how.int8 else "float32",
+        "charts": [*_charts(scored, entries[0].data), *_failures(rows)],
+    }
+
+
+def _row(entry: _Entry, how: Comparison, count: int | None) -> Json:
+    """A model that cannot be fitted or deployed gets an `error`, and must not cost the others their rows."""
+    row: Json = {"model": entry.label, "train_trials": count}
+    row |= dict.fromkeys(("score", "standard_error", "weight_bytes", "step_us", "error"))
+    try:
+        return row | _measured(entry, how, count)
+    except (InputError, ArithmeticError, np.linalg.LinAlgError) as error:
+        return row | {"error": str(error)}
+
+
+def _measured(entry: _Entry, how: Comparison, count: int | None) -> Json:
+    repeats = list(splits(entry.data, how.plan, how.seed, entry.test))
+    scores, timelines, trials, cost = [], [], [], None
+    with progress(entry.label[:14], sum(map(len, repeats))) as bar, quietly():
+        for repeat, parts in enumerate(repeats):
+            decoded = []
+            for rest, held in parts:
+                training = first_of_each_class(rest, count)
+                network = fit(entry.model, training, entry.settings, how.seed + repeat).network
+                cost = deployed(network, training) if how.int8 or cost is None else cost
+                decoded.append(run_graph("onnx", cost.graph, held) if how.int8 else held.decoded(network))
+                if held.window:
+                    timelines.append(curves.against_time(network, held))
+                    trials.append(len(held.stretches))
+                bar.update()
+            true = np.concatenate([held.targets for _, held in parts])
+            scores.append(score(np.concatenate(decoded), true, entry.data.heads))
+    assert cost
+    figures = [headline(own)[1] for own in scores]
+    row: Json = {
+        "score": mean_scores(scores),
+        "standard_error": float(np.std(figures, ddof=1) / len(figures) ** 0.5) if len(figures) > 1 else None,
+        "weight_bytes": cost.weight_bytes,
+        "step_us": cost.step_us,
+    }
+    if timelines:
+        row["accuracy_in_time"] = [
+            curves.trial_times(entry.data)[1].tolist(),
+            np.average(timelines, 0, trials).tolist(),
+        ]
+    return row
+
+
+def _failures(rows: Sequence[Json]) -> list[Json]:
+    cells = [[row["model"], row["train_trials"], row["error"]] for row in rows if row["error"]]
+    return [charts.table("Not scored", "", [["model", "trials a class", "cause"], *cells])] if cells else []
+
+
+def _charts(rows: Sequence[Json], data: Dataset) -> list[Json]:
+    name = headline(rows[0]["score"])[0]
+    cells = [["model", "trials a class", name, "standard error", "int8 weights (kB)", "step (µs)"]]
+    cells += [
+        [
+            r["model"],
+            r["train_trials"],
+            r["score"][name],
+            r["standard_error"],
+            f"{r['weight_bytes'] / 1000:.1f}",
+            f"{r['step_us']:.0f}",
+        ]
+        for r in rows
+    ]
+    shown = [
+        charts.table("Held-out scores", "Step times are medians in ONNX Runtime, on this machine.", cells)
+    ]
+    by_model = {
+        label: [row for row in rows if row["model"] == label]
+        for label in dict.fromkeys(r["model"] for r in rows)
+    }
+    if len(rows) > len(by_model):
+        learning = {
+            k: ([r["train_trials"] for r in own], [r["score"][name] for r in own])
+            for k, own in by_model.items()
+        }
+        errors = {label: [r["standard_error"] or 0 for r in own] for label, own in by_model.items()}
+        note = "Bars are standard errors over the repeats."
+        shown.append(
+            charts.lines("Accuracy against training trials", note, ("trials a class", name), learning, errors)
+        )
+    if data.window:
+        in_time = {label: tuple(own[-1]["accuracy_in_time"]) for label, own in by_model.items()}
+        note = "Each model is fitted on whole windows, and given the trial up to this moment."
+        shown.append(
+            charts.lines("Accuracy against time", note, (curves.trial_times(data)[0], name), in_time)
+        )
+    return shown

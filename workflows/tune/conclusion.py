@@ -1,0 +1,75 @@
+"""End a search: draw it, write the best settings, and train and test those once."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+
+from ...atomic import atomic_file
+from ...errors import InputError
+from ...train import train
+from ...train.layers.cost import int8_bytes
+from ...train.run import Run
+from ...types import Json
+from .objective import Trial
+from .plot import search_page
+from .task import Request, Task
+
+PAGE, BEST, RUN = "search.html", "best.toml", "run"
+
+
+def toml_value(value: object) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{toml_value(key)} = {toml_value(own)}" for key, own in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(toml_value, value)) + "]"
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def conclude(
+    request: Request, task: Task, trials: Sequence[Trial], out: Path, page: bytes | None = None
+) -> Json:
+    """`ok` is false if no trial is within budget, or if the trained winner is not."""
+    budget, loss_name = task.objective.budget, task.objective.loss_name
+    with atomic_file(out / PAGE) as file:
+        file.write(page or search_page(f"Search: {request.model}", loss_name, trials, task.space, budget))
+    best = min(trials, key=lambda trial: (budget.rank(trial), trial.number))
+    if best.loss is None:
+        raise InputError(f"all {len(trials)} trials failed, the first because {best.error}")
+    result = {
+        "model": request.model,
+        "trials": len(trials),
+        "failed": sum(trial.loss is None for trial in trials),
+        "over_budget": sum(trial.loss is not None and not budget.admits(trial) for trial in trials),
+        "budget": asdict(budget),
+        "loss_name": loss_name,
+        "default_loss": next((trial.loss for trial in trials if not trial.settings), None),
+        "plot": str(out / PAGE),
+    }
+    if not budget.admits(best):
+        return result | {"ok": False, "best": None, "nearest": asdict(best), "score": None}
+    settings = best.settings | request.fixed
+    lines = [f"# For cortedge train --model {request.model} --config {BEST}"]
+    lines += [f"{name} = {toml_value(value)}" for name, value in settings.items()]
+    with atomic_file(out / BEST) as file:
+        file.write("".join(f"{line}\n" for line in lines).encode())
+    trained = train(
+        request.recordings,
+        out / RUN,
+        model=request.model,
+        settings=settings,
+        test_fraction=request.plan.test_fraction,
+        seed=request.seed,
+        sources=request.sources,
+    )
+    network = Run.open(out / RUN).network
+    size, step_us = int8_bytes(network), budget.step_us(network, task.objective.training)
+    return result | {
+        "ok": budget.share(size, step_us) <= 1,
+        "best": asdict(best),
+        "config": str(out / BEST),
+        "run": str(out / RUN),
+        "score": trained["score"],
+        "int8_bytes": size,
+        "step_us": step_us,
+    }

@@ -1,0 +1,112 @@
+"""The members of a population as Ray Tune trainables, under its `PopulationBasedTraining` scheduler."""
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+import ray
+import torch
+from ray import tune
+
+from ...errors import InputError
+from ...train.models.lfads.settings import KNOBS, Knobs, LfadsSettings
+from ...train.models.lfads.trainer import Observations, Trainer
+from ...types import Json
+from .cluster import Cluster
+from .objective import Trial
+from .space import Range
+
+GENERATIONS = 6
+_ARRAYS, _SCHEDULE = "arrays.npz", "schedule.json"
+
+
+class _Member(tune.Trainable):  # type: ignore[misc]
+    """All start from the same weights. A checkpoint holds plain arrays, and the schedule that led to them."""
+
+    def setup(self, config: Json, seen: Observations, settings: LfadsSettings, seed: int) -> None:
+        torch.set_num_threads(1)
+        self.settings, self.trainer = settings, Trainer(seen, settings, seed)
+        self.start, self.schedule = self.trainer.arrays(), list[Json]()
+
+    def reset_config(self, new_config: Json) -> bool:
+        self.trainer.restore(self.start)
+        self.schedule = []
+        return True
+
+    def step(self) -> Json:
+        knobs = Knobs(**{name: getattr(self.settings, name) for name in KNOBS} | self.config["knobs"])
+        trainer, epochs = self.trainer, self.settings.ae_epochs
+        if not self.schedule or any(self.schedule[-1][name] != getattr(knobs, name) for name in KNOBS):
+            self.schedule.append({"after_epoch": trainer.epoch, **asdict(knobs)})
+        for _ in range(min(math.ceil(epochs / GENERATIONS), epochs - trainer.epoch)):
+            trainer.advance(knobs)
+        return {
+            "loss": trainer.losses[-1],
+            "least_loss": min(trainer.losses),
+            "schedule": json.dumps(self.schedule),
+            "node": ray.get_runtime_context().get_node_id(),
+            "done": trainer.epoch >= epochs,
+        }
+
+    def save_checkpoint(self, checkpoint_dir: str) -> None:
+        """Tune would pickle anything that this returned."""
+        np.savez(Path(checkpoint_dir, _ARRAYS), allow_pickle=False, **self.trainer.arrays())
+        Path(checkpoint_dir, _SCHEDULE).write_text(json.dumps(self.schedule))
+
+    def load_checkpoint(self, checkpoint: str) -> None:
+        with np.load(Path(checkpoint, _ARRAYS), allow_pickle=False) as arrays:
+            self.trainer.restore(arrays)
+        self.schedule = json.loads(Path(checkpoint, _SCHEDULE).read_text())
+
+
+def run_population(
+    cluster: Cluster,
+    seen: Observations,
+    settings: LfadsSettings,
+    ranges: Mapping[str, Range],
+    members: int,
+    seed: int,
+) -> list[Trial]:
+    """The first member starts with `settings`, and the others at random within `ranges`."""
+    rng = np.random.default_rng(seed)
+    starts = [{name: getattr(settings, name) for name in ranges}]
+    starts += [
+        {name: r.value(rng.uniform(*r.bounds)) for name, r in ranges.items()} for _ in range(members - 1)
+    ]
+
+    def within_ranges(config: Json) -> Json:
+        return config | {
+            "knobs": {name: r.value(r.place(config["knobs"][name])) for name, r in ranges.items()}
+        }
+
+    draws = {name: (tune.loguniform if r.log else tune.uniform)(r.low, r.high) for name, r in ranges.items()}
+    scheduler = tune.schedulers.PopulationBasedTraining(
+        "training_iteration",
+        perturbation_interval=1,
+        hyperparam_mutations={"knobs": draws},
+        perturbation_factors=(1.4, 0.7),
+        custom_explore_fn=within_ranges,
+        log_config=False,
+        synch=True,  # members are compared at the same epoch, however few run at a time
+    )
+    results = cluster.run(
+        tune.with_parameters(_Member, seen=seen, settings=settings, seed=seed),
+        tune.TuneConfig(metric="loss", mode="min", scheduler=scheduler, reuse_actors=True),
+        {"knobs": tune.grid_search(starts)},
+    )
+    if results.errors:
+        cause = str(results.errors[-1]).strip().splitlines()[-1]
+        raise InputError(f"a member of the population crashed with: {cause}. Lower --jobs if memory ran out.")
+    return [
+        Trial(
+            number,
+            {"schedule": json.loads(own["schedule"])},
+            own["least_loss"],
+            seconds=round(own["time_total_s"], 3),
+            node=own["node"],
+        )
+        for number, own in enumerate((result.metrics for result in results), 1)
+    ]

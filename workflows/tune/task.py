@@ -1,0 +1,112 @@
+"""What is to be searched: checked, and with the test part cut off, before Ray starts."""
+
+import hashlib
+import logging
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass
+
+import numpy as np
+
+from ...errors import InputError
+from ...progress import quietly
+from ...recordings import Recording
+from ...train.data.dataset import Dataset
+from ...train.data.holdout import check_trainable, hold_out
+from ...train.evaluation.protocols import Plan, splits
+from ...train.models.table import find_model, settings_for
+from ...train.training import check_seed
+from ...types import Floats, Json
+from .objective import Budget, Objective
+from .presets import default_space
+from .space import Space
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Request:
+    recordings: Sequence[Recording]
+    model: str
+    fixed: Json  # settings that are not searched
+    plan: Plan  # the test fraction, and the folds and repeats within the rest
+    seed: int = 0
+    space: Space | None = None  # by default the model's own
+    max_step_us: float | None = None
+    sources: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Task:
+    objective: Objective
+    space: Space
+    identity: Json  # what a resumed search must share with its log
+
+
+def prepare(request: Request) -> Task:
+    check_seed(request.seed)
+    settings = settings_for(request.model, request.fixed)
+    with quietly():
+        data = find_model(request.model).labels(request.recordings, settings)
+        training, _ = hold_out(data, request.plan.test_fraction)
+        _check_folds(training, request)
+        whole = default_space(request.model, training, settings) if request.space is None else request.space
+        space = {name: own for name, own in whole.items() if name not in request.fixed}
+        if request.space is not None:
+            _check_space(space, request, data)
+    if not space:
+        raise InputError(f"{request.model} has nothing left to search. Name settings in a --space file.")
+    if held := [name for name in whole if name not in space]:
+        log.info("fixed, and so not searched: %s", ", ".join(held))
+    budget = Budget(settings.max_kb, request.max_step_us)
+    identity = {
+        "data": _digest(data, [array for s in data.stretches for array in (s.signal, s.target)]),
+        "model": request.model,
+        "settings": asdict(settings),
+        "space": {name: asdict(own) for name, own in space.items()},
+        "splits": asdict(request.plan),
+        "seed": request.seed,
+        "budget": asdict(budget),
+    }
+    objective = Objective(request.model, request.fixed, training, request.plan, request.seed, budget)
+    return Task(objective, space, identity)
+
+
+def _digest(data: Dataset, arrays: Iterable[Floats]) -> str:
+    layout = (
+        data.rate_hz,
+        data.stride,
+        data.outputs,
+        data.marked_bad,
+        [s.signal.shape for s in data.stretches],
+    )
+    digest = hashlib.sha256(repr(layout).encode())
+    for array in arrays:
+        digest.update(np.ascontiguousarray(array).data)
+    return digest.hexdigest()
+
+
+def _check_folds(training: Dataset, request: Request) -> None:
+    parts = next(splits(training, request.plan, request.seed))
+    try:
+        for rest in [rest for rest, _ in parts] or [training.with_stretches([])]:
+            check_trainable(rest)
+    except InputError as error:
+        raise InputError(
+            f"{training.amount} are too little for {request.plan.folds} folds: {error}"
+        ) from error
+
+
+def _check_space(space: Space, request: Request, data: Dataset) -> None:
+    labels = _digest(data, [s.target for s in data.stretches])
+    for name, own in space.items():
+        for value in own.samples:
+            try:
+                settings = settings_for(request.model, {name: value, **request.fixed})
+                other = find_model(request.model).labels(request.recordings, settings)
+            except InputError as error:
+                raise InputError(f"in the search space, {error}") from error
+            if _digest(other, [s.target for s in other.stretches]) != labels:
+                raise InputError(
+                    f"{name} changes what is scored, so its trials' losses would not compare. Take it out of "
+                    "the search space, and fix it with --set."
+                )
