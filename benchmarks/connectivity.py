@@ -41,8 +41,8 @@ def decode(args):
             run, bundle = Path(scratch, front_end), Path(scratch, "decoder.cortedge")
             train(recording, run, model="compact", settings={"front_end": front_end})
             info = Run.open(run).info
-            scores = {"compact": info.stages["pruned"]["score"], **info.baselines}
-            print(front_end, {name: round(score["r"], 3) for name, score in scores.items()}, flush=True)
+            scores = {"compact": info.score, **info.baselines}
+            print(front_end, {name: round(score.r, 3) for name, score in scores.items()}, flush=True)
         started = time.process_time()
         export(run, bundle)
         print(f"export: {time.process_time() - started:.0f} s of CPU")

@@ -39,7 +39,7 @@ def reach(folder):
     test = MODELS["compact"].labels(
         [recording.crop(edge, len(recording.signal))], settings_for("compact", {})
     )
-    before = score(test.outputs_of(Decoder.open(folder / "x.cortedge").push), test.targets)["r2"]
+    before = score(test.outputs_of(Decoder.open(folder / "x.cortedge").push), test.targets).r2
     print(f"the run itself: R² {before:.3f}")
     for seed in range(3):
         changed = replace(
@@ -96,7 +96,7 @@ def ssvep(folder):
                 for name, network in networks.items():
                     decoded = run_graph("onnx", deployed(network, few).graph, test)
                     results.setdefault((name, count), []).append(
-                        score(decoded, test.targets, test.heads)["accuracy"]
+                        score(decoded, test.targets, test.heads).accuracy
                     )
     for (name, count), own in sorted(results.items()):
         print(

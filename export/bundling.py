@@ -1,7 +1,7 @@
 """`export`: from a run folder to a bundle whose every graph has been checked."""
 
 import logging
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +14,9 @@ from ..device.backends import open_backend
 from ..device.bundle import Bundle
 from ..device.manifest import BACKENDS, FORMAT_VERSION, PRECISIONS, Graph, Manifest, Output, graph_name
 from ..progress import progress
-from ..train.evaluation.scores import headline, score
+from ..train.data.records import to_json
+from ..train.evaluation.run_info import Stage
+from ..train.evaluation.scores import Score, headline, score
 from ..train.run import Run
 from ..types import Floats, Json
 from .int8 import MAX_INT8_LOSS, int8_graph, output_spread
@@ -30,7 +32,7 @@ _SELFTEST_VALUES = 20_000
 def export(folder: Path, out: Path) -> Json:
     run = Run.open(folder)
     check_writable(out)
-    for warning in run.info.details["warnings"]:
+    for warning in run.info.details.warnings:
         log.warning("in training, %s", warning)
     with progress("export", 3 + len(BACKENDS) * len(PRECISIONS)) as bar:
         reference = run.calibration.decoded(run.network)
@@ -52,7 +54,7 @@ def export(folder: Path, out: Path) -> Json:
     stages = dict(run.info.stages)
     for stage, precision in (("pruned", "float32"), ("int8", "int8")):
         size = graphs[graph_name("onnx", precision)].weight_bytes
-        stages[stage] = {**stages["pruned"], "weight_bytes": size, "score": scores.get(precision)}
+        stages[stage] = replace(stages["pruned"], weight_bytes=size, score=scores.get(precision))
     _check_promises(run, stages, max(graphs[graph_name(name, "int8")].weight_bytes for name in BACKENDS))
     manifest = _manifest(run, models["float32"], graphs, scores)
     bundle = Bundle(out.name, manifest, files | _selftest_files(run, files))
@@ -63,14 +65,14 @@ def export(folder: Path, out: Path) -> Json:
     return {
         "bundle": str(out),
         "bundle_bytes": out.stat().st_size,
-        "weight_bytes": stages["int8"]["weight_bytes"],
-        "stages": stages,
+        "weight_bytes": stages["int8"].weight_bytes,
+        "stages": to_json(stages),
         "graphs": {name: asdict(graph) | {"error": errors[name]} for name, graph in graphs.items()},
         "kept_float": kept_float,
     }
 
 
-def _verify(run: Run, files: dict[str, bytes], spread: Floats) -> tuple[dict[str, float], Json]:
+def _verify(run: Run, files: dict[str, bytes], spread: Floats) -> tuple[dict[str, float], dict[str, Score]]:
     """Each graph's error against PyTorch, and each precision's held-out score."""
     errors: dict[str, float] = {}
     scores = {}
@@ -93,8 +95,10 @@ def _verify(run: Run, files: dict[str, bytes], spread: Floats) -> tuple[dict[str
     return errors, scores
 
 
-def _check_promises(run: Run, stages: Json, int8_bytes: int) -> None:
-    (name, before), (_, after) = (headline(stages[stage]["score"]) for stage in ("pruned", "int8"))
+def _check_promises(run: Run, stages: dict[str, Stage], int8_bytes: int) -> None:
+    """Warn if int8 costs too much of the score, or if its weights are over the size budget."""
+    name, before = headline(stages["pruned"].score)
+    _, after = headline(stages["int8"].score)
     if before - after > MAX_INT8_LOSS:
         log.warning(
             "int8 loses %.3f in %s on the held-out part. Run with --precision float32.", before - after, name
@@ -122,7 +126,9 @@ def _selftest_files(run: Run, files: dict[str, bytes]) -> dict[str, bytes]:
     return result
 
 
-def _manifest(run: Run, model: onnx.ModelProto, graphs: dict[str, Graph], scores: Json) -> Manifest:
+def _manifest(
+    run: Run, model: onnx.ModelProto, graphs: dict[str, Graph], scores: dict[str, Score]
+) -> Manifest:
     info = run.info
     return Manifest(
         format_version=FORMAT_VERSION,
@@ -138,7 +144,7 @@ def _manifest(run: Run, model: onnx.ModelProto, graphs: dict[str, Graph], scores
         warmup_steps=info.warmup_steps,
         input_levels=info.input_levels,
         graphs=graphs,
-        scores=scores,
+        scores=to_json(scores),
         provenance=info.provenance | {"exported_by": __version__, "settings": info.settings},
         checksums={},
         heads=info.heads,

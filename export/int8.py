@@ -5,7 +5,7 @@ import onnx
 
 from ..errors import InputError
 from ..train.data.dataset import Dataset
-from ..train.evaluation.scores import score
+from ..train.evaluation.scores import headline, score
 from ..types import Floats
 from .quantise import quantise_within
 from .verify import INT8_TOLERANCE, rms_error, run_graph
@@ -28,14 +28,14 @@ def int8_graph(
     """Also returns the weights left in float. `reference` is the network's output on `calibration`."""
     spread, targets = output_spread(reference, calibration), calibration.targets
 
-    def r(outputs: Floats) -> float:
-        return 0.0 if calibration.heads else score(outputs, targets)["r"] or 0.0
+    def correlation(outputs: Floats) -> float:
+        return 0.0 if calibration.heads else headline(score(outputs, targets))[1]
 
-    before = r(reference)
+    before = correlation(reference)
 
     def harm(candidate: onnx.ModelProto) -> float:
         outputs = run_graph("onnx", candidate.SerializeToString(), calibration)
-        loss = before - r(outputs)
+        loss = before - correlation(outputs)
         return max(rms_error(outputs, reference, spread) / INT8_TOLERANCE, 3 * loss / MAX_INT8_LOSS)
 
     return quantise_within(model, harm)

@@ -10,14 +10,17 @@ import torch
 from .. import __version__
 from ..recordings.gaps import signal_levels
 from ..types import Floats, Json
+from .data import charts
 from .data.dataset import Dataset
+from .data.records import to_json
 from .evaluation.importance import electrode_importance
 from .evaluation.report.page import write_report
-from .evaluation.scores import score
+from .evaluation.run_info import RunInfo, Stage
+from .evaluation.scores import headline, score
 from .fitting.result import Fitted
 from .layers.cost import multiply_adds, weight_bytes
 from .layers.step import Chain
-from .run import FORMAT_VERSION, Run, RunInfo
+from .run import FORMAT_VERSION, Run
 
 CALIBRATION_ROWS = 3000
 REPORT = "report.html"
@@ -25,6 +28,8 @@ REPORT = "report.html"
 
 @dataclass(frozen=True)
 class Outcome:
+    """A fitted model, with all that its run folder is written from."""
+
     model: str
     settings: Json
     fitted: Fitted
@@ -36,12 +41,9 @@ class Outcome:
     ranges: tuple[tuple[float, float], ...] = ()  # by default, those of the training targets
 
 
-def _stage(network: Chain, test: Dataset | None) -> Json:
-    return {
-        "weight_bytes": weight_bytes(network)[0],
-        "multiply_adds": multiply_adds(network),
-        "score": score(test.decoded(network), test.targets, test.heads) if test else None,
-    }
+def _stage(network: Chain, test: Dataset | None) -> Stage:
+    held_out = score(test.decoded(network), test.targets, test.heads) if test else None
+    return Stage(weight_bytes(network)[0], multiply_adds(network), held_out)
 
 
 def _ranges(data: Dataset) -> tuple[tuple[float, float], ...]:
@@ -51,14 +53,25 @@ def _ranges(data: Dataset) -> tuple[tuple[float, float], ...]:
 
 
 def _with_offline(outcome: Outcome) -> Outcome:
-    fitted = outcome.fitted
-    if not (fitted.offline and outcome.test):
+    """Add the model's offline form, if it has one, to the baselines, and table it beside the network."""
+    fitted, offline, test = outcome.fitted, outcome.fitted.offline, outcome.test
+    if not (offline and test):
         return outcome
-    decoded, shown = fitted.offline(outcome.test)
-    details = fitted.details | {"charts": [*shown, *fitted.details.get("charts", [])]}
-    return replace(
-        outcome, fitted=replace(fitted, details=details), baselines={**decoded, **outcome.baselines}
+    decoded = offline.decode(test)
+    figure, offline_value = headline(score(decoded, test.targets, test.heads))
+    _, causal_value = headline(score(test.decoded(fitted.network), test.targets, test.heads))
+    table = charts.table(
+        "Offline and causal scores",
+        "Both are held out. The offline model reads signal from after the moment that it decodes.",
+        [
+            ["model", figure, "can be deployed"],
+            [offline.name, offline_value, "no"],
+            [offline.causal_name, causal_value, "yes: this run"],
+        ],
     )
+    details = replace(fitted.details, charts=[table, *(fitted.details.charts or ())])
+    baselines = {offline.name: decoded, **outcome.baselines}
+    return replace(outcome, fitted=replace(fitted, details=details), baselines=baselines)
 
 
 def write_run(outcome: Outcome, folder: Path, out: Path) -> Json:
@@ -87,7 +100,7 @@ def write_run(outcome: Outcome, folder: Path, out: Path) -> Json:
         baselines={
             name: score(rows, test.targets, test.heads) for name, rows in outcome.baselines.items() if test
         },
-        details=fitted.details | {"importance": importance.round(5).tolist(), "warnings": outcome.warnings},
+        details=replace(fitted.details, importance=importance.round(5).tolist(), warnings=outcome.warnings),
         provenance={
             "trained_by": __version__,
             "torch": str(torch.__version__),
@@ -96,19 +109,18 @@ def write_run(outcome: Outcome, folder: Path, out: Path) -> Json:
             **outcome.provenance,
         },
     )
-    run = Run(info, fitted.network, calibration, test)
-    run.save(folder)
-    write_report(folder / REPORT, run, outcome.baselines)
+    Run(info, fitted.network, calibration, test).save(folder)
+    write_report(folder / REPORT, info, fitted.network, calibration, test, outcome.baselines)
     ends = {source: stop for source, _, stop in sorted(stretch.origin for stretch in training.stretches)}
     return {
         "run": str(out),
         "report": str(out / REPORT),
         "model": outcome.model,
         "outputs": list(info.outputs),
-        "score": info.stages["pruned"]["score"],
-        "baselines": info.baselines,
-        "stages": info.stages,
-        "bad_channels": fitted.details.get("bad_channels", {}),
+        "score": to_json(info.score),
+        "baselines": to_json(info.baselines),
+        "stages": to_json(info.stages),
+        "bad_channels": dict(fitted.details.bad_channels),
         "training_samples": list(ends.values()),
         "warnings": outcome.warnings,
     }

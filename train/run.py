@@ -3,45 +3,23 @@
 import json
 import zipfile
 import zlib
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
-from ..recordings.classes import Head, Window
-from ..settings import from_table
 from ..text import read_text
 from .data.dataset import Dataset, Stretch
+from .data.records import to_json
+from .evaluation.run_info import RunInfo
 from .layers.step import Chain
 from .layers.store import put_together, take_apart
 
 FORMAT_VERSION = 1
 INFO, LAYERS, WEIGHTS, STREAMS = "run.json", "layers.json", "weights.npz", "streams.npz"
 _MAX_JSON_BYTES = 64 << 20
-
-
-@dataclass(frozen=True)
-class RunInfo:
-    format_version: int
-    model: str
-    settings: dict[str, Any]
-    channels: tuple[str, ...]
-    rate_hz: float
-    rate_known: bool
-    outputs: tuple[str, ...]
-    output_ranges: tuple[tuple[float, float], ...]
-    heads: tuple[Head, ...]
-    window: Window | None
-    input_levels: tuple[float, ...]
-    warmup_steps: int
-    stages: dict[
-        str, Any
-    ]  # "pruned", and for some "dense": weight_bytes, multiply_adds and the held-out score
-    baselines: dict[str, Any]  # other models' held-out scores
-    details: dict[str, Any]
-    provenance: dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -64,7 +42,7 @@ class Run:
         np.savez(folder / WEIGHTS, allow_pickle=False, **tensors)
         np.savez(folder / STREAMS, allow_pickle=False, **streams)
         (folder / LAYERS).write_text(json.dumps(layouts))
-        (folder / INFO).write_text(json.dumps(asdict(self.info), indent=1, allow_nan=False))
+        (folder / INFO).write_text(json.dumps(to_json(self.info), indent=1, allow_nan=False))
 
     @classmethod
     def open(cls, folder: Path) -> "Run":
@@ -79,7 +57,7 @@ class Run:
                     f"{folder} has format version {table['format_version']}, newer than the {FORMAT_VERSION} "
                     "that this release reads. Upgrade cortedge."
                 )
-            info = from_table(RunInfo, table, str(folder / INFO))
+            info = RunInfo.from_json(table, str(folder / INFO))
             with (folder / WEIGHTS).open("rb") as file, np.load(file) as tensors:
                 network = put_together(json.loads(read_text(folder / LAYERS, _MAX_JSON_BYTES)), tensors)
             with (folder / STREAMS).open("rb") as file, np.load(file) as streams:
@@ -96,6 +74,7 @@ class Run:
             ValueError,
             KeyError,
             TypeError,
+            AttributeError,
             RuntimeError,
             zipfile.BadZipFile,
             zlib.error,

@@ -64,7 +64,7 @@ def train(
                     name,
                     size,
                 )
-        for channel, reason in fitted.details.get("bad_channels", {}).items():
+        for channel, reason in fitted.details.bad_channels.items():
             log.info("left out channel %s: %s", channel, reason)
         decoded = _baselines(name, settings, training, test, seed) if test else {}
         provenance = {"recordings": list(sources), "seed": seed}

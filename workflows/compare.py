@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -14,10 +14,11 @@ from ..progress import progress, quietly
 from ..recordings import Recording
 from ..train.data import charts
 from ..train.data.dataset import Dataset
+from ..train.data.records import OPTIONAL, to_json
 from ..train.data.settings import Settings
 from ..train.evaluation import curves
 from ..train.evaluation.protocols import Plan, first_of_each_class, other_session, splits
-from ..train.evaluation.scores import headline, mean_scores, score
+from ..train.evaluation.scores import Score, headline, mean_scores, score
 from ..train.models.table import find_model, settings_for
 from ..train.training import check_seed, fit
 from ..types import Json
@@ -42,6 +43,20 @@ class _Entry:
     test: Dataset | None
 
 
+@dataclass(frozen=True)
+class _Row:
+    """One model's result with one amount of training. It has either a score or an error."""
+
+    model: str
+    train_trials: int | None
+    score: Score | None = None
+    standard_error: float | None = None
+    weight_bytes: int | None = None
+    step_us: float | None = None
+    error: str | None = None
+    accuracy_in_time: tuple[list[float], list[float]] | None = field(default=None, metadata=OPTIONAL)
+
+
 def compare(
     recordings: Sequence[Recording],
     models: Mapping[str, tuple[str, Mapping[str, Any]]],
@@ -62,26 +77,24 @@ def compare(
     if len({(entry.data.outputs, entry.data.by_trial, not entry.data.window) for entry in entries}) > 1:
         raise InputError("these models would decode different labels here. Compare those of one task.")
     rows = [_row(entry, how, count) for count in how.train_trials or [None] for entry in entries]
-    if not (scored := [row for row in rows if row["score"]]):
-        raise InputError(f"no model could be scored. {rows[0]['model']}: {rows[0]['error']}")
+    if not (scored := [row for row in rows if row.score]):
+        raise InputError(f"no model could be scored. {rows[0].model}: {rows[0].error}")
     return {
-        "rows": rows,
+        "rows": to_json(rows),
         "precision": "int8" if how.int8 else "float32",
         "charts": [*_charts(scored, entries[0].data), *_failures(rows)],
     }
 
 
-def _row(entry: _Entry, how: Comparison, count: int | None) -> Json:
+def _row(entry: _Entry, how: Comparison, count: int | None) -> _Row:
     """A model that cannot be fitted or deployed gets an `error`, and must not cost the others their rows."""
-    row: Json = {"model": entry.label, "train_trials": count}
-    row |= dict.fromkeys(("score", "standard_error", "weight_bytes", "step_us", "error"))
     try:
-        return row | _measured(entry, how, count)
+        return _measured(entry, how, count)
     except (InputError, ArithmeticError, np.linalg.LinAlgError) as error:
-        return row | {"error": str(error)}
+        return _Row(entry.label, count, error=str(error))
 
 
-def _measured(entry: _Entry, how: Comparison, count: int | None) -> Json:
+def _measured(entry: _Entry, how: Comparison, count: int | None) -> _Row:
     repeats = list(splits(entry.data, how.plan, how.seed, entry.test))
     scores, timelines, trials, cost = [], [], [], None
     with progress(entry.label[:14], sum(map(len, repeats))) as bar, quietly():
@@ -99,61 +112,57 @@ def _measured(entry: _Entry, how: Comparison, count: int | None) -> Json:
             true = np.concatenate([held.targets for _, held in parts])
             scores.append(score(np.concatenate(decoded), true, entry.data.heads))
     assert cost
-    figures = [headline(own)[1] for own in scores]
-    row: Json = {
-        "score": mean_scores(scores),
-        "standard_error": float(np.std(figures, ddof=1) / len(figures) ** 0.5) if len(figures) > 1 else None,
-        "weight_bytes": cost.weight_bytes,
-        "step_us": cost.step_us,
-    }
+    figures = [headline(repeat_score)[1] for repeat_score in scores]
+    in_time = None
     if timelines:
-        row["accuracy_in_time"] = [
-            curves.trial_times(entry.data)[1].tolist(),
-            np.average(timelines, 0, trials).tolist(),
-        ]
-    return row
+        times = curves.trial_times(entry.data)[1]
+        in_time = times.tolist(), np.average(timelines, axis=0, weights=trials).tolist()
+    return _Row(
+        entry.label,
+        count,
+        score=mean_scores(scores),
+        standard_error=float(np.std(figures, ddof=1) / len(figures) ** 0.5) if len(figures) > 1 else None,
+        weight_bytes=cost.weight_bytes,
+        step_us=cost.step_us,
+        accuracy_in_time=in_time,
+    )
 
 
-def _failures(rows: Sequence[Json]) -> list[Json]:
-    cells = [[row["model"], row["train_trials"], row["error"]] for row in rows if row["error"]]
-    return [charts.table("Not scored", "", [["model", "trials a class", "cause"], *cells])] if cells else []
+def _failures(rows: Sequence[_Row]) -> list[Json]:
+    cells = [(row.model, row.train_trials, row.error) for row in rows if row.error]
+    return [charts.table("Not scored", "", [("model", "trials a class", "cause"), *cells])] if cells else []
 
 
-def _charts(rows: Sequence[Json], data: Dataset) -> list[Json]:
-    name = headline(rows[0]["score"])[0]
-    cells = [["model", "trials a class", name, "standard error", "int8 weights (kB)", "step (µs)"]]
-    cells += [
-        [
-            r["model"],
-            r["train_trials"],
-            r["score"][name],
-            r["standard_error"],
-            f"{r['weight_bytes'] / 1000:.1f}",
-            f"{r['step_us']:.0f}",
-        ]
-        for r in rows
+def _charts(rows: Sequence[_Row], data: Dataset) -> list[Json]:
+    """Table the scored rows, and plot them against training trials and time where those vary."""
+    figure = headline(rows[0].score)[0]
+    cells: list[Sequence[str | float | None]] = [
+        ["model", "trials a class", figure, "standard error", "int8 weights (kB)", "step (µs)"]
     ]
+    by_model: dict[str, list[_Row]] = {}
+    for row in rows:
+        cost = f"{(row.weight_bytes or 0) / 1000:.1f}", f"{row.step_us:.0f}"
+        cells.append([row.model, row.train_trials, getattr(row.score, figure), row.standard_error, *cost])
+        by_model.setdefault(row.model, []).append(row)
     shown = [
         charts.table("Held-out scores", "Step times are medians in ONNX Runtime, on this machine.", cells)
     ]
-    by_model = {
-        label: [row for row in rows if row["model"] == label]
-        for label in dict.fromkeys(r["model"] for r in rows)
-    }
     if len(rows) > len(by_model):
-        learning = {
-            k: ([r["train_trials"] for r in own], [r["score"][name] for r in own])
-            for k, own in by_model.items()
-        }
-        errors = {label: [r["standard_error"] or 0 for r in own] for label, own in by_model.items()}
+        learning, errors = {}, {}
+        for label, series in by_model.items():
+            learning[label] = (
+                [row.train_trials or 0 for row in series],
+                [getattr(row.score, figure) for row in series],
+            )
+            errors[label] = [row.standard_error or 0 for row in series]
         note = "Bars are standard errors over the repeats."
-        shown.append(
-            charts.lines("Accuracy against training trials", note, ("trials a class", name), learning, errors)
-        )
+        axes = "trials a class", figure
+        shown.append(charts.lines("Accuracy against training trials", note, axes, learning, errors))
     if data.window:
-        in_time = {label: tuple(own[-1]["accuracy_in_time"]) for label, own in by_model.items()}
+        # Each model's last row, which has the most training trials, replaces its earlier ones.
+        in_time = {row.model: row.accuracy_in_time for row in rows if row.accuracy_in_time}
         note = "Each model is fitted on whole windows, and given the trial up to this moment."
         shown.append(
-            charts.lines("Accuracy against time", note, (curves.trial_times(data)[0], name), in_time)
+            charts.lines("Accuracy against time", note, (curves.trial_times(data)[0], figure), in_time)
         )
     return shown

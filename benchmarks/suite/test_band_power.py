@@ -92,4 +92,4 @@ def test_band_power(benchmark, record, fingers, default_bundle):
         outputs[backend] = pushes[backend](fingers.signal)[edge:]
     for name, step_us in in_turns(benchmark, pushes, strides[:400]).items():
         assert outputs[name].shape == target[edge:].shape
-        record("band-power", decoder=name, step_us=step_us, r=score(outputs[name], target[edge:])["r"])
+        record("band-power", decoder=name, step_us=step_us, r=score(outputs[name], target[edge:]).r)

@@ -86,7 +86,7 @@ def test_a_population_exploits_and_its_winner_becomes_the_run(saved, tmp_path, l
     members = [json.loads(line) for line in (out / "search.jsonl").read_text().splitlines()[1:]]
     assert result["exploits"] > 0 and result["best"] == min(members, key=lambda member: member["loss"])
     assert list(info.settings["schedule"]) == result["best"]["settings"]["schedule"]
-    assert min(info.details["history"]["validation_loss"]) == pytest.approx(result["best"]["loss"], abs=1e-6)
+    assert min(info.details.history.validation_loss) == pytest.approx(result["best"]["loss"], abs=1e-6)
     assert {path.name for path in out.iterdir()} == {"search.jsonl", "search.html", "best.toml", "run"}
 
     # A member that took another's weights ends where its whole descent does, on the training part alone.

@@ -70,7 +70,7 @@ def test_importance_finds_the_one_channel_that_matters(tmp_path):
         settings=QUICK,
         test_fraction=0,
     )
-    assert np.argmax(Run.open(tmp_path / "run").info.details["importance"][0]) == 3
+    assert np.argmax(Run.open(tmp_path / "run").info.details.importance[0]) == 3
 
 
 def test_a_failed_training_leaves_an_earlier_run_whole(made, tmp_path):

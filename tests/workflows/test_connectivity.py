@@ -137,7 +137,7 @@ def run(tmp_path_factory):
 
 
 def test_the_front_end_decodes_coupling_that_the_channels_band_power_hides(run):
-    assert Run.open(run).info.stages["pruned"]["score"]["r"] > 0.75
+    assert Run.open(run).info.score.r > 0.75
     settings = settings_for("ridge", {"front_end": "band-power"})
     training, test = hold_out(MODELS["ridge"].labels([coupled()], settings), 0.3)
     decoded = test.decoded(fit("ridge", training, settings, 0).network)

@@ -140,8 +140,7 @@ def fit_fourier(data: Dataset, settings: FourierSettings, magnitudes: bool = Fal
     def cut(picks: Ints) -> list[Step]:
         return [*layers, *reduction, *picking(features.width, picks.tolist())]
 
-    details = {"bad_channels": bad, "charts": residual_check(windows, count)}
-    return FrontEnd(features, cut, data.longest, details=details)
+    return FrontEnd(features, cut, data.longest, bad_channels=bad, charts=residual_check(windows, count))
 
 
 def normal_share(noise: Floats) -> float:

@@ -46,7 +46,8 @@ class FrontEnd:
     cut: _Cut  # the layers that give these features, in rising order, and compute no others
     warmup_steps: int
     raw: bool = False
-    details: Json = field(default_factory=dict)
+    bad_channels: dict[str, str] = field(default_factory=dict)  # why each was left out
+    charts: list[Json] | None = None  # checks of the fit, for the report
 
     @property
     def layers(self) -> list[Step]:
@@ -87,7 +88,7 @@ def _as_given(data: Dataset) -> FrontEnd:
         return [*bins, *picking(data.width, good[picks].tolist())]
 
     bad = dict.fromkeys(data.marked_bad, "marked bad in the file")
-    return FrontEnd(*standardised(data, cut, len(good)), 1, details={"bad_channels": bad})
+    return FrontEnd(*standardised(data, cut, len(good)), 1, bad_channels=bad)
 
 
 def _band_power(clean: Dataset, good: Ints, extra: Floats, settings: FrontSettings) -> tuple[_Cut, int]:
@@ -134,7 +135,7 @@ def _raw(conditioning: Conditioning, cut: _Cut, count: int, warmup_s: float) -> 
         lambda picks: [*conditioning.layers, *scaled(picks)],
         math.ceil(warmup_s / features.step_s),
         raw=True,
-        details={"bad_channels": conditioning.bad_channels},
+        bad_channels=conditioning.bad_channels,
     )
 
 

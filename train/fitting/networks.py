@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
@@ -24,7 +24,7 @@ from .adam import fit_adam
 from .batches import Batches, batches_for
 from .inputs import rank_inputs
 from .losses import loss_for
-from .result import Fitted
+from .result import Details, Fitted, NetworkSize
 from .schedule import Schedule
 
 log = logging.getLogger(__name__)
@@ -135,14 +135,7 @@ def fit_network(
         else:
             batches = batches_for(supervised(training, member), settings, memory, seed + number)
         histories.append(fit_adam(member, batches, validation, loss_for(kept, settings.balance), settings))
-    details = front.details | {
-        "history": asdict(histories[0]),
-        "inputs": {
-            "kept": inputs,
-            "candidates": data.width,
-            "units": settings.units,
-            "members": settings.members,
-        },
-    }
+    size = NetworkSize(inputs, data.width, settings.units, settings.members)
+    details = replace(Details.of(front), history=histories[0], inputs=size)
     warmup = max(data.longest, front.warmup_steps) if data.window else front.warmup_steps + memory
     return Fitted(whole(inputs, members), warmup, details=details)

@@ -1,7 +1,7 @@
 """`atrous-lstm` (Xie, ch. 2): an LSTM that starts at the `lars` solution and is fine-tuned end to end."""
 
 import logging
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -83,7 +83,7 @@ def fit(data: Dataset, settings: AtrousLstmSettings, seed: int) -> Fitted:
         settings,
         rates,
     )
-    return replace(start, details=start.details | {"history": asdict(history)})
+    return replace(start, details=replace(start.details, history=history))
 
 
 MODEL = Model(AtrousLstmSettings, fit, continuous, {"paper": PAPER}, baselines=("ridge", "lars"))

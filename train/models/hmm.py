@@ -16,7 +16,7 @@ from ..data.dataset import Dataset
 from ..features.front_end import fit_front_end
 from ..fitting.inputs import rank_inputs
 from ..fitting.networks import last_layer
-from ..fitting.result import Fitted
+from ..fitting.result import Details, Fitted
 from ..layers.basic import Activation, Linear
 from ..layers.hmm import HmmForward
 from ..layers.step import Branches, Chain, assign
@@ -77,7 +77,9 @@ def fit(data: Dataset, settings: HmmSettings, seed: int) -> Fitted:
         Linear.of(weight - weight.mean(axis=1, keepdims=True), bias - bias.mean()),  # only differences count
         forward,
     ]
-    return Fitted(Chain([*front.cut(inputs), *layers, last_layer(data)]), data.longest, details=front.details)
+    return Fitted(
+        Chain([*front.cut(inputs), *layers, last_layer(data)]), data.longest, details=Details.of(front)
+    )
 
 
 MODEL = Model(HmmSettings, fit, binned_trials)

@@ -14,7 +14,7 @@ from ..data.dataset import Dataset
 from ..data.task import continuous
 from ..features.front_end import FrontSettings, fit_front_end
 from ..fitting.inputs import rank_inputs
-from ..fitting.result import Fitted
+from ..fitting.result import Details, Fitted
 from ..layers.basic import Linear, TargetUnits
 from ..layers.recurrent import LinearDynamics
 from ..layers.step import Chain, assign
@@ -64,7 +64,7 @@ def fit(data: Dataset, settings: KalmanSettings, seed: int) -> Fitted:
     layers = [Linear.of(gain.T, -gain @ offset), dynamics, Linear.of(np.eye(size, size // 2)), units]
     slowest = float(np.clip(np.abs(np.linalg.eigvals(transition)).max(), 0.1, 0.999))
     warmup = math.ceil(min(math.log(0.05, slowest), _MAX_WARMUP_S / data.step_s))
-    return Fitted(Chain([*front.cut(picks), *layers]), front.warmup_steps + warmup, details=front.details)
+    return Fitted(Chain([*front.cut(picks), *layers]), front.warmup_steps + warmup, details=Details.of(front))
 
 
 MODEL = Model(KalmanSettings, fit, continuous, baselines=("ridge",))

@@ -18,7 +18,7 @@ from ..features.lagged import Lagged, standardiser
 from ..features.spatial import BETA_HZ, GAMMA_HZ, ica_filters, spoc_filters, unit_spread
 from ..fitting.lasso import Search, Sparse
 from ..fitting.pruning import Budget, select
-from ..fitting.result import Fitted
+from ..fitting.result import Details, Fitted, Pruning
 from ..layers.apply import apply_layers
 from ..layers.atrous import AtrousPower, band_of, reach
 from ..layers.basic import Linear, Scale, TargetUnits
@@ -131,16 +131,14 @@ def lasso_start(
     counts = np.zeros((len(origins), bands), int)
     for path in chosen.pruned.picks % len(paths):
         counts[path // bands, band_of(int(path), settings.depth)] += 1
-    details = {
-        "bad_channels": conditioning.bad_channels,
-        "pruning": {
-            "candidates": len(origins),
-            "features": len(chosen.pruned.picks),
-            "candidate_features": len(everything),
-            "band_edges_hz": np.linspace(0, clean.rate_hz / 2, bands + 1).tolist(),
-            "kept": {origins[i]: counts[i].tolist() for i in chosen.ranking if counts[i].any()},
-        },
-    }
+    pruning = Pruning(
+        candidates=len(origins),
+        features=len(chosen.pruned.picks),
+        candidate_features=len(everything),
+        band_edges_hz=np.linspace(0, clean.rate_hz / 2, bands + 1).tolist(),
+        kept={origins[index]: counts[index].tolist() for index in chosen.ranking if counts[index].any()},
+    )
+    details = Details(conditioning.bad_channels, pruning)
     warmup = length + math.ceil(reach(settings.depth) / clean.stride)
     return Fitted(build(chosen.pruned), warmup, dense, details), conditioning
 

@@ -16,7 +16,7 @@ from ..data.task import trials
 from ..features.front_end import FrontEnd, FrontSettings, fit_front_end
 from ..fitting.inputs import rank_inputs
 from ..fitting.networks import last_layer
-from ..fitting.result import Fitted
+from ..fitting.result import Details, Fitted
 from ..layers.apply import apply_layers
 from ..layers.basic import Linear
 from ..layers.step import Chain, Step
@@ -86,7 +86,7 @@ def fit(data: Dataset, settings: LdaSettings, seed: int) -> Fitted:
         front, lambda features: features.decoded(Chain(binning(features.width))), most
     )
     network = Chain([*layers, *binning(len(read_out.weight) // bins), read_out, last_layer(data)])
-    return Fitted(network, data.longest, details=front.details)
+    return Fitted(network, data.longest, details=Details.of(front))
 
 
 MODEL = Model(LdaSettings, fit, binned_trials, {"paper": {"time_bins": 1000}})

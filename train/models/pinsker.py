@@ -16,7 +16,7 @@ from ..data.pooling import pooled_trials
 from ..features.fourier import FourierSettings, fit_fourier
 from ..fitting.discriminants import projected
 from ..fitting.networks import Ensemble, fit_network, input_dropout, last_layer
-from ..fitting.result import Fitted
+from ..fitting.result import Details, Fitted
 from ..layers.basic import Activation, Linear
 from ..layers.folding import append_linear
 from ..layers.step import Chain, Step
@@ -99,7 +99,9 @@ def fit_lda(data: Dataset, settings: FourierSettings, seed: int, magnitudes: boo
     front = fit_fourier(data, settings, magnitudes)
     layers, read_out = discriminant(front, lambda features: features.outputs_of(lambda rows: rows))
     return Fitted(
-        Chain([*append_linear(layers, read_out), last_layer(data)]), front.warmup_steps, details=front.details
+        Chain([*append_linear(layers, read_out), last_layer(data)]),
+        front.warmup_steps,
+        details=Details.of(front),
     )
 
 

@@ -16,7 +16,7 @@ from ..features.lagged import Lagged
 from ..fitting.inputs import rank_inputs
 from ..fitting.lasso import FOLDS
 from ..fitting.networks import last_layer
-from ..fitting.result import Fitted
+from ..fitting.result import Details, Fitted
 from ..layers.apply import apply_layers
 from ..layers.basic import Linear, TargetUnits
 from ..layers.step import Chain
@@ -90,7 +90,7 @@ def fit(data: Dataset, settings: RidgeSettings, seed: int) -> Fitted:
         weight, bias = _class_scores(design, data)
     lags = Lags(width, length, picks.tolist() if every > 1 else None)
     network = Chain([*front.cut(inputs), *smoothing, lags, Linear.of(weight, bias), last])
-    return Fitted(network, data.longest if data.window else length + every, details=front.details)
+    return Fitted(network, data.longest if data.window else length + every, details=Details.of(front))
 
 
 MODEL = Model(RidgeSettings, fit, any_task)

@@ -24,7 +24,7 @@ from ...train.data.settings import Settings
 from ...train.data.targets import clean_targets
 from ...train.data.task import check_alike
 from ...train.evaluation.protocols import first_of_each_class, other_session, rates_differ
-from ...train.fitting.result import Fitted
+from ...train.fitting.result import Details, Fitted
 from ...train.layers.step import Chain
 from ...train.models.table import find_model, settings_for
 from ...train.outcome import Outcome, write_run
@@ -149,16 +149,19 @@ def _with_labels(
             others["from scratch"] = fit(model, training, settings, seed).network
         except InputError as error:
             log.warning("training from scratch is left out: %s", error)
-    details = {"history": asdict(result.history), "charts": [_map_chart(result, old, training)]}
+    chart = _map_chart(result, old, training)
     decoded = {name: test.decoded(network) for name, network in others.items() if test}
-    fitted = Fitted(result.network, burn_in, details=details | _left_out(training))
+    fitted = Fitted(
+        result.network, burn_in, details=Details(_left_out(training), history=result.history, charts=[chart])
+    )
     return Outcome(model, asdict(settings), fitted, training, test, decoded)
 
 
-def _left_out(data: Dataset) -> Json:
+def _left_out(data: Dataset) -> dict[str, str]:
+    """Log the channels that are marked bad, and return each with its reason."""
     for channel in dict.fromkeys(data.marked_bad):
         log.info("left out channel %s: marked bad in the file", channel)
-    return {"bad_channels": dict.fromkeys(data.marked_bad, "marked bad in the file")}
+    return dict.fromkeys(data.marked_bad, "marked bad in the file")
 
 
 def _map_chart(result: Transferred, old: Dataset, new: Dataset) -> Json:
@@ -216,7 +219,7 @@ def _without_labels(run: Run, recordings: Sequence[Recording]) -> Outcome:
     data = _unlabelled(run, recordings)
     log.info("no labels: estimating the input scaling again, from %s", data.amount)
     network = rescaled(run.network, run.calibration, data)
-    fitted = Fitted(network, run.info.warmup_steps, details=_left_out(data))
+    fitted = Fitted(network, run.info.warmup_steps, details=Details(_left_out(data)))
     training = _self_labelled(network, data)
     return Outcome(
         run.info.model, run.info.settings, fitted, training, None, {}, ranges=run.info.output_ranges

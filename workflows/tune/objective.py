@@ -11,7 +11,7 @@ import numpy as np
 from ...errors import InputError
 from ...train.data.dataset import Dataset
 from ...train.evaluation.protocols import Plan, splits
-from ...train.evaluation.scores import score
+from ...train.evaluation.scores import ClassScore, Score, score
 from ...train.layers.cost import int8_bytes
 from ...train.layers.step import Chain
 from ...train.models.table import settings_for
@@ -58,6 +58,15 @@ class Budget:
         return deployed(network, data).step_us
 
 
+def _loss(result: Score) -> float:
+    """Return a classifier's log loss, or else 1 − R²."""
+    if isinstance(result, ClassScore):
+        assert result.log_loss is not None
+        return result.log_loss
+    assert result.r2 is not None
+    return 1 - result.r2
+
+
 @dataclass(frozen=True)
 class Objective:
     """All that is sent to Ray."""
@@ -86,14 +95,17 @@ class Objective:
         settings = settings_for(self.model, {**chosen, **self.fixed})
         losses, networks = [], []
         for repeat, parts in enumerate(splits(self.training, self.plan, self.seed)):
-            own = [fit(self.model, rest, settings, self.seed + repeat).network for rest, _ in parts]
-            decoded = np.concatenate([held.decoded(n) for n, (_, held) in zip(own, parts, strict=True)])
+            fitted = [fit(self.model, rest, settings, self.seed + repeat).network for rest, _ in parts]
+            held_out = [held for _, held in parts]
+            decoded = np.concatenate(
+                [held.decoded(network) for network, held in zip(fitted, held_out, strict=True)]
+            )
             if not np.isfinite(decoded).all():
                 raise InputError("the fit diverged. Search lower learning rates.")
             # The folds are scored together: R² within one in which an output hardly moves is all noise.
-            scores = score(decoded, np.concatenate([held.targets for _, held in parts]), self.training.heads)
-            losses.append(scores["log_loss"] if self.training.heads else 1 - scores["r2"])
-            networks += own
+            true = np.concatenate([held.targets for held in held_out])
+            losses.append(_loss(score(decoded, true, self.training.heads)))
+            networks += fitted
         largest = max(networks, key=int8_bytes)
         return {
             "loss": float(np.mean(losses)),

@@ -33,15 +33,15 @@ def test_the_network_starts_at_the_lassolars_solution(preset):
 
 def test_a_fine_tuning_that_only_harms_leaves_the_start():
     ruined = fitted("atrous-lstm", epochs=2, learning_rate=1.0, averaging=0.0)
-    history = ruined.details["history"]
-    assert history["best_epoch"] == 0 and min(history["validation_loss"][1:]) > history["validation_loss"][0]
+    history = ruined.details.history
+    assert history.best_epoch == 0 and min(history.validation_loss[1:]) > history.validation_loss[0]
     training, _ = continuous([fingers()], Settings()).split(0.2)
     start = outputs(fit("lars", training, settings_for("lars", {"max_features": 20, "screen": 200}), seed=0))
     assert np.abs(outputs(ruined) - start).max() < 1e-3 * start.std()
 
 
 def test_fine_tuning_lowers_the_validation_loss():
-    losses = fitted("atrous-lstm", epochs=10).details["history"]["validation_loss"]
+    losses = fitted("atrous-lstm", epochs=10).details.history.validation_loss
     assert min(losses) < 0.99 * losses[0]
 
 
@@ -75,7 +75,7 @@ def test_any_rate_decodes(rate_hz, stride):
     network = fitted("lars", recording.crop(0, 60 * rate_hz)).network
     test = continuous([recording], Settings()).split(0.25)[1]
     assert network.stride == stride
-    assert score(test.outputs_of(network.stream), test.targets)["r"] > 0.2
+    assert score(test.outputs_of(network.stream), test.targets).r > 0.2
 
 
 def test_only_non_negative_targets_get_the_relu():
@@ -91,7 +91,7 @@ def test_bad_channels_have_no_effect():
     signal[:, 0] = 7
     signal[30_000:31_000, 1] += np.random.default_rng(0).normal(0, 1e4, 1000)
     result = fitted("lars", replace(fingers(), signal=signal, bad_channels=fingers().channels[2:3]))
-    reasons = [result.details["bad_channels"][name] for name in fingers().channels[:3]]
+    reasons = [result.details.bad_channels[name] for name in fingers().channels[:3]]
     assert reasons == ["flat", "bursts of noise", "marked bad in the file"]
     signal[:, :3] = np.random.default_rng(1).normal(0, 1e3, (len(signal), 3))
     assert np.array_equal(outputs(result, replace(fingers(), signal=signal)), outputs(result))

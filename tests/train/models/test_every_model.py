@@ -10,7 +10,7 @@ from decoders import CASES
 from cortedge import Decoder
 from cortedge.recordings import read
 from cortedge.train.data.holdout import hold_out
-from cortedge.train.evaluation.scores import score
+from cortedge.train.evaluation.scores import ClassScore, score
 from cortedge.train.models.table import MODELS, settings_for
 from cortedge.train.run import Run
 from cortedge.train.training import fit
@@ -86,13 +86,13 @@ def test_the_saved_network_is_the_one_that_the_seed_fits(made, model):
 
 def skill(scores):
     """0 at chance and 1 at best."""
-    return scores["r"] if "r" in scores else 2 * scores["auc"] - 1
+    return 2 * scores.auc - 1 if isinstance(scores, ClassScore) else scores.r
 
 
 def test_true_labels_score_well_and_shuffled_ones_at_chance(made, model):
     run = Run.open(made(model).run)
     chance = max(0.1, 3.5 / run.test.labelled_rows() ** 0.5)  # three standard errors
-    assert skill(run.info.stages["pruned"]["score"]) > chance + 0.15
+    assert skill(run.info.score) > chance + 0.15
     recording, rng = CASES[model].recording(), np.random.default_rng(2)
     if recording.target is not None:
         recording = replace(recording, target=rng.permutation(recording.target))

@@ -121,19 +121,19 @@ def test_a_trial_classifier_meets_a_budget_and_remembers_one_window():
     alone = test.decoded(fitted.network)
     in_a_row = fitted.network.stream(np.concatenate([stretch.signal for stretch in test.stretches]))
     np.testing.assert_allclose(in_a_row[19::20], alone, atol=1e-4)
-    for rows in (alone, fitted.offline(test)[0][OFFLINE]):
+    for rows in (alone, fitted.offline.decode(test)):
         assert np.mean(rows.argmax(axis=1) == test.targets.argmax(axis=1)) > 0.8
 
 
 def test_the_run_scores_the_offline_model_apart(made):
     folder = made("lfads").run
     info, page = Run.open(folder).info, (folder / "report.html").read_text()
-    assert info.details["emissions"] == "poisson" and len(info.details["history"]["validation_loss"]) == (
+    assert info.details.emissions == "poisson" and len(info.details.history.validation_loss) == (
         CASES["lfads"].settings["ae_epochs"] + 1
     )
-    offline, causal = info.baselines[OFFLINE]["r"], info.stages["pruned"]["score"]["r"]
+    offline, causal = info.baselines[OFFLINE].r, info.score.r
     assert offline > 0.7 and offline != causal
-    assert info.details["charts"][0]["rows"][1:] == [
+    assert info.details.charts[0]["rows"][1:] == [
         [OFFLINE, offline, "no"],
         [CAUSAL, causal, "yes: this run"],
     ]

@@ -91,7 +91,7 @@ def test_compact_reads_a_signed_slow_wave_that_band_power_cannot_see():
         result, test = fitted(
             "compact", Recording(signal, 250, target=target), front_end=front_end, epochs=6, members=1
         )
-        scores[front_end] = score(test.decoded(result.network), test.targets)["r"]
+        scores[front_end] = score(test.decoded(result.network), test.targets).r
     assert scores["auto"] > 0.8 and scores["band-power"] < 0.3
 
 
@@ -119,7 +119,7 @@ def test_the_papers_grasp_network_fits_and_streams_like_the_default():
         dense_units=16,
         filters=8,
     )
-    assert score(test.decoded(result.network), test.targets, test.heads)["accuracy"] > 0.6
+    assert score(test.decoded(result.network), test.targets, test.heads).accuracy > 0.6
 
 
 def test_an_ordered_head_prefers_a_near_miss_and_balance_weighs_classes_alike():
@@ -139,6 +139,6 @@ def test_an_ordered_head_prefers_a_near_miss_and_balance_weighs_classes_alike():
 def test_class_scores_match_a_count_by_hand():
     decoded = np.array([[0.8, 0.1, 0.1], [0.1, 0.8, 0.1], [0.7, 0.2, 0.1], [0.1, 0.1, 0.8], [1, 0, 0]])
     true = np.vstack([np.eye(3)[[0, 0, 2, 2]], np.full(3, np.nan)])
-    own = score(decoded, true, (Head("size", ("1", "2", "3"), ordered=True),))["heads"]["size"]
-    assert (own["accuracy"], own["within_one"], own["count"]) == (0.5, 0.75, 4)
-    assert own["confusion"] == [[1, 1, 0], [0, 0, 0], [1, 0, 1]]
+    size = score(decoded, true, (Head("size", ("1", "2", "3"), ordered=True),)).heads["size"]
+    assert (size.accuracy, size.within_one, size.count) == (0.5, 0.75, 4)
+    assert size.confusion == [[1, 1, 0], [0, 0, 0], [1, 0, 1]]

@@ -60,4 +60,4 @@ def test_a_raw_signal_is_decoded_from_its_high_gamma_in_150_ms_bins():
     settings = settings_for("sequence-lstm", {"epochs": 40, "units": 16, "learning_rate": 0.01})
     training, test = MODELS["sequence-lstm"].labels([recording], settings).split(0.3)
     network = fit("sequence-lstm", training, settings, 0).network
-    assert network.stride == 150 and score(test.decoded(network), test.targets, test.heads)["accuracy"] > 0.9
+    assert network.stride == 150 and score(test.decoded(network), test.targets, test.heads).accuracy > 0.9

@@ -10,7 +10,9 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
-from ....types import Floats, Json
+from ....types import Floats
+from ...fitting.adam import History
+from ...fitting.result import Pruning
 
 MAX_TRACES, TRACE_S = 8, 40.0
 _STYLE: Any = {
@@ -57,15 +59,15 @@ def traces(true: Floats, decoded: Mapping[str, Floats], names: Sequence[str], st
     return figure
 
 
-def survivors(pruning: Json) -> Figure:
-    counts = np.array(list(pruning["kept"].values())).T
+def survivors(pruning: Pruning) -> Figure:
+    counts = np.array(list(pruning.kept.values())).T
     figure = blank(3.4)
     plot = figure.subplots()
     columns = np.arange(counts.shape[1] + 1) - 0.5
     mesh = plot.pcolormesh(
-        columns, pruning["band_edges_hz"], np.where(counts, counts, np.nan), cmap="Blues", vmin=-3
+        columns, pruning.band_edges_hz, np.where(counts, counts, np.nan), cmap="Blues", vmin=-3
     )
-    plot.set_xticks(range(counts.shape[1]), list(pruning["kept"]), rotation=60, ha="right")
+    plot.set_xticks(range(counts.shape[1]), list(pruning.kept), rotation=60, ha="right")
     plot.set_ylabel("band (Hz)")
     figure.colorbar(mesh, label="lags kept", boundaries=np.arange(0.5, counts.max() + 1), format="%.0f")
     return figure
@@ -82,10 +84,10 @@ def importance(shares: Floats, channels: Sequence[str], outputs: Sequence[str]) 
     return figure
 
 
-def learning(history: Json) -> Figure:
+def learning(history: History) -> Figure:
     figure = blank(2.2)
     plot = figure.subplots()
-    losses, best = history["validation_loss"], history["best_epoch"]
+    losses, best = history.validation_loss, history.best_epoch
     plot.plot(losses, color=_COLOURS[0])
     plot.plot(best, losses[best], "o", color=_COLOURS[1], label="kept")
     plot.set(xlabel="epoch", ylabel="validation loss")

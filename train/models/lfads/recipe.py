@@ -1,17 +1,15 @@
 """`lfads`: a forward student of Li's offline autoencoder, with a read-out of its factors."""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import torch
 
 from ....errors import InputError
-from ....types import Floats, Json
-from ...data import charts
+from ....types import Floats
 from ...data.dataset import Dataset
 from ...data.task import any_task
-from ...evaluation.scores import headline, score
 from ...features.front_end import fit_front_end
-from ...fitting.result import Fitted
+from ...fitting.result import Details, Fitted, OfflineModel
 from ...layers.apply import apply_layers
 from ...layers.cost import int8_bytes
 from ...layers.rnn import set_rnn_window
@@ -44,17 +42,6 @@ def within_budget(data: Dataset, settings: LfadsSettings) -> LfadsSettings:
     )
 
 
-def _scores_chart(test: Dataset, offline: Floats, deployed: Floats) -> Json:
-    (name, ahead), (_, behind) = (
-        headline(score(own, test.targets, test.heads)) for own in (offline, deployed)
-    )
-    return charts.table(
-        "Offline and causal scores",
-        "Both are held out. The offline model reads signal from after the moment that it decodes.",
-        [["model", name, "can be deployed"], [OFFLINE, ahead, "no"], [CAUSAL, behind, "yes: this run"]],
-    )
-
-
 def fit(data: Dataset, settings: LfadsSettings, seed: int) -> Fitted:
     settings = within_budget(data, settings)
     model = Offline(data, settings, seed)
@@ -72,21 +59,21 @@ def fit(data: Dataset, settings: LfadsSettings, seed: int) -> Fitted:
     if data.window:
         set_rnn_window(network, None, data.longest)
 
-    def offline(test: Dataset) -> tuple[dict[str, Floats], list[Json]]:
+    def decode_offline(test: Dataset) -> Floats:
         with torch.random.fork_rng(devices=[]):
             torch.manual_seed(seed)
             read_out = causal.fit_read_out(factors, settings, seed)
-        rows = causal.with_trial_means(model.factors(model.features(test))).decoded(read_out)
-        return {OFFLINE: rows}, [_scores_chart(test, rows, test.decoded(network))]
+        return causal.with_trial_means(model.factors(model.features(test))).decoded(read_out)
 
-    details = front.details | {
-        "history": asdict(model.history),
-        "emissions": "poisson" if model.network.poisson else "gaussian",
-        "charts": [variance_chart(shares, note), *trajectory_charts(versions, note)],
-    }
+    details = Details(
+        front.bad_channels,
+        history=model.history,
+        emissions="poisson" if model.network.poisson else "gaussian",
+        charts=[variance_chart(shares, note), *trajectory_charts(versions, note)],
+    )
     memory = causal.memory_steps(data)
     warmup = max(data.longest, front.warmup_steps) if data.window else front.warmup_steps + memory
-    return Fitted(network, warmup, details=details, offline=offline)
+    return Fitted(network, warmup, details=details, offline=OfflineModel(OFFLINE, CAUSAL, decode_offline))
 
 
 MODEL = Model(LfadsSettings, fit, any_task, baselines=("ridge",))
