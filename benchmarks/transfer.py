@@ -22,7 +22,7 @@ from cortedge.recordings import read
 from cortedge.train import train
 from cortedge.train.evaluation.protocols import first_of_each_class
 from cortedge.train.evaluation.scores import score
-from cortedge.train.models.table import MODELS, settings_for
+from cortedge.train.models.table import find_model, settings_for
 from cortedge.train.training import fit
 from cortedge.workflows.adapt.mapping import TransferSettings, random_control, transfer
 
@@ -36,7 +36,7 @@ def reach(folder):
     recording.crop(0, edge - 1200).save(folder / "first.npz")
     train(read(folder / "first.npz"), folder / "run", model="compact", test_fraction=0)
     export(folder / "run", folder / "x.cortedge")
-    test = MODELS["compact"].labels(
+    test = find_model("compact").labels(
         [recording.crop(edge, len(recording.signal))], settings_for("compact", {})
     )
     before = score(test.outputs_of(Decoder.open(folder / "x.cortedge").push), test.targets).r2
@@ -78,10 +78,12 @@ def ssvep(folder):
     ]
     results, schedule = {}, TransferSettings()
     for new in subjects:
-        old = MODELS[model].labels([own for other in subjects if other is not new for own in other], settings)
+        old = find_model(model).labels(
+            [own for other in subjects if other is not new for own in other], settings
+        )
         source = fit(model, old, settings, 0).network
         control = random_control(source, old, schedule, 0, 0)
-        sessions = [MODELS[model].labels([own], settings) for own in new]
+        sessions = [find_model(model).labels([own], settings) for own in new]
         for known, test in (sessions, sessions[::-1]):
             for count in (2, 4, 8):
                 few = first_of_each_class(known, count)

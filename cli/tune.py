@@ -46,7 +46,7 @@ def execute(args: argparse.Namespace) -> Json:
         require_onnx()
     from ..train.evaluation.protocols import Plan
     from ..workflows.tune.search import tune
-    from ..workflows.tune.space import read_space
+    from ..workflows.tune.space_file import read_space
     from ..workflows.tune.task import Request
 
     request = Request(

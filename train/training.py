@@ -34,9 +34,11 @@ def check_seed(seed: int) -> None:
 
 
 def fit(name: str, data: Dataset, settings: Settings, seed: int) -> Fitted:
+    """Fit the model `name`, leaving PyTorch's global random state as it was."""
+    model = find_model(name)
     with torch.random.fork_rng(devices=[]):
         torch.manual_seed(seed)
-        return find_model(name).fit(clean_targets(data, settings), settings, seed)
+        return model.fit(clean_targets(data, settings), settings, seed)
 
 
 def train(

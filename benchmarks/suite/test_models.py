@@ -13,7 +13,7 @@ from timing import in_turns
 
 from cortedge import Decoder
 from cortedge.recordings import simulate_fingers, simulate_grasp
-from cortedge.train.models.table import MODELS
+from cortedge.train.models.table import MODELS, find_model
 
 
 @cache
@@ -66,7 +66,7 @@ INPUTS = {
 def test_model(record, trained, default_bundle, model):
     """Default sizes on simulated input. One epoch will do, as training changes no size."""
     about, (recording, settings, _) = next(item for item in INPUTS.items() if model in item[1][2])
-    brief = {field.name: 1 for field in fields(MODELS[model].settings) if field.name.endswith("epochs")}
+    brief = {field.name: 1 for field in fields(find_model(model).settings) if field.name.endswith("epochs")}
     bundle = default_bundle
     if model != "atrous-lstm":
         bundle = trained(model, recording, model=model, settings=settings | brief, test_fraction=0)

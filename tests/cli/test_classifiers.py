@@ -12,7 +12,7 @@ from cortedge.recordings import read
 from cortedge.train.fitting.result import Fitted
 from cortedge.train.layers.basic import Linear
 from cortedge.train.layers.step import Chain
-from cortedge.train.models.table import MODELS
+from cortedge.train.models import ridge
 
 
 def predicted(cli, bundle, recording, folder):
@@ -157,7 +157,7 @@ def test_compare_reports_a_constant_fit_and_goes_on(cli, tmp_path, monkeypatch):
     def constant(data, settings, seed):
         return Fitted(Chain([Linear.of(np.zeros((data.width, 2)))]), 1)
 
-    monkeypatch.setitem(MODELS, "ridge", replace(MODELS["ridge"], fit=constant))
+    monkeypatch.setattr(ridge, "MODEL", replace(ridge.MODEL, fit=constant))
     reaches(rows=300).save(tmp_path / "reach.npz")
     flags = "compare", tmp_path / "reach.npz", "--report", tmp_path / "c.html", "--models", "ridge"
     result = cli(*flags, "kalman", "--json").json

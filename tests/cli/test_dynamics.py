@@ -10,7 +10,7 @@ import pytest
 from decoders import reaches, spike_trials
 
 from cortedge.train.models.lfads.offline import Offline
-from cortedge.train.models.table import MODELS, settings_for
+from cortedge.train.models.table import find_model, settings_for
 from cortedge.train.run import Run
 
 SMALL = {"ae_epochs": 3, "segment_steps": 12, "encoder_units": 8, "generator_units": 8, "epochs": 3}
@@ -93,7 +93,7 @@ def test_a_population_exploits_and_its_winner_becomes_the_run(saved, tmp_path, l
     heir = max(members, key=lambda member: len(member["settings"]["schedule"]))
     settings = settings_for("lfads", SMALL | heir["settings"])
     assert len(settings.schedule) > 1 and {stage.l2_weight for stage in settings.schedule} == {0.5}
-    training, _ = MODELS["lfads"].labels([recording], settings).split(0.2)
+    training, _ = find_model("lfads").labels([recording], settings).split(0.2)
     assert min(Offline(training, settings, 0).history.validation_loss) == pytest.approx(
         heir["loss"], abs=1e-6
     )

@@ -18,7 +18,7 @@ from cortedge.train.features.connectivity import objective
 from cortedge.train.features.connectivity.coefficients import decimating
 from cortedge.train.features.connectivity.fitting import penalised_loss
 from cortedge.train.features.connectivity.settings import ConnectivitySettings
-from cortedge.train.models.table import MODELS, settings_for
+from cortedge.train.models.table import find_model, settings_for
 from cortedge.train.run import Run
 from cortedge.train.training import fit, train
 from cortedge.workflows.connectivity.analysis import analyse
@@ -139,7 +139,7 @@ def run(tmp_path_factory):
 def test_the_front_end_decodes_coupling_that_the_channels_band_power_hides(run):
     assert Run.open(run).info.score.r > 0.75
     settings = settings_for("ridge", {"front_end": "band-power"})
-    training, test = hold_out(MODELS["ridge"].labels([coupled()], settings), 0.3)
+    training, test = hold_out(find_model("ridge").labels([coupled()], settings), 0.3)
     decoded = test.decoded(fit("ridge", training, settings, 0).network)
     assert abs(np.corrcoef(decoded[:, 0], test.targets[:, 0])[0, 1]) < 0.3
 

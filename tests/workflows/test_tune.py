@@ -13,12 +13,11 @@ from hypothesis import strategies as st
 from cortedge.recordings import Recording
 from cortedge.settings import parse_assignment
 from cortedge.train.evaluation.protocols import Plan
-from cortedge.train.models.table import MODELS, settings_for
+from cortedge.train.models.space import Choice, Range
+from cortedge.train.models.table import MODELS, find_model, settings_for
 from cortedge.workflows.tune.agenda import Agenda
 from cortedge.workflows.tune.conclusion import toml_value
 from cortedge.workflows.tune.objective import Budget, Trial
-from cortedge.workflows.tune.presets import default_space
-from cortedge.workflows.tune.space import Choice, Range
 from cortedge.workflows.tune.task import Request, prepare
 
 SPACE = {"rate": Range(1e-4, 1.0, log=True), "units": Range(16, 256, 16), "cell": Choice(["gru", "lstm"])}
@@ -71,8 +70,8 @@ def test_a_trial_over_either_budget_ranks_after_every_one_within():
 @pytest.mark.parametrize("model", MODELS)
 def test_every_default_space_holds_only_valid_settings(model):
     settings = settings_for(model, decoders.CASES[model].settings)
-    data = MODELS[model].labels([decoders.CASES[model].recording()], settings)
-    for name, own in default_space(model, data, settings).items():
+    data = find_model(model).labels([decoders.CASES[model].recording()], settings)
+    for name, own in find_model(model).default_space(data, settings).items():
         assert all(getattr(settings_for(model, {name: value}), name) == value for value in own.samples)
 
 

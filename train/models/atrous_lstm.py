@@ -21,6 +21,7 @@ from ..layers.recurrent import IdentityLstm
 from ..layers.step import Chain, Step
 from . import lars
 from .model import Model
+from .space import DROPOUT_RANGE, Range, Space
 
 log = logging.getLogger(__name__)
 MIN_VALIDATION_S = 5.0  # less holds a movement or none, and cannot tell a better state from a worse
@@ -86,4 +87,10 @@ def fit(data: Dataset, settings: AtrousLstmSettings, seed: int) -> Fitted:
     return replace(start, details=replace(start.details, history=history))
 
 
-MODEL = Model(AtrousLstmSettings, fit, continuous, {"paper": PAPER}, baselines=("ridge", "lars"))
+SPACE: Space = {
+    **lars.SPACE,
+    "free_units": Range(0, 24, 3),
+    "dropout": DROPOUT_RANGE,
+    "learning_rate": Range(1e-4, 1e-2, log=True),
+}
+MODEL = Model(AtrousLstmSettings, fit, continuous, {"paper": PAPER}, baselines=("ridge", "lars"), space=SPACE)

@@ -14,6 +14,7 @@ from ..layers.basic import Activation, Linear
 from ..layers.rnn import Rnn
 from ..layers.step import Step
 from .model import Model
+from .space import Choice, Range, Space, around_defaults, input_counts
 
 _MEMORY_S, _MAX_MEMORY_STEPS = 1.0, 25
 
@@ -53,4 +54,13 @@ def fit(data: Dataset, settings: CompactSettings, seed: int) -> Fitted:
     return fit_network(front, settings, seed, lambda n, own: body(n, len(data.outputs), own), memory)
 
 
-MODEL = Model(CompactSettings, fit, any_task, baselines=("ridge",))
+def _space(data: Dataset, settings: CompactSettings) -> Space:
+    return {
+        **input_counts(data, settings, 512),
+        "projection": Range(4, 48, 4),
+        "cell": Choice(["gru", "lstm"]),
+        **around_defaults(data, settings),
+    }
+
+
+MODEL = Model(CompactSettings, fit, any_task, baselines=("ridge",), space=_space)

@@ -3,6 +3,7 @@
 Beside it stand the thesis's comparison networks, each of one hidden layer over the same buffer.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -20,6 +21,7 @@ from ..layers.rnn import Rnn
 from ..layers.step import Step
 from ..layers.window import Lags
 from .model import Model
+from .space import DROPOUT_RANGE, Choice, Range, Space
 
 BUFFER_BINS = 10
 
@@ -108,12 +110,16 @@ def _recurrent(inputs: int, settings: BufferSettings, buffer: int, endless: bool
     return [Rnn(inputs, settings.units, cell, None if endless else buffer)], settings.units
 
 
+def _buffer_bins(data: Dataset, settings: BufferSettings) -> int:
+    if data.window:
+        return min(settings.buffer or data.longest, data.longest)
+    return settings.buffer or BUFFER_BINS
+
+
 def _fit(
     data: Dataset, settings: BufferSettings, seed: int, trunk: Callable[[int, Any, int, bool], Trunk]
 ) -> Fitted:
-    buffer = (
-        min(settings.buffer or data.longest, data.longest) if data.window else settings.buffer or BUFFER_BINS
-    )
+    buffer = _buffer_bins(data, settings)
     whole_trial = data.window is not None and buffer == data.longest
 
     def body(inputs: int, settings: BufferSettings) -> list[Step]:
@@ -142,12 +148,59 @@ _PAPER = {
     "weight_decay": 0.0,
     "averaging": 0.0,
 }
-MODEL = Model(GraspSettings, partial(_fit, trunk=_grasp), grasping, {"paper": _PAPER})
-COMPARISONS = {
-    "dense": Model(BufferSettings, partial(_fit, trunk=_dense), grasping),
-    "cnn": Model(CnnSettings, partial(_fit, trunk=_cnn), grasping),
-    **{
-        cell: Model(BufferSettings, partial(_fit, trunk=partial(_recurrent, cell=cell)), grasping)
-        for cell in ("rnn", "gru", "lstm")
-    },
-}
+
+# The search spaces are the thesis's appendix B.
+_TRAINING_SPACE: Space = {"dropout": DROPOUT_RANGE, "epochs": Range(5, 50, 5), "batch": Range(2, 26, 2)}
+_RECURRENT_SPACE: Space = {"units": Range(16, 256, 16), **_TRAINING_SPACE}
+_DENSE_SPACE: Space = {"units": Range(32, 640, 32), **_TRAINING_SPACE}
+
+
+def _input_count(data: Dataset, settings: BufferSettings) -> int:
+    """Count the recorded units, or the features that the front end makes of a raw signal."""
+    return min(fit_front_end(data, settings).data.width, settings.max_inputs)
+
+
+def _multiples(step: int, high: int, most: int) -> Range:
+    """Return the multiples of `step` up to `high`, or finer ones up to `most` if that leaves no choice."""
+    if high >= 2 * step:
+        return Range(step, high, step)
+    step = max(1, most // 8)
+    return Range(step, most, step)
+
+
+def _grasp_space(data: Dataset, settings: GraspSettings) -> Space:
+    half = math.ceil(_input_count(data, settings) / 2)
+    return {
+        "filters": Range(4, 64, 4),
+        "kernel_units": _multiples(16, half, half),
+        "activation": Choice(["relu", "elu"]),
+        "conv_dropout": DROPOUT_RANGE,
+        "pooling": Choice(["max", "mean"]),
+        "cell": Choice(["gru", "lstm"]),
+        "dense_units": Range(32, 512, 32),
+        **_RECURRENT_SPACE,
+    }
+
+
+def _cnn_space(data: Dataset, settings: CnnSettings) -> Space:
+    inputs, bins = _input_count(data, settings), min(_buffer_bins(data, settings), data.longest)
+    return {
+        "units": Range(32, 256, 32),
+        "kernel_units": _multiples(50, inputs - 50, inputs),
+        "kernel_bins": _multiples(3, bins - 3, bins),
+        "pool": Choice([True, False]),
+        **_TRAINING_SPACE,
+    }
+
+
+def _recurrent_model(cell: str) -> Model:
+    trunk = partial(_recurrent, cell=cell)
+    return Model(BufferSettings, partial(_fit, trunk=trunk), grasping, space=_RECURRENT_SPACE)
+
+
+MODEL = Model(GraspSettings, partial(_fit, trunk=_grasp), grasping, {"paper": _PAPER}, space=_grasp_space)
+DENSE = Model(BufferSettings, partial(_fit, trunk=_dense), grasping, space=_DENSE_SPACE)
+CNN = Model(CnnSettings, partial(_fit, trunk=_cnn), grasping, space=_cnn_space)
+RNN = _recurrent_model("rnn")
+GRU = _recurrent_model("gru")
+LSTM = _recurrent_model("lstm")

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.linalg import solve_discrete_are
@@ -19,6 +20,7 @@ from ..layers.basic import Linear, TargetUnits
 from ..layers.recurrent import LinearDynamics
 from ..layers.step import Chain, assign
 from .model import Model
+from .space import input_counts
 
 _MAX_WARMUP_S = 2.0
 
@@ -67,4 +69,4 @@ def fit(data: Dataset, settings: KalmanSettings, seed: int) -> Fitted:
     return Fitted(Chain([*front.cut(picks), *layers]), front.warmup_steps + warmup, details=Details.of(front))
 
 
-MODEL = Model(KalmanSettings, fit, continuous, baselines=("ridge",))
+MODEL = Model(KalmanSettings, fit, continuous, baselines=("ridge",), space=partial(input_counts, most=1024))

@@ -25,6 +25,7 @@ from ..layers.basic import Linear, Scale, TargetUnits
 from ..layers.step import Chain, Step
 from ..layers.window import Lags
 from .model import Model
+from .space import Range, Space
 
 ReadOut = Callable[[Sparse], list[Step]]
 
@@ -147,4 +148,11 @@ def fit(data: Dataset, settings: LarsSettings, seed: int) -> Fitted:
     return lasso_start(data, settings, seed, lambda sparse: [Linear.of(sparse.weight, sparse.bias)])[0]
 
 
-MODEL = Model(LarsSettings, fit, continuous, {"paper": PAPER}, baselines=("ridge",))
+SPACE: Space = {
+    "window_s": Range(0.2, 2.0, 0.2),
+    "depth": Range(2, 4),
+    "max_filters": Range(4, 32, log=True),
+    "max_features": Range(20, 300, log=True),
+    "ridge": Range(10.0, 1e5, log=True),
+}
+MODEL = Model(LarsSettings, fit, continuous, {"paper": PAPER}, baselines=("ridge",), space=SPACE)

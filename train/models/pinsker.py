@@ -106,9 +106,7 @@ def fit_lda(data: Dataset, settings: FourierSettings, seed: int, magnitudes: boo
 
 
 _BASELINES = ("pinsker-lda", "psd-lda")
-MODELS = {
-    "pinsker": Model(PinskerSettings, fit, labels, {"paper": _TABLE_I | {"coefficients": 9}}, _BASELINES),
-    "james-stein": Model(JamesSteinSettings, fit, labels, {"paper": _TABLE_I}, _BASELINES),
-    "pinsker-lda": Model(FourierSettings, partial(fit_lda, magnitudes=False), labels),
-    "psd-lda": Model(PsdSettings, partial(fit_lda, magnitudes=True), labels, {"paper": {"coefficients": 9}}),
-}
+PINSKER = Model(PinskerSettings, fit, labels, {"paper": _TABLE_I | {"coefficients": 9}}, _BASELINES)
+JAMES_STEIN = Model(JamesSteinSettings, fit, labels, {"paper": _TABLE_I}, _BASELINES)
+PINSKER_LDA = Model(FourierSettings, partial(fit_lda, magnitudes=False), labels)
+PSD_LDA = Model(PsdSettings, partial(fit_lda, magnitudes=True), labels, {"paper": {"coefficients": 9}})

@@ -22,6 +22,7 @@ from ..layers.basic import Linear, TargetUnits
 from ..layers.step import Chain
 from ..layers.window import Lags, MovingMean, picking
 from .model import Model
+from .space import Range, Space, input_counts
 
 _MAX_COLUMNS = 2000
 _MAX_LAGS = 10
@@ -93,4 +94,9 @@ def fit(data: Dataset, settings: RidgeSettings, seed: int) -> Fitted:
     return Fitted(network, data.longest if data.window else length + every, details=Details.of(front))
 
 
-MODEL = Model(RidgeSettings, fit, any_task)
+def _space(data: Dataset, settings: RidgeSettings) -> Space:
+    window = {} if data.window else {"window_s": Range(data.step_s, min(20.0, 50 * data.step_s), log=True)}
+    return {**input_counts(data, settings, _MAX_COLUMNS), **window}
+
+
+MODEL = Model(RidgeSettings, fit, any_task, space=_space)

@@ -1,39 +1,52 @@
-"""The one table of models, and their settings from presets and the user's choices."""
+"""The one table of models, and their settings from presets and the user's choices.
+
+A model's module, and with it PyTorch, is imported only when the model is asked for.
+"""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ...errors import InputError
+from ...registry import Lazy, Registry
 from ...settings import from_table
 from ..data.settings import Settings
-from . import atrous_lstm, compact, grasp, hmm, kalman, lars, lda, pinsker, ridge, sequence_lstm
-from .lfads import recipe as lfads_recipe
-from .model import Model
 
-MODELS: dict[str, Model] = {
-    "atrous-lstm": atrous_lstm.MODEL,
-    "lars": lars.MODEL,
-    "compact": compact.MODEL,
-    "ridge": ridge.MODEL,
-    "kalman": kalman.MODEL,
-    "grasp": grasp.MODEL,
-    **grasp.COMPARISONS,
-    **pinsker.MODELS,
-    "sequence-lstm": sequence_lstm.MODEL,
-    "lda": lda.MODEL,
-    "hmm": hmm.MODEL,
-    "lfads": lfads_recipe.MODEL,
-}
+if TYPE_CHECKING:
+    from .model import Model
+
+MODELS: Registry[Lazy["Model"]] = Registry(
+    "model",
+    {
+        "atrous-lstm": Lazy("cortedge.train.models.atrous_lstm:MODEL"),
+        "lars": Lazy("cortedge.train.models.lars:MODEL"),
+        "compact": Lazy("cortedge.train.models.compact:MODEL"),
+        "ridge": Lazy("cortedge.train.models.ridge:MODEL"),
+        "kalman": Lazy("cortedge.train.models.kalman:MODEL"),
+        "grasp": Lazy("cortedge.train.models.grasp:MODEL"),
+        "dense": Lazy("cortedge.train.models.grasp:DENSE"),
+        "cnn": Lazy("cortedge.train.models.grasp:CNN"),
+        "rnn": Lazy("cortedge.train.models.grasp:RNN"),
+        "gru": Lazy("cortedge.train.models.grasp:GRU"),
+        "lstm": Lazy("cortedge.train.models.grasp:LSTM"),
+        "pinsker": Lazy("cortedge.train.models.pinsker:PINSKER"),
+        "james-stein": Lazy("cortedge.train.models.pinsker:JAMES_STEIN"),
+        "pinsker-lda": Lazy("cortedge.train.models.pinsker:PINSKER_LDA"),
+        "psd-lda": Lazy("cortedge.train.models.pinsker:PSD_LDA"),
+        "sequence-lstm": Lazy("cortedge.train.models.sequence_lstm:MODEL"),
+        "lda": Lazy("cortedge.train.models.lda:MODEL"),
+        "hmm": Lazy("cortedge.train.models.hmm:MODEL"),
+        "lfads": Lazy("cortedge.train.models.lfads.recipe:MODEL"),
+    },
+)
 
 
-def find_model(name: str) -> Model:
-    if name not in MODELS:
-        raise InputError(f"there is no model {name!r}. Choose from: {', '.join(MODELS)}.")
-    return MODELS[name]
+def find_model(name: str) -> "Model":
+    """Import the model that a user named."""
+    return MODELS.find(name).load()
 
 
 def settings_for(name: str, choices: Mapping[str, Any]) -> Settings:
-    """The model's defaults, then the preset named in `choices`, then the other choices."""
+    """Apply the model's defaults, then the preset named in `choices`, then the other choices."""
     model, choices = find_model(name), dict(choices)
     preset = choices.pop("preset", None)
     if preset is not None and not (isinstance(preset, str) and preset in model.presets):

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field
 
+from ...train.models.space import Space
 from ...types import Json
 from .objective import Budget, Trial
-from .space import Space
 from .tpe import propose
 
 

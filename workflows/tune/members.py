@@ -14,10 +14,10 @@ from ray import tune
 from ...errors import InputError
 from ...train.models.lfads.settings import KNOBS, Knobs, LfadsSettings
 from ...train.models.lfads.trainer import Observations, Trainer
+from ...train.models.space import Range
 from ...types import Json
 from .cluster import Cluster
 from .objective import Trial
-from .space import Range
 
 GENERATIONS = 6
 _ARRAYS, _SCHEDULE = "arrays.npz", "schedule.json"

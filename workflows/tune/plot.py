@@ -6,9 +6,9 @@ import numpy as np
 
 from ...train.data import charts
 from ...train.evaluation.report.page import charts_page
+from ...train.models.space import Choice, Space
 from ...types import Json
 from .objective import Budget, Trial
-from .space import Choice, Space
 
 _LISTED = 10
 

@@ -19,24 +19,16 @@ from .cluster import ray_cluster
 from .conclusion import conclude
 from .journal import open_journal
 from .objective import Trial
-from .space import Range
 from .task import Request, prepare
 
 log = logging.getLogger(__name__)
 MEMBERS, MAX_MEMBERS = 8, 256
 LOSS_NAME = "loss on held-out samples"
-RANGES = {
-    "ae_learning_rate": Range(1e-3, 3e-2, log=True),
-    "ae_dropout": Range(0.0, 0.5),
-    "coordinated_dropout": Range(0.05, 0.7),
-    "kl_weight": Range(0.01, 3.0, log=True),
-    "l2_weight": Range(1e-4, 1.0, log=True),
-}
 
 
 def evolves(request: Request) -> bool:
     """A space of the user's own is searched by independent trials, as for any model."""
-    return request.space is None and issubclass(find_model(request.model).settings, LfadsSettings)
+    return request.space is None and bool(find_model(request.model).population_space)
 
 
 def _page(members: Sequence[Trial], epochs: int) -> bytes:
@@ -65,7 +57,9 @@ def evolve(request: Request, out: Path, members: int, address: str | None, jobs:
         raise InputError(f"a population has from 2 to {MAX_MEMBERS} members. Give that many --trials.")
     if "schedule" in request.fixed:
         raise InputError("the schedule is what population-based training finds. Take it out of the settings.")
-    task, settings = prepare(replace(request, space=RANGES)), settings_for(request.model, request.fixed)
+    space = find_model(request.model).population_space
+    task = prepare(replace(request, space=space))
+    settings = settings_for(request.model, request.fixed)
     assert isinstance(settings, LfadsSettings)
     within_budget(task.objective.training, settings)  # fails now, if it is going to
     _, seen = observe(task.objective.training, settings)
@@ -75,7 +69,7 @@ def evolve(request: Request, out: Path, members: int, address: str | None, jobs:
             with ray_cluster(out, None, jobs) as cluster:
                 from .members import run_population
 
-                ranges = {name: RANGES[name] for name in task.space}
+                ranges = {name: space[name] for name in task.space}
                 for member in run_population(cluster, seen, settings, ranges, members, request.seed):
                     journal.add(member)
         result = conclude(request, task, journal.trials, out, _page(journal.trials, settings.ae_epochs))

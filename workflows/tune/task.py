@@ -13,12 +13,11 @@ from ...recordings import Recording
 from ...train.data.dataset import Dataset
 from ...train.data.holdout import check_trainable, hold_out
 from ...train.evaluation.protocols import Plan, splits
+from ...train.models.space import Space
 from ...train.models.table import find_model, settings_for
 from ...train.training import check_seed
 from ...types import Floats, Json
 from .objective import Budget, Objective
-from .presets import default_space
-from .space import Space
 
 log = logging.getLogger(__name__)
 
@@ -45,11 +44,12 @@ class Task:
 def prepare(request: Request) -> Task:
     check_seed(request.seed)
     settings = settings_for(request.model, request.fixed)
+    model = find_model(request.model)
     with quietly():
-        data = find_model(request.model).labels(request.recordings, settings)
+        data = model.labels(request.recordings, settings)
         training, _ = hold_out(data, request.plan.test_fraction)
         _check_folds(training, request)
-        whole = default_space(request.model, training, settings) if request.space is None else request.space
+        whole = model.default_space(training, settings) if request.space is None else request.space
         space = {name: own for name, own in whole.items() if name not in request.fixed}
         if request.space is not None:
             _check_space(space, request, data)

@@ -6,8 +6,8 @@ import hyperopt
 import numpy as np
 from hyperopt.fmin import generate_trials_to_calculate
 
+from ...train.models.space import Range, Space
 from ...types import Json
-from .space import Range, Space
 
 RANDOM_TRIALS = 10  # before there is enough to model
 _GUIDED_DRAWS, _DRAWS = 5, 300

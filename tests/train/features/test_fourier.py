@@ -11,7 +11,7 @@ from cortedge.train.features.fourier import noise_variances, normal_share
 from cortedge.train.layers.basic import Linear
 from cortedge.train.layers.fourier import Fourier, JamesStein, Magnitudes, pinsker_weights
 from cortedge.train.layers.step import assign
-from cortedge.train.models.table import MODELS, settings_for
+from cortedge.train.models.table import find_model, settings_for
 from cortedge.train.training import fit
 
 
@@ -54,7 +54,7 @@ def test_the_preset_is_table_i():
     recording = replace(evoked(), rate_hz=1000.0)
     for model, count in (("pinsker", 9), ("james-stein", 127)):
         settings = settings_for(model, {"preset": "paper", "epochs": 1})
-        layers = list(fit(model, MODELS[model].labels([recording], settings), settings, 0).network)
+        layers = list(fit(model, find_model(model).labels([recording], settings), settings, 0).network)
         fourier = next(layer for layer in layers if isinstance(layer, Fourier)).layout
         assert (fourier["window"], fourier["count"]) == (650, count)
         widths = [layer.layout["outputs"] for layer in layers if isinstance(layer, Linear)]
@@ -64,7 +64,7 @@ def test_the_preset_is_table_i():
 def test_a_drifting_offset_changes_no_decision():
     settings = settings_for("pinsker-lda", {})
     recording = replace(evoked(), signal=evoked().signal + np.linspace(0, 200, len(evoked().signal))[:, None])
-    data = MODELS["pinsker-lda"].labels([recording], settings)
+    data = find_model("pinsker-lda").labels([recording], settings)
     network, window = fit("pinsker-lda", data, settings, 0).network, data.stretches[0].signal
     np.testing.assert_allclose(network.stream(window + 500)[-1], network.stream(window)[-1], atol=1e-3)
 
@@ -72,10 +72,10 @@ def test_a_drifting_offset_changes_no_decision():
 def test_sessions_are_pooled_by_nearest_depth_up_to_a_count():
     sessions = [evoked(20, seed=seed) for seed in range(4)]
     choices = {"depths_mm": [[1, 1], [5, 5], [1, 2], [3, 1]], "pool_trials": 50}
-    data = MODELS["pinsker"].labels(sessions, settings_for("pinsker", choices))
+    data = find_model("pinsker").labels(sessions, settings_for("pinsker", choices))
     assert [stretch.origin[0] for stretch in data.stretches] == [0] * 20 + [2] * 20 + [3] * 10
     with pytest.raises(InputError, match="each of the 3 recordings"):
-        MODELS["pinsker"].labels(sessions[:3], settings_for("pinsker", choices))
+        find_model("pinsker").labels(sessions[:3], settings_for("pinsker", choices))
 
 
 def test_the_report_has_the_residual_check(made):

@@ -11,7 +11,7 @@ from cortedge import Decoder
 from cortedge.recordings import read
 from cortedge.train.data.holdout import hold_out
 from cortedge.train.evaluation.scores import ClassScore, score
-from cortedge.train.models.table import MODELS, settings_for
+from cortedge.train.models.table import MODELS, find_model, settings_for
 from cortedge.train.run import Run
 from cortedge.train.training import fit
 
@@ -32,7 +32,7 @@ def assert_close(got, expected, share=1e-4):
 
 def split(model, recording):
     settings = settings_for(model, CASES[model].settings)
-    return settings, *hold_out(MODELS[model].labels([recording], settings), 0.3)
+    return settings, *hold_out(find_model(model).labels([recording], settings), 0.3)
 
 
 def test_any_whole_strides_give_the_same_output_in_pytorch(made, model):

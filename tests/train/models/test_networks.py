@@ -18,13 +18,13 @@ from cortedge.train.layers.cost import int8_bytes
 from cortedge.train.layers.filters import LowBand
 from cortedge.train.layers.rnn import Rnn
 from cortedge.train.models.kalman import steady_state
-from cortedge.train.models.table import MODELS, settings_for
+from cortedge.train.models.table import find_model, settings_for
 from cortedge.train.training import fit
 
 
 def fitted(model, recording, **choices):
     settings = settings_for(model, choices)
-    training, test = MODELS[model].labels([recording], settings).split(0.25)
+    training, test = find_model(model).labels([recording], settings).split(0.25)
     return fit(model, training, settings, seed=0), test
 
 

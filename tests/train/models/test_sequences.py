@@ -9,7 +9,7 @@ from cortedge.train.layers.rnn import Rnn
 from cortedge.train.layers.step import assign
 from cortedge.train.models.hmm import best_hmm
 from cortedge.train.models.sequence_lstm import SequenceSettings, _pretrain, lengths_at
-from cortedge.train.models.table import MODELS, settings_for
+from cortedge.train.models.table import find_model, settings_for
 from cortedge.train.training import fit
 
 
@@ -58,6 +58,6 @@ def test_a_raw_signal_is_decoded_from_its_high_gamma_in_150_ms_bins():
         trial_samples=900,
     )
     settings = settings_for("sequence-lstm", {"epochs": 40, "units": 16, "learning_rate": 0.01})
-    training, test = MODELS["sequence-lstm"].labels([recording], settings).split(0.3)
+    training, test = find_model("sequence-lstm").labels([recording], settings).split(0.3)
     network = fit("sequence-lstm", training, settings, 0).network
     assert network.stride == 150 and score(test.decoded(network), test.targets, test.heads).accuracy > 0.9

@@ -15,6 +15,7 @@ from ...layers.cost import int8_bytes
 from ...layers.rnn import set_rnn_window
 from ...layers.step import Chain
 from ..model import Model
+from ..space import Range
 from . import causal
 from .components import CAUSAL, OFFLINE, RAW, trajectory_charts, variance_chart, variance_shares
 from .offline import Offline
@@ -76,4 +77,11 @@ def fit(data: Dataset, settings: LfadsSettings, seed: int) -> Fitted:
     return Fitted(network, warmup, details=details, offline=OfflineModel(OFFLINE, CAUSAL, decode_offline))
 
 
-MODEL = Model(LfadsSettings, fit, any_task, baselines=("ridge",))
+_POPULATION_SPACE = {
+    "ae_learning_rate": Range(1e-3, 3e-2, log=True),
+    "ae_dropout": Range(0.0, 0.5),
+    "coordinated_dropout": Range(0.05, 0.7),
+    "kl_weight": Range(0.01, 3.0, log=True),
+    "l2_weight": Range(1e-4, 1.0, log=True),
+}
+MODEL = Model(LfadsSettings, fit, any_task, baselines=("ridge",), population_space=_POPULATION_SPACE)
