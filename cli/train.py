@@ -4,11 +4,14 @@ import argparse
 from pathlib import Path
 
 from ..train import require_train, train
+from ..train.models.table import MODELS
 from ..types import Json
 from .fitting import add_recordings, add_settings, chosen_settings
+from .model_help import add_model_help
 from .selection import read_selected
 from .tables import scores_table
 
+DEFAULT_MODEL = "atrous-lstm"
 EXAMPLE = "cortedge train session.vhdr --signal 'ECOG*' --target MOV_RIGHT --model atrous-lstm --out run"
 
 
@@ -17,13 +20,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, required=True, metavar="RUN", help="the run folder to write")
     parser.add_argument(
         "--model",
-        default="atrous-lstm",
         metavar="NAME",
-        help="atrous-lstm (the default), compact, grasp, pinsker, …; an unknown name lists them all",
+        help=f"one of {', '.join(MODELS)} (default: {DEFAULT_MODEL})",
     )
     parser.add_argument("--preset", metavar="NAME", help="a named set of settings, such as 'paper'")
     parser.add_argument("--max-filters", type=int, metavar="N", help="keep at most this many spatial filters")
     add_settings(parser)
+    add_model_help(parser)
 
 
 def execute(args: argparse.Namespace) -> Json:
@@ -32,7 +35,7 @@ def execute(args: argparse.Namespace) -> Json:
     return train(
         [read_selected(path, args) for path in args.recordings],
         args.out,
-        model=args.model,
+        model=DEFAULT_MODEL if args.model is None else args.model,
         settings=settings,
         test_fraction=args.test_fraction,
         seed=args.seed,

@@ -9,7 +9,7 @@ from scipy.stats import kstwo, norm
 from sklearn.utils.extmath import randomized_svd
 
 from ...errors import InputError
-from ...settings import bounded
+from ...settings import setting
 from ...types import Floats, Ints, Json
 from ..data import charts
 from ..data.dataset import Dataset, Stretch
@@ -28,16 +28,55 @@ _CHECKED_SEQUENCES, _SHOWN_SAMPLES = 1000, 100
 
 @dataclass(frozen=True)
 class FourierSettings(Pooling):
-    estimator: Literal["truncation", "pinsker", "james-stein"] = "truncation"
-    cutoff_hz: float = bounded(7.0, 0, 1e6)
-    coefficients: int | None = bounded(None, 1, 100_000)  # Q, in place of the cut-off
-    alpha: float = bounded(2.0, 0.1, 20)
-    mu: float | None = bounded(None, 1e-9, 1e100)  # by default the `a_l` that follows Q
-    kept_blocks: int = bounded(2, 0, 20)  # L
-    last_block: int | None = bounded(None, 0, 16)  # J; by default ⌊ln T⌋
-    level: Literal["auto", "keep", "drop"] = "auto"
-    components: int | None = bounded(None, 1, 10_000)  # of a PCA
-    standardise: bool = True
+    estimator: Literal["truncation", "pinsker", "james-stein"] = setting(
+        "truncation",
+        "how Fourier coefficients are shrunk: cut off, tapered by Pinsker's weights, or block by block",
+    )
+    cutoff_hz: float = setting(
+        7.0, "the highest frequency kept, in Hz; james-stein uses last_block instead", 0, 1e6
+    )
+    coefficients: int | None = setting(
+        None,
+        "the real Fourier coefficients kept for each channel (the paper's Q), in place of cutoff_hz",
+        1,
+        100_000,
+    )
+    alpha: float = setting(
+        2.0,
+        "the exponent of frequency in Pinsker's weights; a higher one tapers later and more steeply",
+        0.1,
+        20,
+    )
+    mu: float | None = setting(
+        None,
+        "the value of a_l at which Pinsker's weights reach zero; by default just past the cut-off",
+        1e-9,
+        1e100,
+    )
+    kept_blocks: int = setting(
+        2,
+        "the last block of coefficients that James-Stein leaves unshrunk, counted from 0 (the paper's L)",
+        0,
+        20,
+    )
+    last_block: int | None = setting(
+        None,
+        "the last block that James-Stein keeps (the paper's J); by default ln of the window's samples",
+        0,
+        16,
+    )
+    level: Literal["auto", "keep", "drop"] = setting(
+        "auto", "whether a window's mean level is a feature; 'auto' drops it where it looks like drift"
+    )
+    components: int | None = setting(
+        None,
+        "the principal components that the features are reduced to; if unset, there is no PCA",
+        1,
+        10_000,
+    )
+    standardise: bool = setting(
+        True, "scale each feature to unit spread; otherwise all are scaled by one factor"
+    )
 
 
 def residuals(windows: Floats, count: int) -> Floats:

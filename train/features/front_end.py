@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 
 from ...errors import InputError
-from ...settings import bounded
+from ...settings import setting
 from ...types import Floats, Ints, Json
 from ..data.dataset import Dataset
 from ..data.settings import Settings
@@ -33,11 +33,22 @@ _Cut = Callable[[Ints], list[Step]]
 
 @dataclass(frozen=True)
 class FrontSettings(Settings):
-    front_end: Literal["auto", "features", "band-power", "low-frequency", "both", "connectivity"] = "auto"
-    bands_hz: tuple[tuple[float, float], ...] = ((0.1, 13), (13, 35), (35, 65), (65, 115), (115, 200))
-    spectrum_s: float = bounded(0.2, 0.001, 10)
-    connectivity_sources: int = bounded(8, 2, MAX_SOURCES)
-    connectivity_rate_hz: float = bounded(250.0, 1, 2000)
+    front_end: Literal["auto", "features", "band-power", "low-frequency", "both", "connectivity"] = setting(
+        "auto",
+        "the features to decode from; 'both' is band-power and low-frequency, and 'features' takes the "
+        "channels as they are, as 'auto' does unless the signal is raw",
+    )
+    bands_hz: tuple[tuple[float, float], ...] = setting(
+        ((0.1, 13), (13, 35), (35, 65), (65, 115), (115, 200)),
+        "the lower and upper edge of each band of the band-power front end, in Hz",
+    )
+    spectrum_s: float = setting(0.2, "the seconds of signal that each band power is measured over", 0.001, 10)
+    connectivity_sources: int = setting(
+        8, "the number of sources that the connectivity front end unmixes", 2, MAX_SOURCES
+    )
+    connectivity_rate_hz: float = setting(
+        250.0, "the rate that the connectivity front end decimates to, as nearly as it can, in Hz", 1, 2000
+    )
 
 
 @dataclass(frozen=True)

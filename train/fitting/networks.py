@@ -10,7 +10,7 @@ import numpy as np
 import torch
 
 from ...errors import InputError
-from ...settings import bounded
+from ...settings import setting
 from ..data.dataset import Dataset
 from ..data.settings import Settings
 from ..features.front_end import FrontEnd, FrontSettings
@@ -32,10 +32,12 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Ensemble(Settings, Schedule):
-    max_inputs: int = bounded(4096, 1, 100_000)
-    units: int = bounded(32, 1, 1024)
-    members: int = bounded(1, 1, 32)
-    balance: bool = False  # give every class the same weight in the loss
+    max_inputs: int = setting(
+        4096, "the most features to feed the network; those that predict the target best are kept", 1, 100_000
+    )
+    units: int = setting(32, "the units in the hidden layer", 1, 1024)
+    members: int = setting(1, "the number of networks that are trained apart and averaged", 1, 32)
+    balance: bool = setting(False, "give every class the same weight in the loss")
 
 
 @dataclass(frozen=True)

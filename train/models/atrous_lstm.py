@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from ...settings import bounded
+from ...settings import setting
 from ..data.dataset import Dataset
 from ..data.task import continuous
 from ..fitting.adam import fit_adam
@@ -29,12 +29,23 @@ MIN_VALIDATION_S = 5.0  # less holds a movement or none, and cannot tell a bette
 
 @dataclass(frozen=True)
 class AtrousLstmSettings(lars.LarsSettings, Schedule):
-    free_units: int = bounded(9, 0, 512)  # beside the one linear unit that each output starts from
-    gate_bias: float = bounded(1.0, 0, 10)
-    dropout: float = bounded(0.2, 0, 0.9)
-    spatial_rate: float = bounded(1.0, 0, 100)  # times the learning rate
-    temporal_rate: float = bounded(0.1, 0, 100)
-    feedback_rate: float = bounded(0.0, 0, 100)  # for U_c; above 0 the cell can run away
+    free_units: int = setting(9, "LSTM units beside the one linear unit that each output starts from", 0, 512)
+    gate_bias: float = setting(
+        1.0, "how far the gates of the linear units start open or shut, in logits", 0, 10
+    )
+    dropout: float = setting(0.2, "the share of the LSTM's inputs dropped in training", 0, 0.9)
+    spatial_rate: float = setting(
+        1.0, "the spatial filters' learning rate, as a multiple of learning_rate times their spread", 0, 100
+    )
+    temporal_rate: float = setting(
+        0.1, "the wavelet filters' learning rate, as a multiple of learning_rate", 0, 100
+    )
+    feedback_rate: float = setting(
+        0.0,
+        "the learning rate of the cell's feedback, as a multiple of learning_rate; above 0 it can diverge",
+        0,
+        100,
+    )
 
 
 PAPER = lars.PAPER | {

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-from ...settings import bounded
+from ...settings import setting
 from ..data.dataset import Dataset
 from ..data.task import any_task
 from ..features.front_end import fit_front_end
@@ -21,20 +21,22 @@ _MEMORY_S, _MAX_MEMORY_STEPS = 1.0, 25
 
 @dataclass(frozen=True)
 class CompactSettings(NetworkSettings):
-    max_inputs: int = bounded(96, 1, 100_000)
-    projection: int = bounded(16, 1, 1024)
-    cell: Literal["lstm", "gru"] = "lstm"
-    members: int = bounded(3, 1, 32)
-    input_dropout: float = bounded(0.2, 0, 0.9)
-    dropout: float = bounded(0.1, 0, 0.9)
-    epochs: int = bounded(150, 0, 100_000)
-    patience: int = bounded(15, 1, 100_000)
-    learning_rate: float = bounded(5e-3, 1e-8, 1)
-    weight_decay: float = bounded(0.1, 0, 100)
-    averaging: float = bounded(0.95, 0, 0.9999)
-    batch: int = bounded(32, 1, 4096)
-    sequence_steps: int = bounded(40, 1, 10_000)
-    min_updates: int = bounded(8, 1, 10_000)
+    max_inputs: int = setting(96, low=1, high=100_000)
+    projection: int = setting(
+        16, "the number of linear combinations of the inputs that feed the recurrent layer", 1, 1024
+    )
+    cell: Literal["lstm", "gru"] = setting("lstm", "the kind of recurrent layer")
+    members: int = setting(3, low=1, high=32)
+    input_dropout: float = setting(0.2, "the share of the inputs dropped in training", 0, 0.9)
+    dropout: float = setting(0.1, "the share of the recurrent layer's outputs dropped in training", 0, 0.9)
+    epochs: int = setting(150, low=0, high=100_000)
+    patience: int = setting(15, low=1, high=100_000)
+    learning_rate: float = setting(5e-3, low=1e-8, high=1)
+    weight_decay: float = setting(0.1, low=0, high=100)
+    averaging: float = setting(0.95, low=0, high=0.9999)
+    batch: int = setting(32, low=1, high=4096)
+    sequence_steps: int = setting(40, low=1, high=10_000)
+    min_updates: int = setting(8, low=1, high=10_000)
 
 
 def body(inputs: int, outputs: int, settings: CompactSettings) -> list[Step]:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal
 
-from ...settings import bounded
+from ...settings import setting
 from ..data.dataset import Dataset
 from ..data.grasping import GraspLabels, grasping
 from ..features.front_end import fit_front_end
@@ -28,37 +28,57 @@ BUFFER_BINS = 10
 
 @dataclass(frozen=True)
 class BufferSettings(NetworkSettings, GraspLabels):
-    buffer: int | None = bounded(None, 1, 1000)  # bins; by default 10, or all of a trial's window
-    units: int = bounded(64, 1, 1024)
-    input_dropout: float | None = bounded(None, 0, 0.9)  # by default it grows with the inputs
-    dropout: float = bounded(0.3, 0, 0.9)
-    balance: bool = True
-    patience: int = bounded(8, 1, 100_000)
-    learning_rate: float = bounded(5e-3, 1e-8, 1)
-    weight_decay: float = bounded(0.5, 0, 100)
-    averaging: float = bounded(0.95, 0, 0.9999)
-    batch: int = bounded(32, 1, 4096)
-    sequence_steps: int = bounded(20, 1, 10_000)
-    min_updates: int = bounded(8, 1, 10_000)
+    buffer: int | None = setting(
+        None,
+        "the strides of input that each output depends on; by default 10, or all of a trial's window",
+        1,
+        1000,
+    )
+    units: int = setting(64, low=1, high=1024)
+    input_dropout: float | None = setting(
+        None,
+        "the share of the inputs dropped in training; by default 0.1 to 0.6, growing with their number",
+        0,
+        0.9,
+    )
+    dropout: float = setting(0.3, "the share of the last hidden layer's outputs dropped in training", 0, 0.9)
+    balance: bool = setting(True)
+    patience: int = setting(8, low=1, high=100_000)
+    learning_rate: float = setting(5e-3, low=1e-8, high=1)
+    weight_decay: float = setting(0.5, low=0, high=100)
+    averaging: float = setting(0.95, low=0, high=0.9999)
+    batch: int = setting(32, low=1, high=4096)
+    sequence_steps: int = setting(20, low=1, high=10_000)
+    min_updates: int = setting(8, low=1, high=10_000)
 
 
 @dataclass(frozen=True)
 class GraspSettings(BufferSettings):
-    filters: int = bounded(32, 1, 1024)
-    kernel_units: int | None = bounded(None, 1, 4096)  # by default a kernel spans all units
-    activation: Literal["elu", "relu"] = "elu"
-    conv_dropout: float = bounded(0.1, 0, 0.9)
-    pooling: Literal["max", "mean", "none"] = "max"
-    cell: Literal["lstm", "gru"] = "lstm"
-    dense_units: int = bounded(0, 0, 4096)
+    filters: int = setting(32, "the number of convolution filters", 1, 1024)
+    kernel_units: int | None = setting(
+        None, "the neighbouring inputs that a filter spans, and moves by; by default all", 1, 4096
+    )
+    activation: Literal["elu", "relu"] = setting("elu", "the non-linearity after the convolution")
+    conv_dropout: float = setting(0.1, "the share of the convolution's outputs dropped in training", 0, 0.9)
+    pooling: Literal["max", "mean", "none"] = setting(
+        "max", "how each pair of neighbouring filter positions is merged"
+    )
+    cell: Literal["lstm", "gru"] = setting("lstm", "the kind of recurrent layer")
+    dense_units: int = setting(
+        0, "the units of a linear layer after the recurrent one; 0 leaves it out", 0, 4096
+    )
 
 
 @dataclass(frozen=True)
 class CnnSettings(BufferSettings):
-    units: int = bounded(32, 1, 1024)  # filters
-    kernel_units: int | None = bounded(None, 1, 4096)
-    kernel_bins: int = bounded(3, 1, 1000)
-    pool: bool = True
+    units: int = setting(32, "the number of convolution filters", 1, 1024)
+    kernel_units: int | None = setting(
+        None, "the neighbouring inputs that a filter spans; by default all", 1, 4096
+    )
+    kernel_bins: int = setting(3, "the strides that a filter spans", 1, 1000)
+    pool: bool = setting(
+        True, "keep the larger of each pair of neighbouring filter outputs, over inputs and over time"
+    )
 
 
 Trunk = tuple[list[Step], int]  # layers, and their output's width

@@ -10,7 +10,7 @@ from scipy.linalg import eigh
 from sklearn.covariance import ledoit_wolf
 
 from ...errors import require
-from ...settings import bounded
+from ...settings import setting
 from ...types import Floats
 from ..data.dataset import Dataset
 from ..features.front_end import fit_front_end
@@ -29,8 +29,10 @@ _PRIOR_ROWS = 20  # each variance is drawn towards 1 as by this many rows
 
 @dataclass(frozen=True)
 class HmmSettings(BinSettings):
-    hidden_states: int = bounded(2, 1, 16)  # a class
-    max_inputs: int = bounded(128, 1, 1024)
+    hidden_states: int = setting(2, "the hidden states in each class's model", 1, 16)
+    max_inputs: int = setting(
+        128, "the most features to use; those that tell the classes apart best are kept", 1, 1024
+    )
 
 
 def best_hmm(trials: Floats, states: int, seed: int) -> Any:

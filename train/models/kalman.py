@@ -9,7 +9,7 @@ from scipy.linalg import solve_discrete_are
 from sklearn.covariance import ledoit_wolf
 
 from ...errors import InputError
-from ...settings import bounded
+from ...settings import setting
 from ...types import Floats
 from ..data.dataset import Dataset
 from ..data.task import continuous
@@ -27,7 +27,9 @@ _MAX_WARMUP_S = 2.0
 
 @dataclass(frozen=True)
 class KalmanSettings(FrontSettings):
-    max_inputs: int = bounded(256, 1, 4096)
+    max_inputs: int = setting(
+        256, "the most features to observe; those that predict the target best are kept", 1, 4096
+    )
 
 
 def _regress(x: Floats, y: Floats) -> Floats:

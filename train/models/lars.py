@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from ...progress import progress
-from ...settings import bounded
+from ...settings import setting
 from ...types import Floats, Ints, Json
 from ..data.dataset import Dataset
 from ..data.settings import Settings
@@ -32,16 +32,30 @@ ReadOut = Callable[[Sparse], list[Step]]
 
 @dataclass(frozen=True)
 class LarsSettings(Settings):
-    flatten: bool = True  # take the first difference
-    cancel_hum: bool = True
-    spatial: Literal["ica", "spoc", "ica+spoc"] = "ica+spoc"
-    gain: float = bounded(0.1, 0.01, 10)  # the spread of what enters the first tanh
-    depth: int = bounded(3, 1, 6)
-    window_s: float = bounded(1.0, 0.001, 20)
-    max_filters: int | None = bounded(None, 1, 4096)  # by default 16, or 3 an output if that is more
-    max_features: int = bounded(100, 1, 2000)  # an output
-    ridge: float = bounded(2000.0, 0, 1e9)  # an L2 penalty beside the L1, in strides' worth of data
-    screen: int = bounded(1000, 10, 10_000)
+    flatten: bool = setting(
+        True, "flatten the spectrum by taking the difference between neighbouring samples"
+    )
+    cancel_hum: bool = setting(
+        True, "cancel 50 or 60 Hz mains hum and its harmonics, where the training signal shows them"
+    )
+    spatial: Literal["ica", "spoc", "ica+spoc"] = setting(
+        "ica+spoc", "the spatial filters to choose from: ICA, SPoC filters fitted to the target, or both"
+    )
+    gain: float = setting(
+        0.1, "the standard deviation of each spatial filter's output, as it enters the first tanh", 0.01, 10
+    )
+    depth: int = setting(
+        3, "the levels of the wavelet tree, which splits the spectrum into 2^depth bands", 1, 6
+    )
+    window_s: float = setting(1.0, "the seconds of past band power that features are chosen from", 0.001, 20)
+    max_filters: int | None = setting(
+        None, "the most spatial filters to keep; by default 16, or 3 for each output if that is more", 1, 4096
+    )
+    max_features: int = setting(100, "the most features to keep for each output", 1, 2000)
+    ridge: float = setting(2000.0, "an L2 penalty beside the Lasso's L1, in strides' worth of data", 0, 1e9)
+    screen: int = setting(
+        1000, "the number of features, best correlated first, that enter each output's Lasso fit", 10, 10_000
+    )
 
 
 PAPER: Json = {

@@ -9,7 +9,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 from ...errors import InputError
 from ...recordings import Recording
-from ...settings import bounded
+from ...settings import setting
 from ...types import Floats
 from ..data.dataset import Dataset
 from ..data.task import trials
@@ -31,15 +31,22 @@ BIN_MS, PAPER_BINS = 150.0, 14
 class BinSettings(FrontSettings):
     """Elango's features: 70 to 150 Hz power in bins of 150 ms."""
 
-    stride_ms: float = bounded(BIN_MS, 1, 1000)
-    bands_hz: tuple[tuple[float, float], ...] = ((70, 150),)
-    spectrum_s: float = bounded(BIN_MS / 1000, 0.001, 10)
-    trial_bins: int = bounded(PAPER_BINS, 1, 100_000)  # at least, for cut trials without a rate
+    stride_ms: float = setting(BIN_MS, low=1, high=1000)
+    bands_hz: tuple[tuple[float, float], ...] = setting(((70, 150),))
+    spectrum_s: float = setting(BIN_MS / 1000, low=0.001, high=10)
+    trial_bins: int = setting(
+        PAPER_BINS,
+        "the least number of bins to average a cut trial into, where the recording has no rate",
+        1,
+        100_000,
+    )
 
 
 @dataclass(frozen=True)
 class LdaSettings(BinSettings):
-    time_bins: int = bounded(4, 1, 1000)
+    time_bins: int = setting(
+        4, "the number of equal spans of time that a trial's features are averaged in", 1, 1000
+    )
 
 
 def binned_trials(recordings: Sequence[Recording], settings: BinSettings) -> Dataset:

@@ -10,7 +10,7 @@ from typing import Literal
 
 from ...errors import InputError
 from ...recordings import Recording
-from ...settings import bounded
+from ...settings import setting
 from ..data.dataset import Dataset
 from ..data.pooling import pooled_trials
 from ..features.fourier import FourierSettings, fit_fourier
@@ -28,30 +28,37 @@ PAPER_WINDOW_S = (0.0, 0.65)
 
 @dataclass(frozen=True)
 class PinskerSettings(FourierSettings, Ensemble):
-    units: int = bounded(64, 1, 1024)  # in the first hidden layer; each later one has half
-    layers: int = bounded(3, 1, 8)
-    discriminants: int | None = bounded(None, 0, 1024)  # by default one less than the classes
-    members: int = bounded(3, 1, 32)
-    input_dropout: float = bounded(0.0, 0, 0.9)
-    dropout: float = bounded(0.3, 0, 0.9)
-    epochs: int = bounded(150, 0, 100_000)
-    patience: int = bounded(10, 1, 100_000)
-    learning_rate: float = bounded(2e-3, 1e-8, 1)
-    weight_decay: float = bounded(1.0, 0, 100)
-    batch: int = bounded(50, 1, 4096)
-    min_updates: int = bounded(8, 1, 10_000)
+    units: int = setting(
+        64, "the units in the first hidden layer; each later layer has half as many", 1, 1024
+    )
+    layers: int = setting(3, "the number of hidden layers", 1, 8)
+    discriminants: int | None = setting(
+        None,
+        "the LDA directions to project the features on; by default the classes less one; 0 for none",
+        0,
+        1024,
+    )
+    members: int = setting(3, low=1, high=32)
+    input_dropout: float = setting(0.0, "the share of the inputs dropped in training", 0, 0.9)
+    dropout: float = setting(0.3, "the share of each hidden layer's outputs dropped in training", 0, 0.9)
+    epochs: int = setting(150, low=0, high=100_000)
+    patience: int = setting(10, low=1, high=100_000)
+    learning_rate: float = setting(2e-3, low=1e-8, high=1)
+    weight_decay: float = setting(1.0, low=0, high=100)
+    batch: int = setting(50, low=1, high=4096)
+    min_updates: int = setting(8, low=1, high=10_000)
 
 
 @dataclass(frozen=True)
 class JamesSteinSettings(PinskerSettings):
-    estimator: Literal["truncation", "pinsker", "james-stein"] = "james-stein"
-    components: int | None = bounded(185, 1, 10_000)
-    standardise: bool = False
+    estimator: Literal["truncation", "pinsker", "james-stein"] = setting("james-stein")
+    components: int | None = setting(185, low=1, high=10_000)
+    standardise: bool = setting(False)
 
 
 @dataclass(frozen=True)
 class PsdSettings(FourierSettings):
-    cutoff_hz: float = bounded(45.0, 0, 1e6)
+    cutoff_hz: float = setting(45.0, low=0, high=1e6)
 
 
 _TABLE_I = {

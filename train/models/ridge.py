@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import eigh
 
 from ...recordings.classes import head_columns
-from ...settings import bounded
+from ...settings import setting
 from ...types import Floats
 from ..data.dataset import Dataset
 from ..data.task import any_task
@@ -31,8 +31,12 @@ _PENALTIES = np.geomspace(1e-4, 100, 25)
 
 @dataclass(frozen=True)
 class RidgeSettings(FrontSettings):
-    window_s: float = bounded(1.0, 0.001, 20)  # for a trial, its own window counts instead
-    max_inputs: int = bounded(_MAX_COLUMNS, 1, _MAX_COLUMNS)
+    window_s: float = setting(
+        1.0, "the seconds of past features to regress on; a trial uses its whole window instead", 0.001, 20
+    )
+    max_inputs: int = setting(
+        _MAX_COLUMNS, "the most features to use; those that predict the target best are kept", 1, _MAX_COLUMNS
+    )
 
 
 def ridge(x: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:

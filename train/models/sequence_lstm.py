@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from ...settings import bounded
+from ...settings import setting
 from ..data.dataset import Dataset
 from ..features.front_end import fit_front_end
 from ..fitting.batches import Batches, stacked, whole_trials
@@ -26,20 +26,44 @@ SHORTEST = 3
 
 @dataclass(frozen=True)
 class SequenceSettings(BinSettings, Ensemble):
-    units: int = bounded(100, 1, 1024)
-    recurrent_dropout: float = bounded(0.3, 0, 0.9)
-    input_dropout: float = bounded(0.0, 0, 0.9)
-    discriminants: int | None = bounded(None, 0, 1024)  # by default one less than the classes
-    noise: float = bounded(1.5, 0, 10)  # adds this much of another trial, less its class's mean
-    autoencoder_epochs: int = bounded(20, 0, 100_000)
-    random_share: float = bounded(0.5, 0, 1)  # p
-    growth: float = bounded(0.125, 1e-3, 1)  # r, in bins an epoch; it scales up for trials over 14 bins
-    validation_fraction: float = bounded(0.0, 0, 0.9)
-    epochs: int = bounded(110, 0, 100_000)
-    learning_rate: float = bounded(4e-3, 1e-8, 1)
-    weight_decay: float = bounded(3.0, 0, 100)
-    averaging: float = bounded(0.97, 0, 0.9999)
-    batch: int = bounded(32, 1, 4096)
+    units: int = setting(100, low=1, high=1024)
+    recurrent_dropout: float = setting(
+        0.3, "the share of the LSTM's recurrent connections dropped in training", 0, 0.9
+    )
+    input_dropout: float = setting(0.0, "the share of the inputs dropped in training", 0, 0.9)
+    discriminants: int | None = setting(
+        None,
+        "the LDA directions to project the features on; by default the classes less one; 0 for none",
+        0,
+        1024,
+    )
+    noise: float = setting(
+        1.5,
+        "the multiple of another trial, less its class's mean, that is added to each training trial",
+        0,
+        10,
+    )
+    autoencoder_epochs: int = setting(
+        20, "the epochs of pretraining as an autoencoder, without labels", 0, 100_000
+    )
+    random_share: float = setting(
+        0.5,
+        "the share of training sequences whose length is random and not the curriculum's (Elango's p)",
+        0,
+        1,
+    )
+    growth: float = setting(
+        0.125,
+        "the bins an epoch that training sequences grow by (Elango's r); scaled up for trials over 14",
+        1e-3,
+        1,
+    )
+    validation_fraction: float = setting(0.0, low=0, high=0.9)
+    epochs: int = setting(110, low=0, high=100_000)
+    learning_rate: float = setting(4e-3, low=1e-8, high=1)
+    weight_decay: float = setting(3.0, low=0, high=100)
+    averaging: float = setting(0.97, low=0, high=0.9999)
+    batch: int = setting(32, low=1, high=4096)
 
 
 def lengths_at(

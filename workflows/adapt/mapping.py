@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from ...settings import bounded
+from ...settings import setting
 from ...train.data.dataset import Dataset
 from ...train.fitting.adam import History, fit_adam, validation_loss
 from ...train.fitting.batches import batches_for
@@ -28,14 +28,23 @@ _FEWEST_TO_VALIDATE = 10  # trials of the rarest class
 
 @dataclass(frozen=True)
 class TransferSettings(Schedule):
-    learning_rate: float = bounded(0.02, 1e-8, 1)  # over the square root of the new channels
-    fine_rate: float = bounded(0.01, 1e-8, 1)  # times the spread of each tensor
-    weight_decay: float = bounded(1.0, 0, 100)  # towards the map's start
-    epochs: int = bounded(30, 0, 100_000)
-    patience: int = bounded(6, 1, 100_000)
-    batch: int = bounded(32, 1, 4096)
-    sequence_steps: int = bounded(30, 1, 10_000)
-    min_updates: int = bounded(4, 1, 10_000)
+    learning_rate: float = setting(
+        0.02,
+        "the map's learning rate, before it is divided by the square root of the number of new channels",
+        1e-8,
+        1,
+    )
+    fine_rate: float = setting(
+        0.01, "the learning rate in fine-tuning, as a share of each tensor's root mean square", 1e-8, 1
+    )
+    weight_decay: float = setting(
+        1.0, "how strongly the map is drawn towards its start, and fine-tuned weights towards zero", 0, 100
+    )
+    epochs: int = setting(30, low=0, high=100_000)
+    patience: int = setting(6, low=1, high=100_000)
+    batch: int = setting(32, low=1, high=4096)
+    sequence_steps: int = setting(30, low=1, high=10_000)
+    min_updates: int = setting(4, low=1, high=10_000)
 
 
 @dataclass(frozen=True)

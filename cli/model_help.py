@@ -1,0 +1,99 @@
+"""The help of `cortedge train`, which also lists the presets and settings of the model that is named."""
+
+import argparse
+import json
+import shutil
+import textwrap
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any, Literal, get_args, get_origin, get_type_hints
+
+from ..errors import InputError
+from ..settings import explanations
+from ..train import require_train
+from ..train.models.table import MODELS, find_model
+
+
+class _Help(argparse.Action):
+    """Takes the rest of the command line, since `--model` may follow `--help`."""
+
+    def __call__(
+        self,
+        parser: argparse.ArgumentParser,
+        namespace: argparse.Namespace,
+        values: Any,
+        flag: str | None = None,
+    ) -> None:
+        later_flags = argparse.ArgumentParser(add_help=False)
+        later_flags.add_argument("--model", nargs="?", default=namespace.model)
+        name = later_flags.parse_known_args(values)[0].model
+        about_model = "" if name is None else f"\n{describe_model(name)}\n"
+        self.nargs = 0  # so that the help does not show it as taking values
+        print(parser.format_help() + about_model, end="")
+        parser.exit()
+
+
+def add_model_help(parser: argparse.ArgumentParser) -> None:
+    """Replace the parser's `--help`. Its `--model` must be None unless it is given."""
+    parser.conflict_handler = "resolve"
+    parser.add_argument_group("help").add_argument(
+        "-h",
+        "--help",
+        action=_Help,
+        nargs=argparse.REMAINDER,
+        default=argparse.SUPPRESS,
+        help="show this help message and exit; with --model NAME, also that model's presets and settings",
+    )
+
+
+def describe_model(name: str) -> str:
+    """List a model's presets, and each setting with its default, its allowed values and its explanation."""
+    MODELS.find(name)
+    try:
+        require_train()
+    except InputError as error:
+        return f"The settings of {name} cannot be listed: {error}"
+    model = find_model(name)
+    lines = [f"presets of {name} (--preset NAME):"]
+    for preset, values in model.presets.items():
+        lines += [
+            f"  {preset}",
+            _indented(", ".join(f"{key}={_value(value)}" for key, value in values.items())),
+        ]
+    if not model.presets:
+        lines.append("  none")
+    lines += ["", f"settings of {name} (--set NAME=VALUE), with their defaults:"]
+    hints, about = get_type_hints(model.settings), explanations(model.settings)
+    for field in sorted(fields(model.settings), key=lambda field: field.name):
+        allowed = _allowed(hints[field.name], field.metadata)
+        lines.append(f"  {field.name} = {_value(field.default)}" + (f"  ({allowed})" if allowed else ""))
+        lines.append(_indented(about[field.name]))
+    return "\n".join(lines)
+
+
+def _indented(text: str) -> str:
+    width = max(40, shutil.get_terminal_size().columns - 2)
+    return textwrap.fill(
+        text, width, initial_indent=" " * 6, subsequent_indent=" " * 6, break_on_hyphens=False
+    )
+
+
+def _value(value: object) -> str:
+    """Write a value as `--set` takes it."""
+    if value is None:
+        return "unset"
+    return value if isinstance(value, str) else json.dumps(value)
+
+
+def _allowed(hint: Any, metadata: Mapping[str, Any]) -> str:
+    """Describe a setting's range or choices, or return nothing if it has neither."""
+    low, high = metadata.get("range", (None, None))
+    if low is not None:
+        return f"{low:g} to {high:g}"
+    if hint is bool:
+        return "true or false"
+    if get_origin(hint) is Literal:
+        return f"one of {', '.join(get_args(hint))}"
+    if get_origin(hint) is tuple and get_origin(item := get_args(hint)[0]) is Literal:
+        return f"a list from {', '.join(get_args(item))}"
+    return ""
