@@ -32,12 +32,12 @@ def execute(args: argparse.Namespace) -> Json:
 
     out = args.out or args.run.resolve().with_name(f"{args.run.resolve().name}-adapted")
     request = Request(
-        args.fine_tune,
-        not args.no_labels,
-        not args.no_baselines,
-        args.test_fraction,
-        args.train_trials,
-        args.seed,
+        fine_tune=args.fine_tune,
+        labels=not args.no_labels,
+        baselines=not args.no_baselines,
+        test_fraction=args.test_fraction,
+        train_trials=args.train_trials,
+        seed=args.seed,
     )
     recordings, test_on = read_sessions(args)
     sources = [path.name for path in args.recordings]

@@ -44,12 +44,12 @@ def execute(args: argparse.Namespace) -> Json:
     check_report(args.report)
     models = {}
     for label in args.models:
-        name, *own = label.split(":")
-        models[label] = name, chosen_settings(args) | dict(map(parse_assignment, own))
+        name, *assignments = label.split(":")
+        models[label] = name, chosen_settings(args) | dict(map(parse_assignment, assignments))
     plan = Plan(args.test_fraction, args.folds, args.leave_one_out, args.repeats)
-    how = Comparison(plan, args.seed, args.precision == "int8", tuple(sorted(set(args.train_trials))))
+    comparison = Comparison(plan, args.seed, args.precision == "int8", tuple(sorted(set(args.train_trials))))
     recordings, test_on = read_sessions(args)
-    result = compare(recordings, models, how, test_on)
+    result = compare(recordings, models, comparison, test_on)
     shown = result.pop("charts")
     if args.report:
         with atomic_file(args.report) as file:

@@ -43,7 +43,10 @@ def execute(args: argparse.Namespace) -> Json:
 
 def describe(result: Json) -> str:
     links = [[f"{link['from']} → {link['to']}", f"{link['strength']:.3f}"] for link in result["links"]]
-    errors = [[name, *(f"{error:.4f}" for error in own.values())] for name, own in result["held_out"].items()]
+    errors = [
+        [name, *(f"{error:.4f}" for error in figures.values())]
+        for name, figures in result["held_out"].items()
+    ]
     parts = [
         f"{result['sources']} sources at {result['rate_hz']:.4g} Hz, order {result['order']}",
         table([["link", "strength"], *links]),

@@ -82,11 +82,12 @@ def check_report(path: Path | None) -> None:
 
 
 def read_sessions(args: argparse.Namespace) -> tuple[list[Recording], list[Recording]]:
-    """The recordings to train on, and those of --test-on."""
+    """Read the recordings to train on, and those of --test-on."""
     trained_on = {path.resolve() for path in args.recordings}
     if both := [path for path in args.test_on if path.resolve() in trained_on]:
         raise InputError(f"--test-on {both[0]} is also given to train on. Give it in one place only.")
-    training, test = ([read_selected(path, args) for path in own] for own in (args.recordings, args.test_on))
+    training = [read_selected(path, args) for path in args.recordings]
+    test = [read_selected(path, args) for path in args.test_on]
     return training, test
 
 

@@ -12,6 +12,13 @@ _HEADINGS = {
     "within_one": "within one",
     "auc": "AUC",
 }
+# Optional columns: the heading, the format, and the factor from the stored unit to the shown one.
+_EXTRA_COLUMNS = {
+    "train_trials": ("trials a class", "{}", 1),
+    "standard_error": ("standard error", "{:.3f}", 1),
+    "weight_bytes": ("weights (kB)", "{:,.1f}", 1e-3),
+    "step_us": ("step (µs)", "{:.0f}", 1),
+}
 
 
 def table(rows: Sequence[Sequence[str]]) -> str:
@@ -23,7 +30,7 @@ def table(rows: Sequence[Sequence[str]]) -> str:
 
 
 def score_cells(scores: Sequence[Json | None]) -> list[list[str]]:
-    """A row of headings, then a row for each score."""
+    """Return a row of headings, then a row for each score."""
     names = [name for name in _HEADINGS if any(score and score.get(name) is not None for score in scores)]
     rows = [
         ["–" if not score or score.get(name) is None else f"{score[name]:.3f}" for name in names]
@@ -33,29 +40,26 @@ def score_cells(scores: Sequence[Json | None]) -> list[list[str]]:
 
 
 def _by_head(name: str, score: Json) -> Json:
-    """One entry, or one for each of several heads."""
+    """Return the score under its name, or if it has several heads, each head's score."""
     heads = score.get("heads", {})
-    return {f"{name}: {head}": own for head, own in heads.items()} if len(heads) > 1 else {name: score}
+    if len(heads) <= 1:
+        return {name: score}
+    return {f"{name}: {head}": head_score for head, head_score in heads.items()}
 
 
 def rows_table(rows: Sequence[Json]) -> str:
-    """A comparison: each row has `model` and `score`, and may have what `extras` lists."""
+    """Table a comparison. Each row has `model` and `score`, and may have keys of `_EXTRA_COLUMNS`."""
     extras = {
-        "train_trials": ("trials a class", "{}", 1),
-        "standard_error": ("standard error", "{:.3f}", 1),
-        "weight_bytes": ("weights (kB)", "{:,.1f}", 1e-3),
-        "step_us": ("step (µs)", "{:.0f}", 1),
+        key: column for key, column in _EXTRA_COLUMNS.items() if any(row.get(key) is not None for row in rows)
     }
-    extras = {key: own for key, own in extras.items() if any(row.get(key) is not None for row in rows)}
-    lines = [
-        (name, score, row) for row in rows for name, score in _by_head(row["model"], row["score"]).items()
-    ]
-    headings, *cells = score_cells([score for _, score, _ in lines])
-    body = [
-        [name, *own, *(form.format(row[key] * unit) for key, (_, form, unit) in extras.items())]
-        for (name, _, row), own in zip(lines, cells, strict=True)
-    ]
-    return table([["held out", *headings, *(own[0] for own in extras.values())], *body])
+    names, scores, extra_cells = ["held out"], [], [[heading for heading, _, _ in extras.values()]]
+    for row in rows:
+        for name, score in _by_head(row["model"], row["score"]).items():
+            names.append(name)
+            scores.append(score)
+            extra_cells.append([form.format(row[key] * factor) for key, (_, form, factor) in extras.items()])
+    lines = zip(names, score_cells(scores), extra_cells, strict=True)
+    return table([[name, *figures, *extra] for name, figures, extra in lines])
 
 
 def scores_table(scores: Json) -> str:
@@ -65,7 +69,8 @@ def scores_table(scores: Json) -> str:
 def stages_table(stages: Json) -> str:
     rows = [["stage", "weights (kB)", "multiply-adds"]]
     rows += [
-        [name, f"{s['weight_bytes'] / 1000:,.1f}", f"{s['multiply_adds']:,}"] for name, s in stages.items()
+        [name, f"{stage['weight_bytes'] / 1000:,.1f}", f"{stage['multiply_adds']:,}"]
+        for name, stage in stages.items()
     ]
     cells = score_cells([stage["score"] for stage in stages.values()])
     return table([row + more for row, more in zip(rows, cells, strict=True)])

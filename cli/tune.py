@@ -62,9 +62,9 @@ def execute(args: argparse.Namespace) -> Json:
     return tune(request, args.out, args.trials, args.address, args.jobs)
 
 
-def _cost(own: Json) -> str:
-    step = f" and {own['step_us']:.0f} µs a step" if own["step_us"] else ""
-    return f"{own['int8_bytes'] / 1000:.1f} kB in int8{step}"
+def _cost(trial: Json) -> str:
+    step = f" and {trial['step_us']:.0f} µs a step" if trial["step_us"] else ""
+    return f"{trial['int8_bytes'] / 1000:.1f} kB in int8{step}"
 
 
 def describe(result: Json) -> str:

@@ -1,4 +1,9 @@
-"""From a run folder to a verified bundle."""
+"""Turn a run folder into a verified bundle.
+
+`trace` records one step of the network as an ONNX graph, and `simplify` tidies it. `int8` and `quantise` make
+its int8 form, and `lowering` and `tflite` translate both forms to TFLite. `verify` compares each graph with
+PyTorch, and `bundling` runs these steps and writes the bundle. `timing` measures a network without a bundle.
+"""
 
 from pathlib import Path
 

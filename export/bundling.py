@@ -1,4 +1,4 @@
-"""`export`: from a run folder to a bundle whose every graph has been checked."""
+"""Write a run folder's network as a bundle, in which every graph has been checked."""
 
 import logging
 from dataclasses import asdict, replace
@@ -23,7 +23,7 @@ from .int8 import MAX_INT8_LOSS, int8_graph, output_spread
 from .simplify import shape_of, weight_bytes
 from .tflite import to_tflite
 from .trace import trace
-from .verify import FLOAT_TOLERANCE, INT8_TOLERANCE, insist, largest_error, rms_error, run_graph
+from .verify import FLOAT_TOLERANCE, INT8_TOLERANCE, check_agreement, largest_error, rms_error, run_graph
 
 log = logging.getLogger(__name__)
 _SELFTEST_VALUES = 20_000
@@ -55,7 +55,7 @@ def export(folder: Path, out: Path) -> Json:
     for stage, precision in (("pruned", "float32"), ("int8", "int8")):
         size = graphs[graph_name("onnx", precision)].weight_bytes
         stages[stage] = replace(stages["pruned"], weight_bytes=size, score=scores.get(precision))
-    _check_promises(run, stages, max(graphs[graph_name(name, "int8")].weight_bytes for name in BACKENDS))
+    _warn_of_int8_costs(run, stages, max(graphs[graph_name(name, "int8")].weight_bytes for name in BACKENDS))
     manifest = _manifest(run, models["float32"], graphs, scores)
     bundle = Bundle(out.name, manifest, files | _selftest_files(run, files))
     for backend in BACKENDS:
@@ -73,29 +73,29 @@ def export(folder: Path, out: Path) -> Json:
 
 
 def _verify(run: Run, files: dict[str, bytes], spread: Floats) -> tuple[dict[str, float], dict[str, Score]]:
-    """Each graph's error against PyTorch, and each precision's held-out score."""
+    """Check every graph against PyTorch. Return each graph's error, and each precision's held-out score."""
     errors: dict[str, float] = {}
     scores = {}
     for data in filter(None, (run.calibration, run.test)):
         reference = data.decoded(run.network)
         for precision in PRECISIONS:
             outputs = {name: run_graph(name, files[f"{precision}.{name}"], data) for name in BACKENDS}
-            for backend, got in outputs.items():
+            for backend, decoded in outputs.items():
                 name = graph_name(backend, precision)
                 if precision == "float32":
-                    error, tolerance = largest_error(got, reference, spread), FLOAT_TOLERANCE
+                    error, tolerance = largest_error(decoded, reference, spread), FLOAT_TOLERANCE
                 else:  # held-out data may be harder than the stretch that chose the layers
-                    error, tolerance = rms_error(got, reference, spread), 3 * INT8_TOLERANCE
-                insist(error, tolerance, name, "PyTorch")
+                    error, tolerance = rms_error(decoded, reference, spread), 3 * INT8_TOLERANCE
+                check_agreement(error, tolerance, name, "PyTorch")
                 errors[name] = max(error, errors.get(name, 0))
             between = largest_error(outputs["tflite"], outputs["onnx"], spread)
-            insist(between, 2 * FLOAT_TOLERANCE, graph_name("tflite", precision), "its ONNX source")
+            check_agreement(between, 2 * FLOAT_TOLERANCE, graph_name("tflite", precision), "its ONNX source")
             if data is run.test:
                 scores[precision] = score(outputs["onnx"], data.targets, data.heads)
     return errors, scores
 
 
-def _check_promises(run: Run, stages: dict[str, Stage], int8_bytes: int) -> None:
+def _warn_of_int8_costs(run: Run, stages: dict[str, Stage], int8_bytes: int) -> None:
     """Warn if int8 costs too much of the score, or if its weights are over the size budget."""
     name, before = headline(stages["pruned"].score)
     _, after = headline(stages["int8"].score)
@@ -108,15 +108,15 @@ def _check_promises(run: Run, stages: dict[str, Stage], int8_bytes: int) -> None
         log.warning(
             "the int8 weights take %.1f kB, over the budget of %g kB. "
             "Some may have had to stay in float; train a smaller model.",
-            *(int8_bytes / 1000, budget_kb),
+            int8_bytes / 1000,
+            budget_kb,
         )
 
 
 def _selftest_files(run: Run, files: dict[str, bytes]) -> dict[str, bytes]:
     data = run.calibration
-    strides = np.concatenate([stretch.signal for stretch in data.stretches]).reshape(
-        -1, data.stride, data.width
-    )
+    signal = np.concatenate([stretch.signal for stretch in data.stretches])
+    strides = signal.reshape(-1, data.stride, data.width)
     steps = run.info.warmup_steps + 8  # so that every weight has met real values
     strides = strides[: min(steps, max(2, _SELFTEST_VALUES // strides[0].size))]
     result = {selftest.INPUT: strides.astype("<f4").tobytes()}

@@ -15,7 +15,7 @@ _PROBABILITY_SPREAD = 0.25
 
 
 def output_spread(reference: Floats, calibration: Dataset) -> Floats:
-    """Of each output, with a floor for one that barely moves in the calibration stretch."""
+    """Return each output's spread, with a floor for one that barely moves in the calibration stretch."""
     if not np.ptp(reference, axis=0).any():
         raise InputError("this decoder's output is constant, so it is not exported. Train on more data.")
     floor = _PROBABILITY_SPREAD if calibration.heads else 0.01 * np.ptp(calibration.targets, axis=0)
@@ -25,7 +25,7 @@ def output_spread(reference: Floats, calibration: Dataset) -> Floats:
 def int8_graph(
     model: onnx.ModelProto, reference: Floats, calibration: Dataset
 ) -> tuple[onnx.ModelProto, list[str]]:
-    """Also returns the weights left in float. `reference` is the network's output on `calibration`."""
+    """Return the graph and the weights left in float. `reference` is PyTorch's output on `calibration`."""
     spread, targets = output_spread(reference, calibration), calibration.targets
 
     def correlation(outputs: Floats) -> float:
@@ -34,6 +34,7 @@ def int8_graph(
     before = correlation(reference)
 
     def harm(candidate: onnx.ModelProto) -> float:
+        """Return how much of the tolerance a candidate uses up. Over 1 is too much."""
         outputs = run_graph("onnx", candidate.SerializeToString(), calibration)
         loss = before - correlation(outputs)
         return max(rms_error(outputs, reference, spread) / INT8_TOLERANCE, 3 * loss / MAX_INT8_LOSS)

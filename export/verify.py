@@ -19,21 +19,21 @@ def _stream(backend: Backend, stride: int, signal: Floats) -> Floats:
 
 
 def run_graph(backend: str, graph: bytes, data: Dataset) -> Floats:
-    """Outputs at all labelled rows, computed one stride at a time."""
+    """Run a graph one stride at a time, and return its outputs at all labelled rows."""
     return data.outputs_of(partial(_stream, open_backend(backend, graph), data.stride))
 
 
-def largest_error(got: Floats, expected: Floats, spread: Floats) -> float:
-    """Over each output's spread, leaving aside float32's own resolution at the outputs' size."""
-    error = np.abs(got - expected) - 2 * np.spacing(np.abs(expected))
+def largest_error(decoded: Floats, expected: Floats, spread: Floats) -> float:
+    """Return the largest difference over each output's spread, less what float32 cannot resolve."""
+    error = np.abs(decoded - expected) - 2 * np.spacing(np.abs(expected))
     return float((error.clip(0) / spread).max())
 
 
-def rms_error(got: Floats, expected: Floats, spread: Floats) -> float:
-    return float((np.sqrt(np.square(got - expected, dtype=np.float64).mean(axis=0)) / spread).max())
+def rms_error(decoded: Floats, expected: Floats, spread: Floats) -> float:
+    return float((np.sqrt(np.square(decoded - expected, dtype=np.float64).mean(axis=0)) / spread).max())
 
 
-def insist(error: float, tolerance: float, graph: str, reference: str) -> None:
+def check_agreement(error: float, tolerance: float, graph: str, reference: str) -> None:
     if not error <= tolerance:
         raise InputError(
             f"the {graph} graph disagrees with {reference} by {error:.2g} of the output's spread, over the "

@@ -1,4 +1,10 @@
-"""Models, fitting, pruning, evaluation and reports."""
+"""Fit a decoder to recordings, score it, and write its run folder.
+
+`data` labels and splits the recordings. A recipe in `models` fits a front end (`features`) and a read-out
+(`fitting`), both made of `layers`, and `evaluation` scores the result. Each folder imports only those before
+it in this order: data, layers, features, fitting, models, evaluation. `training` runs these steps, `outcome`
+writes the run folder and its report, and `run` opens that folder again.
+"""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path

@@ -111,6 +111,7 @@ def write_run(outcome: Outcome, folder: Path, out: Path) -> Json:
     )
     Run(info, fitted.network, calibration, test).save(folder)
     write_report(folder / REPORT, info, fitted.network, calibration, test, outcome.baselines)
+    # The last stretch of each recording sets where its training part ends.
     ends = {source: stop for source, _, stop in sorted(stretch.origin for stretch in training.stretches)}
     return {
         "run": str(out),

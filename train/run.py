@@ -61,9 +61,8 @@ class Run:
             with (folder / WEIGHTS).open("rb") as file, np.load(file) as tensors:
                 network = put_together(json.loads(read_text(folder / LAYERS, _MAX_JSON_BYTES)), tensors)
             with (folder / STREAMS).open("rb") as file, np.load(file) as streams:
-                calibration, test = (
-                    _dataset(streams, part, info, network) for part in ("calibration", "test")
-                )
+                calibration = _dataset(streams, "calibration", info, network)
+                test = _dataset(streams, "test", info, network)
             if calibration is None:
                 raise KeyError("calibration")
         except InputError:
@@ -87,10 +86,8 @@ def _dataset(streams: Any, part: str, info: RunInfo, network: Chain) -> Dataset 
     if f"{part}.rows" not in streams.files:
         return None
     edges = np.cumsum(streams[f"{part}.rows"])[:-1]
-    signals, targets = (
-        np.split(streams[f"{part}.signal"], edges * network.stride),
-        np.split(streams[f"{part}.target"], edges),
-    )
+    signals = np.split(streams[f"{part}.signal"], edges * network.stride)
+    targets = np.split(streams[f"{part}.target"], edges)
     return Dataset(
         tuple(map(Stretch, signals, targets)),
         info.rate_hz,

@@ -1,4 +1,4 @@
-"""`train`: split, fit, and score beside the baselines."""
+"""Split the recordings, fit a model and its baselines, and write the run folder."""
 
 import logging
 import time
@@ -53,11 +53,11 @@ def train(
     started = time.monotonic()
     settings = settings_for(name, choices)
     check_seed(seed)
-    with warnings_logged() as warnings:
+    with warnings_logged() as label_warnings:
         training, test = hold_out(find_model(name).labels(recordings, settings), test_fraction)
     with atomic_folder(out, INFO) as folder:
         log.info("fitting %s on %s of %d channels", name, training.amount, training.width)
-        with warnings_logged() as later:
+        with warnings_logged() as fit_warnings:
             fitted = fit(name, training, settings, seed)
             if settings.max_kb is not None and (size := int8_bytes(fitted.network) / 1000) > settings.max_kb:
                 log.warning(
@@ -71,7 +71,7 @@ def train(
         decoded = _baselines(name, settings, training, test, seed) if test else {}
         provenance = {"recordings": list(sources), "seed": seed}
         outcome = Outcome(
-            name, asdict(settings), fitted, training, test, decoded, warnings + later, provenance
+            name, asdict(settings), fitted, training, test, decoded, label_warnings + fit_warnings, provenance
         )
         summary = write_run(outcome, folder, out)
     return summary | {"seconds": time.monotonic() - started}
@@ -80,17 +80,20 @@ def train(
 def _baselines(
     name: str, settings: Settings, training: Dataset, test: Dataset, seed: int
 ) -> dict[str, Floats]:
-    """Each baseline's held-out outputs, with the settings that it shares with the model."""
+    """Fit each baseline with the settings that it shares with the model, and return its held-out outputs."""
     decoded = {}
-    for other in find_model(name).baselines:
-        log.info("fitting the baseline %s", other)
-        kind = find_model(other).settings
-        common = next(
-            k for k in (kind, FrontSettings, Settings) if isinstance(settings, k) and issubclass(kind, k)
-        )
-        values = {field.name: getattr(settings, field.name) for field in fields(common)}
+    for baseline in find_model(name).baselines:
+        log.info("fitting the baseline %s", baseline)
+        shared = _shared_settings(settings, find_model(baseline).settings)
         try:
-            decoded[other] = test.decoded(fit(other, training, kind(**values), seed).network)
+            decoded[baseline] = test.decoded(fit(baseline, training, shared, seed).network)
         except InputError as error:  # the model itself has been fitted, and must not be lost
-            log.warning("the baseline %s is left out: %s", other, error)
+            log.warning("the baseline %s is left out: %s", baseline, error)
     return decoded
+
+
+def _shared_settings(settings: Settings, kind: type[Settings]) -> Settings:
+    """Build `kind` with the values of the nearest base class that it has in common with `settings`."""
+    bases = kind, FrontSettings, Settings
+    common = next(base for base in bases if isinstance(settings, base) and issubclass(kind, base))
+    return kind(**{field.name: getattr(settings, field.name) for field in fields(common)})

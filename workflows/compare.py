@@ -1,4 +1,4 @@
-"""`compare`: any models on the same splits, with each one's score, size and step time."""
+"""Fit any models on the same splits, and measure each one's score, size and step time."""
 
 import logging
 from collections.abc import Mapping, Sequence
@@ -31,7 +31,7 @@ class Comparison:
     plan: Plan
     seed: int = 0
     int8: bool = False  # score each fit's int8 graph, and not its PyTorch network
-    train_trials: tuple[int, ...] = ()  # a class; each is tried in turn
+    train_trials: tuple[int, ...] = ()  # trials a class to train on; each number is tried in turn
 
 
 @dataclass(frozen=True)
@@ -60,51 +60,56 @@ class _Row:
 def compare(
     recordings: Sequence[Recording],
     models: Mapping[str, tuple[str, Mapping[str, Any]]],
-    how: Comparison,
+    comparison: Comparison,
     test_on: Sequence[Recording] = (),
 ) -> Json:
     """`models` gives a model's name and settings for each row's label."""
-    check_seed(how.seed)
+    check_seed(comparison.seed)
     entries = []
     for label, (model, choices) in models.items():  # every mistake shows before the first fit
         settings = settings_for(model, choices)
         data = find_model(model).labels(recordings, settings)
         test = other_session(model, settings, test_on, data) if test_on else None
         entries.append(_Entry(label, model, settings, data, test))
-        if not (parts := next(splits(data, how.plan, how.seed, test))):
+        if not (parts := next(splits(data, comparison.plan, comparison.seed, test))):
             raise InputError("no class has two trials, so none can be held out. Record more of each.")
-        first_of_each_class(parts[0][0], max(how.train_trials, default=None))
+        first_of_each_class(parts[0][0], max(comparison.train_trials, default=None))
     if len({(entry.data.outputs, entry.data.by_trial, not entry.data.window) for entry in entries}) > 1:
         raise InputError("these models would decode different labels here. Compare those of one task.")
-    rows = [_row(entry, how, count) for count in how.train_trials or [None] for entry in entries]
+    rows = [
+        _row(entry, comparison, count) for count in comparison.train_trials or [None] for entry in entries
+    ]
     if not (scored := [row for row in rows if row.score]):
         raise InputError(f"no model could be scored. {rows[0].model}: {rows[0].error}")
     return {
         "rows": to_json(rows),
-        "precision": "int8" if how.int8 else "float32",
+        "precision": "int8" if comparison.int8 else "float32",
         "charts": [*_charts(scored, entries[0].data), *_failures(rows)],
     }
 
 
-def _row(entry: _Entry, how: Comparison, count: int | None) -> _Row:
+def _row(entry: _Entry, comparison: Comparison, count: int | None) -> _Row:
     """A model that cannot be fitted or deployed gets an `error`, and must not cost the others their rows."""
     try:
-        return _measured(entry, how, count)
+        return _measured(entry, comparison, count)
     except (InputError, ArithmeticError, np.linalg.LinAlgError) as error:
         return _Row(entry.label, count, error=str(error))
 
 
-def _measured(entry: _Entry, how: Comparison, count: int | None) -> _Row:
-    repeats = list(splits(entry.data, how.plan, how.seed, entry.test))
+def _measured(entry: _Entry, comparison: Comparison, count: int | None) -> _Row:
+    repeats = list(splits(entry.data, comparison.plan, comparison.seed, entry.test))
     scores, timelines, trials, cost = [], [], [], None
     with progress(entry.label[:14], sum(map(len, repeats))) as bar, quietly():
         for repeat, parts in enumerate(repeats):
             decoded = []
             for rest, held in parts:
                 training = first_of_each_class(rest, count)
-                network = fit(entry.model, training, entry.settings, how.seed + repeat).network
-                cost = deployed(network, training) if how.int8 or cost is None else cost
-                decoded.append(run_graph("onnx", cost.graph, held) if how.int8 else held.decoded(network))
+                network = fit(entry.model, training, entry.settings, comparison.seed + repeat).network
+                if comparison.int8 or cost is None:
+                    cost = deployed(network, training)
+                decoded.append(
+                    run_graph("onnx", cost.graph, held) if comparison.int8 else held.decoded(network)
+                )
                 if held.window:
                     timelines.append(curves.against_time(network, held))
                     trials.append(len(held.stretches))

@@ -9,6 +9,7 @@ from ...types import Json
 
 
 def _plain(values: ArrayLike) -> list[object]:
+    """Round the values for JSON, with None for each that is not finite."""
     array = np.asarray(values, np.float64)
     return list(np.where(np.isfinite(array), array.round(6), None).tolist())  # type: ignore[call-overload]
 
@@ -26,7 +27,7 @@ def lines(
     *,
     joined: bool = True,
 ) -> Json:
-    """`axes` names x and y, and each curve is (x, y). Points that are not `joined` make a scatter plot."""
+    """Describe a plot of curves, each given as (x, y). Points that are not `joined` make a scatter plot."""
     return _chart(
         "lines",
         title,
@@ -46,9 +47,10 @@ def image(
     rows: Sequence[str] = (),
     columns: Sequence[str] = (),
 ) -> Json:
+    """Describe a heat map of `values`, whose rows and columns may have names."""
     return _chart("image", title, note, axes, values=_plain(values), rows=list(rows), columns=list(columns))
 
 
 def table(title: str, note: str, rows: Sequence[Sequence[str | float | None]]) -> Json:
-    """The first row holds the headings."""
+    """Describe a table whose first row holds the headings."""
     return _chart("table", title, note, rows=[list(row) for row in rows])

@@ -30,10 +30,9 @@ def rates_differ(one: Dataset | Recording, other: Dataset) -> bool:
 
 
 def other_session(model: str, settings: Settings, recordings: Sequence[Recording], like: Dataset) -> Dataset:
-    """Recordings to test on, labelled as `like` is."""
-    classes = (
-        like.heads[0].classes if len(like.heads) == 1 and like.heads[0].name == "class" else settings.classes
-    )
+    """Label recordings to test on as `like` is labelled, and check that they match it."""
+    has_plain_classes = [head.name for head in like.heads] == ["class"]
+    classes = like.heads[0].classes if has_plain_classes else settings.classes
     if isinstance(settings, Pooling):
         settings = replace(settings, depths_mm=(), pool_trials=None)
     data = find_model(model).labels(recordings, replace(settings, classes=classes))
@@ -57,23 +56,23 @@ def _need_trials(data: Dataset, flag: str) -> None:
 
 
 def splits(data: Dataset, plan: Plan, seed: int, test: Dataset | None = None) -> Iterator[list[Split]]:
-    """For each repeat, the splits whose held-out parts are scored together."""
+    """Yield, for each repeat, the splits whose held-out parts are scored together."""
     rng = np.random.default_rng(seed)
     for _ in range(plan.repeats):
-        own = data
+        ordered = data
         if plan.repeats > 1 and data.by_trial:
-            own = data.with_stretches(
+            ordered = data.with_stretches(
                 [data.stretches[index] for index in rng.permutation(len(data.stretches))]
             )
         if test:
-            yield [(own, test)]
+            yield [(ordered, test)]
         elif plan.leave_one_out:
             _need_trials(data, "--leave-one-out")
-            yield [own.without({index}) for index in range(len(own.stretches))]
+            yield [ordered.without({index}) for index in range(len(ordered.stretches))]
         elif plan.folds:
-            yield [(rest, held) for rest, held in own.folds(plan.folds) if held.labelled_rows()]
+            yield [(rest, held) for rest, held in ordered.folds(plan.folds) if held.labelled_rows()]
         else:
-            training, held = hold_out(own, plan.test_fraction)
+            training, held = hold_out(ordered, plan.test_fraction)
             if held is None:
                 raise InputError(
                     "a test fraction of 0 leaves nothing to score. Give one above 0, or --folds."
@@ -82,17 +81,17 @@ def splits(data: Dataset, plan: Plan, seed: int, test: Dataset | None = None) ->
 
 
 def first_of_each_class(data: Dataset, count: int | None) -> Dataset:
-    """`count` trials a class, or all for None, if they are fit to train on."""
+    """Keep the first `count` trials of each class, or all for None, and check that they can be trained on."""
     if count is not None:
         _need_trials(data, "--train-trials")
         classes = data.trials_by_class()
-        if short := [label for label, own in classes.items() if len(own) < count]:
-            raise InputError(
-                f"the class {short[0]!r} has {len(classes[short[0]])} trials to train on, not {count}. "
-                "Lower --train-trials."
-            )
-        data = data.with_stretches(
-            [data.stretches[i] for i in sorted(i for own in classes.values() for i in own[:count])]
-        )
+        for label, trials in classes.items():
+            if len(trials) < count:
+                raise InputError(
+                    f"the class {label!r} has {len(trials)} trials to train on, not {count}. "
+                    "Lower --train-trials."
+                )
+        kept = sorted(index for trials in classes.values() for index in trials[:count])
+        data = data.with_stretches([data.stretches[index] for index in kept])
     check_trainable(data)
     return data

@@ -40,7 +40,8 @@ def fit_conditioning(data: Dataset, *, flatten: bool, cancel_hum: bool) -> Condi
     data = apply_layers(data, *layers)
 
     levels = _levels(data)
-    reasons = _bad_channels(levels, {i for i in range(width) if data.channel_name(i) in data.marked_bad})
+    marked = {index for index in range(width) if data.channel_name(index) in data.marked_bad}
+    reasons = _bad_channels(levels, marked)
     good = np.array([index not in reasons for index in range(width)])
     if not good.any():
         raise InputError("every channel is flat or marked bad in the training part. Check --signal.")
@@ -49,11 +50,12 @@ def fit_conditioning(data: Dataset, *, flatten: bool, cancel_hum: bool) -> Condi
     if cancel_hum and (lines_hz := _hum_lines(data, gain)):
         later.append(HumCanceller.of(width, data.stride, lines_hz, data.rate_hz))
     data = apply_layers(data, *later)
-    return Conditioning(layers + later, data, good, {data.channel_name(i): why for i, why in reasons.items()})
+    bad_channels = {data.channel_name(index): reason for index, reason in reasons.items()}
+    return Conditioning(layers + later, data, good, bad_channels)
 
 
 def _levels(data: Dataset) -> Floats:
-    """Root mean square (blocks, channels), over blocks of a quarter of a second."""
+    """Return the root mean square as (blocks, channels), over blocks of a quarter of a second."""
     block = max(8, round(data.rate_hz / 4))
     return np.array(
         [
@@ -66,7 +68,8 @@ def _levels(data: Dataset) -> Floats:
 
 def _bad_channels(levels: Floats, marked: set[int]) -> dict[int, str]:
     usual = np.median(levels, axis=0)
-    flat = (usual == 0) | (np.ptp(levels, axis=0) <= 1e-6 * usual) & (len(levels) > 1)
+    unchanging = (np.ptp(levels, axis=0) <= 1e-6 * usual) & (len(levels) > 1)
+    flat = (usual == 0) | unchanging
     reasons = {int(index): "flat" for index in np.flatnonzero(flat)}
     if (~flat).sum() >= 4:  # fewer give nothing to compare with
         bursts = np.quantile(levels, 0.995, axis=0) / np.where(flat, np.inf, usual)
@@ -80,7 +83,7 @@ def _bad_channels(levels: Floats, marked: set[int]) -> dict[int, str]:
 
 
 def _hum_lines(data: Dataset, gain: Floats) -> list[float]:
-    """The harmonics of 50 or 60 Hz that stand out of the training spectrum."""
+    """Find the harmonics of 50 or 60 Hz that stand out of the training spectrum."""
     signal = max((stretch.signal for stretch in data.stretches), key=len)[: round(30 * data.rate_hz)]
     if data.rate_hz < 120 or len(signal) < 2 * data.rate_hz:
         return []
@@ -91,6 +94,6 @@ def _hum_lines(data: Dataset, gain: Floats) -> list[float]:
         distance = np.abs(hz - line_hz)
         return float(power[distance.argmin()] / np.median(power[(distance > 2) & (distance < 8)]))
 
-    harmonics = [[mains * n for n in range(1, _MAX_HARMONICS + 1)] for mains in (50.0, 60.0)]
-    found = [[f for f in lines if f < hz[-1] - 2 and prominence(f) > 2] for lines in harmonics]
+    harmonics = [[mains * order for order in range(1, _MAX_HARMONICS + 1)] for mains in (50.0, 60.0)]
+    found = [[line for line in lines if line < hz[-1] - 2 and prominence(line) > 2] for lines in harmonics]
     return max(found, key=lambda lines: sum(map(prominence, lines)))

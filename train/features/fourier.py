@@ -80,35 +80,44 @@ class FourierSettings(Pooling):
 
 
 def residuals(windows: Floats, count: int) -> Floats:
-    """What the truncation estimator (eq. 7) leaves of (…, T)."""
+    """Return what the truncation estimator (eq. 7) discards of windows shaped (…, T)."""
     basis = fourier_basis(windows.shape[-1], count)
     return np.asarray(windows - windows @ basis @ basis.T / len(basis))
 
 
 def noise_variances(windows: Floats, count: int) -> Floats:
-    """Each channel's ε² = σ² / T, from (trials, channels, T), taking all past `count` terms for noise."""
+    """Estimate each channel's ε² = σ² / T from (trials, channels, T). All past `count` terms is noise."""
     samples = windows.shape[-1]
     return np.asarray(
         np.square(residuals(windows, count)).sum(axis=2).mean(axis=0) / max(1, samples - count) / samples
     )
 
 
-def _count(settings: FourierSettings, data: Dataset, samples: int) -> int:
-    most = samples - 1 + samples % 2  # the basis is orthonormal up to here
+def _odd_at_most(number: int) -> int:
+    """Coefficients come in odd numbers: the level, then a cosine and a sine for each frequency."""
+    return number if number % 2 else number - 1
+
+
+def _odd_at_least(number: int) -> int:
+    return number if number % 2 else number + 1
+
+
+def _coefficient_count(settings: FourierSettings, data: Dataset, samples: int) -> int:
+    most = _odd_at_most(samples)  # the basis is orthonormal up to here
     if settings.estimator == "james-stein":
         last = int(math.log(samples)) if settings.last_block is None else settings.last_block
-        return min((2 << last) - 1, most)
+        return min(int(2 ** (last + 1)) - 1, most)
     by_cutoff = 2 * int(settings.cutoff_hz * samples / data.rate_hz) + 1 if data.rate_known else 9
     return min(settings.coefficients or by_cutoff, most)
 
 
 def _estimator(settings: FourierSettings, data: Dataset, windows: Floats) -> list[Step]:
     _, width, samples = windows.shape
-    count = _count(settings, data, samples)
+    count = _coefficient_count(settings, data, samples)
     weights: Floats = np.ones(count)
     if settings.estimator == "pinsker":
-        mu = settings.mu or (count + 1 + (count + 1) % 2) ** settings.alpha
-        weights = pinsker_weights(settings.alpha, mu, samples - 1 + samples % 2)
+        mu = settings.mu or (_odd_at_least(count) + 1) ** settings.alpha
+        weights = pinsker_weights(settings.alpha, mu, _odd_at_most(samples))
         count = len(weights)
     if count * samples > MAX_BASIS_VALUES or count * width > MAX_FEATURES:
         raise InputError(
@@ -116,34 +125,32 @@ def _estimator(settings: FourierSettings, data: Dataset, windows: Floats) -> lis
             "cutoff_hz, or give a shorter --window."
         )
     # Without a high-pass filter, the level is an electrode's offset and drift, and differs from day to day.
-    steady = (
-        np.median(np.square(windows.mean(axis=2)).mean(axis=0) / windows.var(axis=2).mean(axis=0).clip(1e-30))
-        < 1
-    )
+    level_power = np.square(windows.mean(axis=2)).mean(axis=0)
+    steady = np.median(level_power / windows.var(axis=2).mean(axis=0).clip(1e-30)) < 1
     keep_level = settings.level == "keep" or (settings.level == "auto" and (bool(steady) or data.stride == 1))
     layers: list[Step] = [Fourier(width, data.stride, samples, count, keep_level)]
     if settings.estimator == "pinsker":
         layers.append(Scale.of(np.zeros(width * count), np.tile(weights, width)))
     if settings.estimator == "james-stein":
         shrink = JamesStein(width * count, count, settings.kept_blocks)
-        assign(shrink.noise, noise_variances(windows, min(count, samples // 2 | 1))[:, None])
+        assign(shrink.noise, noise_variances(windows, min(count, _odd_at_least(samples // 2)))[:, None])
         layers.append(shrink)
     return layers
 
 
 def _at_window_end(data: Dataset, layers: list[Step]) -> Dataset:
-    """One row of features a trial."""
+    """Apply the layers, a few trials at a time, and keep only each trial's last row of features."""
     parts = [data.stretches[start : start + 200] for start in range(0, len(data.stretches), 200)]
     ends = [
-        Stretch(s.signal[-1:].copy(), s.target[-1:], s.label, s.origin)
+        Stretch(trial.signal[-1:].copy(), trial.target[-1:], trial.label, trial.origin)
         for part in parts
-        for s in apply_layers(data.with_stretches(part), *layers).stretches
+        for trial in apply_layers(data.with_stretches(part), *layers).stretches
     ]
     return replace(data, stretches=tuple(ends), stride=1, rate_hz=1 / data.step_s)
 
 
 def _reduction(features: Dataset, settings: FourierSettings) -> list[Step]:
-    """Each feature to unit spread, or else all by one factor, which keeps what the estimator did."""
+    """Fit the scaling and any PCA. One factor for all features keeps the estimator's shrinkage."""
     scale = standardiser(features)
     rows = np.concatenate([stretch.signal for stretch in features.stretches]) - scale.centre.numpy()
     if not settings.standardise:
@@ -161,7 +168,7 @@ def fit_fourier(data: Dataset, settings: FourierSettings, magnitudes: bool = Fal
     windows = np.stack([stretch.signal[-data.window.samples :].T for stretch in data.stretches])
     spread = np.median(windows.std(axis=2, dtype=np.float64), axis=0)
     spread = np.where(spread > 0, spread, windows.std(axis=(0, 2), dtype=np.float64))  # sparse counts
-    bad = {data.channel_name(int(i)): "flat" for i in np.flatnonzero(spread == 0)}
+    bad = {data.channel_name(int(index)): "flat" for index in np.flatnonzero(spread == 0)}
     bad |= dict.fromkeys(data.marked_bad, "marked bad in the file")
     good = [index for index in range(data.width) if data.channel_name(index) not in bad]
     if not good:
@@ -183,7 +190,7 @@ def fit_fourier(data: Dataset, settings: FourierSettings, magnitudes: bool = Fal
 
 
 def normal_share(noise: Floats) -> float:
-    """The share of (sequences, T) that a Kolmogorov-Smirnov test at 0.01 takes for normal, once scaled."""
+    """Return the share of (sequences, T) that, once scaled, pass a Kolmogorov-Smirnov test at 0.01."""
     samples = noise.shape[1]
     cdf = norm.cdf(np.sort(noise, axis=1) / noise.std(axis=1, keepdims=True).clip(1e-30))
     distance = np.abs(cdf - (np.arange(samples) + 0.5) / samples).max(axis=1) + 0.5 / samples
@@ -194,10 +201,10 @@ def residual_check(windows: Floats, count: int) -> list[Json]:
     """Section II-B7: is what the estimator discards white and Gaussian, as eq. 1 takes it to be?"""
     sequences = windows.reshape(-1, windows.shape[-1])
     sequences = sequences[:: len(sequences) // _CHECKED_SEQUENCES + 1]
-    counts = [q for q in range(3, 32, 4) if q <= sequences.shape[1] // 2]
+    counts = [kept for kept in range(3, 32, 4) if kept <= sequences.shape[1] // 2]
     if not counts:
         return []
-    count = min(count, sequences.shape[1] // 2 | 1)
+    count = min(count, _odd_at_least(sequences.shape[1] // 2))
     shown = residuals(sequences, count)[:, :_SHOWN_SAMPLES]
     shown /= np.sqrt(np.square(shown).mean(axis=0)).clip(1e-30)
     correlation = shown.T @ shown / len(shown)
@@ -205,7 +212,7 @@ def residual_check(windows: Floats, count: int) -> list[Json]:
         f"After {count} coefficients, on training windows. The estimators take it to be white, which leaves "
         f"only the diagonal. Neighbouring samples correlate by {np.diagonal(correlation, 1).mean():.2f}."
     )
-    shares = {"training windows": (counts, [normal_share(residuals(sequences, q)) for q in counts])}
+    shares = {"training windows": (counts, [normal_share(residuals(sequences, kept)) for kept in counts])}
     return [
         charts.image("Correlation of the residual", note, ("sample", "sample"), correlation.round(2)),
         charts.lines(

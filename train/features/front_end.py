@@ -53,10 +53,12 @@ class FrontSettings(Settings):
 
 @dataclass(frozen=True)
 class FrontEnd:
-    data: Dataset  # all its features
-    cut: _Cut  # the layers that give these features, in rising order, and compute no others
+    """A fitted front end, from which the layers for any choice of its features can be cut."""
+
+    data: Dataset  # all its features, on the training part
+    cut: _Cut  # from sorted feature numbers to the layers that compute those features and no others
     warmup_steps: int
-    raw: bool = False
+    raw: bool = False  # whether it makes its features from a raw signal
     bad_channels: dict[str, str] = field(default_factory=dict)  # why each was left out
     charts: list[Json] | None = None  # checks of the fit, for the report
 
@@ -66,7 +68,7 @@ class FrontEnd:
 
 
 def is_counts(data: Dataset) -> bool:
-    """Whole numbers, none negative and many zero. An amplifier's unsigned integers are seldom zero."""
+    """Tell spike counts by their whole numbers, none negative and many zero, as an amplifier's seldom are."""
     sample = np.concatenate([stretch.signal[:5000] for stretch in data.stretches[:20]])
     return bool(sample.min() == 0 and (sample == sample.round()).all() and (sample == 0).mean() > 0.02)
 
@@ -76,7 +78,7 @@ def is_raw(data: Dataset) -> bool:
 
 
 def standardised(data: Dataset, cut: _Cut, count: int) -> tuple[Dataset, _Cut]:
-    """All `count` features with zero mean and unit spread, and the cut that ends in that scaling."""
+    """Return all `count` features with zero mean and unit spread, and a cut that ends in that scaling."""
     layers = cut(np.arange(count))
     features = apply_layers(data, *layers)
     scale = standardiser(features)
@@ -90,7 +92,8 @@ def standardised(data: Dataset, cut: _Cut, count: int) -> tuple[Dataset, _Cut]:
 
 
 def _as_given(data: Dataset) -> FrontEnd:
-    good = np.array([i for i in range(data.width) if data.channel_name(i) not in data.marked_bad], int)
+    """Take the channels as features, averaged over each stride."""
+    good = np.flatnonzero([data.channel_name(index) not in data.marked_bad for index in range(data.width)])
     if not len(good):
         raise InputError("every channel is marked bad in the file. Check --signal.")
 
@@ -103,7 +106,7 @@ def _as_given(data: Dataset) -> FrontEnd:
 
 
 def _band_power(clean: Dataset, good: Ints, extra: Floats, settings: FrontSettings) -> tuple[_Cut, int]:
-    """Of each good channel, then of each of the `extra` spatial filters."""
+    """Return the cut and the count of band powers: the good channels' first, then the `extra` filters'."""
     window = round(settings.spectrum_s * clean.rate_hz)
     filters = np.hstack([np.eye(clean.width)[:, good], extra])
 
@@ -119,8 +122,10 @@ def _band_power(clean: Dataset, good: Ints, extra: Floats, settings: FrontSettin
 
     def cut(picks: Ints) -> list[Step]:
         used, place = np.unique(picks // bands, return_inverse=True)
-        plain = used.max() < len(good)
-        spatial = picking(clean.width, good[used].tolist()) if plain else [Linear.of(filters[:, used])]
+        only_channels = used.max() < len(good)
+        spatial = (
+            picking(clean.width, good[used].tolist()) if only_channels else [Linear.of(filters[:, used])]
+        )
         return [
             *spatial,
             power(len(used)),
@@ -154,7 +159,9 @@ def fit_front_end(
     data: Dataset, settings: FrontSettings, for_raw: str = "band-power", *, spoc: bool = False
 ) -> FrontEnd:
     """`for_raw` is what `auto` means on a raw signal. `spoc` adds filters fitted to a continuous target."""
-    kind = settings.front_end if settings.front_end != "auto" else for_raw if is_raw(data) else "features"
+    kind: str = settings.front_end
+    if kind == "auto":
+        kind = for_raw if is_raw(data) else "features"
     if kind == "features":
         return _as_given(data)
     # A window starts from a fresh state, where the notches would have no time to settle.
@@ -170,14 +177,19 @@ def fit_front_end(
             spoc_filters(clean, BETA_HZ, rising=0, falling=1),
         )
         extra = unit_spread(np.hstack(banks), clean)
-    parts = [] if kind == "low-frequency" else [_band_power(clean, good, extra, settings)]
-    parts += [] if kind == "band-power" else [_low_frequency(clean, good)]
+    parts = []
+    if kind != "low-frequency":
+        parts.append(_band_power(clean, good, extra, settings))
+    if kind != "band-power":
+        parts.append(_low_frequency(clean, good))
     edges = np.cumsum([0, *(count for _, count in parts)])
 
     def cut(picks: Ints) -> list[Step]:
-        own = [picks[(low <= picks) & (picks < high)] - low for low, high in pairwise(edges)]
-        return Branches.of(
-            [part(p) for (part, _), p in zip(parts, own, strict=True) if len(p)], average=False
-        )
+        branches = []
+        for (cut_part, _), (first, stop) in zip(parts, pairwise(edges), strict=True):
+            within_part = picks[(first <= picks) & (picks < stop)] - first
+            if len(within_part):
+                branches.append(cut_part(within_part))
+        return Branches.of(branches, average=False)
 
     return _raw(conditioning, cut, int(edges[-1]), settings.spectrum_s)

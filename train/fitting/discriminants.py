@@ -4,6 +4,7 @@ With a few hundred trials, gradient descent learns the loudest directions by hea
 ones that carry the class. A shrunk covariance finds those at once, as in LDA.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -22,7 +23,7 @@ _TIME_BINS, _MAX_INPUTS = 16, 2000
 
 
 def discriminants(trials: Floats, classes: Ints, count: int) -> Floats:
-    """(features, count) for (trials, rows, features), best first. They whiten the noise within a class.
+    """Find (features, count) directions in (trials, rows, features), best first. They whiten the noise.
 
     The classes' means are taken along the few time courses in which they differ most, which averages out
     the noise of the other moments.
@@ -30,18 +31,19 @@ def discriminants(trials: Floats, classes: Ints, count: int) -> Floats:
     width = trials.shape[2]
     parts = np.array_split(trials, min(_TIME_BINS, trials.shape[1]), axis=1)
     binned = np.stack([part.mean(axis=1, dtype=np.float64) for part in parts], axis=1)
-    means = np.array([binned[classes == own].mean(axis=0) for own in range(classes.max() + 1)])
+    means = np.array([binned[classes == label].mean(axis=0) for label in range(classes.max() + 1)])
     within = ledoit_wolf((binned - means[classes]).reshape(-1, width), assume_centered=True)[0]
     variances, axes = eigh(within + 1e-3 * binned.var() * np.eye(width))
     whitening = axes / np.sqrt(variances)
     contrasts = ((means - means.mean(axis=0)) @ whitening).transpose(1, 0, 2)  # (bins, classes, features)
     courses = np.linalg.svd(contrasts.reshape(len(parts), -1), full_matrices=False)[0]
-    between = np.tensordot(courses[:, : -(-count // (len(means) - 1))].T, contrasts, 1).reshape(-1, width)
+    needed = math.ceil(count / (len(means) - 1))  # each course gives one direction fewer than the classes
+    between = np.tensordot(courses[:, :needed].T, contrasts, 1).reshape(-1, width)
     return np.asarray(whitening @ eigh(between.T @ between)[1][:, ::-1][:, :count])
 
 
 def projected(front: FrontEnd, count: int | None) -> FrontEnd:
-    """The front end behind its first `count` discriminants. With 0, or too few features, as it is."""
+    """Project a front end on its first `count` discriminants. With 0, or too few features, leave it be."""
     data = front.data
     count = len(data.outputs) - 1 if count is None else count
     if not 0 < count < data.width:

@@ -42,32 +42,35 @@ class Ensemble(Settings, Schedule):
 
 @dataclass(frozen=True)
 class NetworkSettings(FrontSettings, Ensemble):
-    pass
+    """The settings of an ensemble behind one of the usual front ends."""
 
 
-S = TypeVar("S", bound=Ensemble)
-Teach = Callable[[Chain, Dataset, int], Batches]  # (a member, its training data, seed)
+EnsembleSettings = TypeVar("EnsembleSettings", bound=Ensemble)
+# Given a member, its training data and a seed, this may pretrain the member, and returns its batches.
+Curriculum = Callable[[Chain, Dataset, int], Batches]
 
 
 def last_layer(data: Dataset) -> Step:
-    """From a network's scores to probabilities, or to the targets' own units."""
+    """Make the layer that turns a network's outputs into probabilities, or into the targets' units."""
     if data.heads:
         return Probabilities(len(data.outputs), [len(head.classes) for head in data.heads])
     return TargetUnits.of(data.targets)
 
 
 def input_dropout(inputs: int, share: float | None) -> Step:
-    """By default from 0.1 at 16 inputs to 0.6 at 512: the more there are, the more they repeat each other."""
-    return Activation(
-        inputs, "none", min(0.6, 0.1 * max(1, math.log2(inputs / 8))) if share is None else share
-    )
+    """Make the dropout on a network's inputs.
+
+    By default its share grows from 0.1 at 16 inputs to 0.6 at 512, as many inputs repeat each other.
+    """
+    if share is None:
+        share = min(0.6, 0.1 * max(1, math.log2(inputs / 8)))
+    return Activation(inputs, "none", share)
 
 
 def supervised(data: Dataset, network: Chain) -> Dataset:
     """A recurrent network learns a trial's label all through the window's second half."""
-    return (
-        data.labelled_throughout(0.5) if any(isinstance(layer, Rnn) for layer in network.modules()) else data
-    )
+    recurrent = any(isinstance(layer, Rnn) for layer in network.modules())
+    return data.labelled_throughout(0.5) if recurrent else data
 
 
 def validation_part(data: Dataset, fraction: float, member: int = 0) -> tuple[Dataset, Dataset | None]:
@@ -82,17 +85,17 @@ def validation_part(data: Dataset, fraction: float, member: int = 0) -> tuple[Da
     return training, validation
 
 
-def _within_budget(settings: S, inputs: int, size: Callable[[int, S], int]) -> tuple[int, S]:
+def _within_budget(
+    settings: EnsembleSettings, inputs: int, size: Callable[[int, EnsembleSettings], int]
+) -> tuple[int, EnsembleSettings]:
     """Shrink inputs and units together, and drop members once those are down to half."""
     start = settings.units
     while settings.max_kb is not None and (needed := size(inputs, settings)) > settings.max_kb * 1000:
         if settings.members > 1 and settings.units <= start / 2:
             settings = replace(settings, members=settings.members - 1)
         elif inputs > 1 or settings.units > 1:
-            inputs, settings = (
-                max(1, int(inputs * 0.9)),
-                replace(settings, units=max(1, int(settings.units * 0.9))),
-            )
+            inputs = max(1, int(inputs * 0.9))
+            settings = replace(settings, units=max(1, int(settings.units * 0.9)))
         else:
             raise InputError(
                 f"even one input and one unit need {needed / 1000:.1f} kB, over the budget of "
@@ -103,41 +106,45 @@ def _within_budget(settings: S, inputs: int, size: Callable[[int, S], int]) -> t
 
 def fit_network(
     front: FrontEnd,
-    settings: S,
+    settings: EnsembleSettings,
     seed: int,
-    body: Callable[[int, S], list[Step]],
+    body: Callable[[int, EnsembleSettings], list[Step]],
     memory: int,
-    teach: Teach | None = None,
+    curriculum: Curriculum | None = None,
 ) -> Fitted:
-    """`body(inputs, settings)` makes a member's layers up to its scores. They warm up in `memory` strides."""
+    """Fit an ensemble on the best of the front end's features.
+
+    `body(inputs, settings)` makes a member's layers, all but the last. They warm up in `memory` strides.
+    """
     data, ranking = front.data, rank_inputs(front.data, settings.max_inputs)
     last = last_layer(data)
 
-    def members_for(inputs: int, settings: S) -> list[Chain]:
+    def members_for(inputs: int, settings: EnsembleSettings) -> list[Chain]:
         return [Chain([*body(inputs, settings), last]) for _ in range(settings.members)]
 
-    def whole(inputs: int, members: list[Chain]) -> Chain:
+    def assembled(inputs: int, members: list[Chain]) -> Chain:
         ensemble = Branches.of([list(member) for member in members], average=True)
         network = Chain([*front.cut(np.sort(ranking[:inputs])), *ensemble])
         if data.window:
             set_rnn_window(network, None, data.longest)
         return network
 
-    with torch.random.fork_rng(devices=[]):
-        inputs, settings = _within_budget(
-            settings, len(ranking), lambda n, s: int8_bytes(whole(n, members_for(n, s)))
-        )
+    def bytes_needed(inputs: int, settings: EnsembleSettings) -> int:
+        return int8_bytes(assembled(inputs, members_for(inputs, settings)))
+
+    with torch.random.fork_rng(devices=[]):  # networks that are only measured must not use up random draws
+        inputs, settings = _within_budget(settings, len(ranking), bytes_needed)
     chosen = picking(data.width, np.sort(ranking[:inputs]).tolist())
     kept = apply_layers(data, *chosen)
     members, histories = members_for(inputs, settings), []
     for number, member in enumerate(members):
         training, validation = validation_part(kept, settings.validation_fraction, number)
-        if teach:
-            batches = teach(member, training, seed + number)
+        if curriculum:
+            batches = curriculum(member, training, seed + number)
         else:
             batches = batches_for(supervised(training, member), settings, memory, seed + number)
         histories.append(fit_adam(member, batches, validation, loss_for(kept, settings.balance), settings))
     size = NetworkSize(inputs, data.width, settings.units, settings.members)
     details = replace(Details.of(front), history=histories[0], inputs=size)
     warmup = max(data.longest, front.warmup_steps) if data.window else front.warmup_steps + memory
-    return Fitted(whole(inputs, members), warmup, details=details)
+    return Fitted(assembled(inputs, members), warmup, details=details)

@@ -24,14 +24,14 @@ class Budget:
 
 @dataclass(frozen=True)
 class Selection:
-    unbudgeted: Sparse
+    unbudgeted: Sparse  # the solution before any group was cut
     pruned: Sparse
     ranking: Ints  # groups, best first
 
 
 def select(
     design: Lagged,
-    y: Floats,
+    targets: Floats,
     names: Sequence[str],
     groups: Ints,
     search: Search,
@@ -39,34 +39,35 @@ def select(
     build: Callable[[Sparse], Chain],
 ) -> Selection:
     """`groups` gives each feature's group, such as its spatial filter. `build` is called to learn sizes."""
-    penalties = cross_validate(design, y, search)
+    penalties = cross_validate(design, targets, search)
     if np.isnan(penalties).any():
         log.warning(
             "cross-validation kept no feature for %s, so a fixed penalty is used instead. The recording is "
             "too short or says little about it: trust only the held-out score, and record more if you can.",
             ", ".join(name for name, penalty in zip(names, penalties, strict=True) if np.isnan(penalty)),
         )
-    paths = list(lasso_paths(design, y, search))
+    paths = list(lasso_paths(design, targets, search))
     pruned = unbudgeted = solve(paths, penalties)
     ranking = rank_groups(paths, groups)
 
-    def used(sparse: Sparse) -> int:
+    def groups_used(sparse: Sparse) -> int:
         return len(np.unique(groups[sparse.picks % len(groups)]))
 
     def refit(count: int, search: Search) -> Sparse:
-        return solve(list(lasso_paths(design, y, search, np.isin(groups, ranking[:count]))), penalties)
+        return solve(list(lasso_paths(design, targets, search, np.isin(groups, ranking[:count]))), penalties)
 
-    if budget.groups is not None and used(pruned) > budget.groups:
+    if budget.groups is not None and groups_used(pruned) > budget.groups:
         pruned = refit(budget.groups, search)
     while budget.kilobytes is not None and (size := int8_bytes(build(pruned))) > budget.kilobytes * 1000:
         features = int((pruned.weight != 0).sum(axis=0).max())
-        if features == 1 and used(pruned) == 1:
+        if features == 1 and groups_used(pruned) == 1:
             raise InputError(
                 f"even one feature needs {size / 1000:.1f} kB, over the budget of {budget.kilobytes:g} kB. "
                 "Raise --max-kb."
             )
+        # Shrink by 10% to 40% a round: the features by that share, and the groups by its square root.
         share = float(np.clip(budget.kilobytes * 1000 / size, 0.6, 0.9))
-        count = used(pruned) if features > 1 else used(pruned) - 1
+        count = groups_used(pruned) if features > 1 else groups_used(pruned) - 1
         search = replace(search, max_features=max(1, int(features * share)))
-        pruned = refit(max(1, min(count, round(used(pruned) * share**0.5))), search)
+        pruned = refit(max(1, min(count, round(groups_used(pruned) * share**0.5))), search)
     return Selection(unbudgeted, pruned, ranking)

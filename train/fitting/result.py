@@ -54,7 +54,9 @@ class Details:
     @classmethod
     def from_json(cls, table: Json) -> "Details":
         kinds = {"pruning": Pruning, "history": History, "inputs": NetworkSize}
-        nested = {name: from_json(kind, table[name]) for name, kind in kinds.items() if name in table}
+        nested: dict[str, object] = {
+            name: from_json(kind, table[name]) for name, kind in kinds.items() if name in table
+        }
         return from_json(cls, table, **nested)
 
 

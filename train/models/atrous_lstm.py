@@ -82,8 +82,8 @@ def fit(data: Dataset, settings: AtrousLstmSettings, seed: int) -> Fitted:
 
     start, conditioning = lars.lasso_start(training, settings, seed, read_out)
     layers = list(start.network)[len(conditioning.layers) :]
-    spatial, temporal, *_, lstm, _, units = layers
-    assert isinstance(lstm, IdentityLstm) and isinstance(units, TargetUnits)
+    spatial, temporal, *_, lstm, _, target_units = layers
+    assert isinstance(lstm, IdentityLstm) and isinstance(target_units, TargetUnits)
     rates = dict.fromkeys(temporal.parameters(), settings.temporal_rate) | {lstm.U_c: settings.feedback_rate}
     for weight in spatial.parameters():  # Adam's steps are absolute, and these weights have any size
         rates[weight] = settings.spatial_rate * float(weight.detach().std())
@@ -91,7 +91,7 @@ def fit(data: Dataset, settings: AtrousLstmSettings, seed: int) -> Fitted:
         Chain(layers),
         batches_for(conditioning.data, settings, start.warmup_steps, seed),
         apply_layers(validation, *conditioning.layers),
-        scaled_error(units.spread),
+        scaled_error(target_units.spread),
         settings,
         rates,
     )

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 from ...settings import setting
@@ -39,7 +40,7 @@ class CompactSettings(NetworkSettings):
     min_updates: int = setting(8, low=1, high=10_000)
 
 
-def body(inputs: int, outputs: int, settings: CompactSettings) -> list[Step]:
+def body(outputs: int, inputs: int, settings: CompactSettings) -> list[Step]:
     width = min(inputs, settings.projection)
     return [
         Activation(inputs, "none", settings.input_dropout),
@@ -53,7 +54,7 @@ def body(inputs: int, outputs: int, settings: CompactSettings) -> list[Step]:
 def fit(data: Dataset, settings: CompactSettings, seed: int) -> Fitted:
     front = fit_front_end(data, settings, "both", spoc=True)
     memory = min(math.ceil(_MEMORY_S / data.step_s), _MAX_MEMORY_STEPS)
-    return fit_network(front, settings, seed, lambda n, own: body(n, len(data.outputs), own), memory)
+    return fit_network(front, settings, seed, partial(body, len(data.outputs)), memory)
 
 
 def _space(data: Dataset, settings: CompactSettings) -> Space:

@@ -85,7 +85,7 @@ Trunk = tuple[list[Step], int]  # layers, and their output's width
 
 
 def _over_units(inputs: int, bins: int, filters: int, size: int | None, step: int | None) -> Trunk:
-    """`step` None is the kernel's own size, as in the thesis's CNN and LSTM ensemble."""
+    """Convolve over the units. Without `step` a kernel moves by its size, as in the thesis's CNN and LSTM."""
     if size is None or size >= inputs:
         return [Linear(inputs * bins, filters)], filters
     layer = UnitConv(inputs * bins, bins, filters, size, step or size)
@@ -93,6 +93,7 @@ def _over_units(inputs: int, bins: int, filters: int, size: int | None, step: in
 
 
 def _pooled(trunk: Trunk, inner: int, kind: str) -> Trunk:
+    """Pool pairs of neighbouring positions, where each position has `inner` values."""
     layers, width = trunk
     if kind == "none" or width == inner:
         return trunk
@@ -100,34 +101,33 @@ def _pooled(trunk: Trunk, inner: int, kind: str) -> Trunk:
     return [*layers, pool], pool.outputs
 
 
-def _grasp(inputs: int, settings: GraspSettings, buffer: int, endless: bool) -> Trunk:
+def _grasp(inputs: int, settings: GraspSettings, buffer: int, whole_trial: bool) -> Trunk:
     layers, width = _over_units(inputs, 1, settings.filters, settings.kernel_units, None)
     layers.append(Activation(width, settings.activation, settings.conv_dropout))
     layers, width = _pooled((layers, width), settings.filters, settings.pooling)
-    layers.append(Rnn(width, settings.units, settings.cell, None if endless else buffer))
+    layers.append(Rnn(width, settings.units, settings.cell, None if whole_trial else buffer))
     if not settings.dense_units:
         return layers, settings.units
     return [*layers, Linear(settings.units, settings.dense_units)], settings.dense_units
 
 
-def _dense(inputs: int, settings: BufferSettings, buffer: int, endless: bool) -> Trunk:
+def _dense(inputs: int, settings: BufferSettings, buffer: int, whole_trial: bool) -> Trunk:
     hidden = [Linear(inputs * buffer, settings.units), Activation(settings.units, "relu")]
     return [Lags(inputs, buffer), *hidden], settings.units
 
 
-def _cnn(inputs: int, settings: CnnSettings, buffer: int, endless: bool) -> Trunk:
+def _cnn(inputs: int, settings: CnnSettings, buffer: int, whole_trial: bool) -> Trunk:
     """A step convolves only the newest bins, and keeps the earlier results."""
     bins, pooling = min(settings.kernel_bins, buffer), "max" if settings.pool else "none"
     layers, width = _over_units(inputs, bins, settings.units, settings.kernel_units, 1)
-    layers, width = _pooled(
-        ([Lags(inputs, bins), *layers, Activation(width, "relu")], width), settings.units, pooling
-    )
+    layers = [Lags(inputs, bins), *layers, Activation(width, "relu")]
+    layers, width = _pooled((layers, width), settings.units, pooling)
     rows = buffer - bins + 1
     return _pooled(([*layers, Lags(width, rows)], width * rows), width, pooling)
 
 
-def _recurrent(inputs: int, settings: BufferSettings, buffer: int, endless: bool, cell: str) -> Trunk:
-    return [Rnn(inputs, settings.units, cell, None if endless else buffer)], settings.units
+def _recurrent(inputs: int, settings: BufferSettings, buffer: int, whole_trial: bool, cell: str) -> Trunk:
+    return [Rnn(inputs, settings.units, cell, None if whole_trial else buffer)], settings.units
 
 
 def _buffer_bins(data: Dataset, settings: BufferSettings) -> int:
@@ -144,11 +144,12 @@ def _fit(
 
     def body(inputs: int, settings: BufferSettings) -> list[Step]:
         layers, width = trunk(inputs, settings, buffer, whole_trial)
-        first, dropout = (
+        return [
             input_dropout(inputs, settings.input_dropout),
+            *layers,
             Activation(width, "none", settings.dropout),
-        )
-        return [first, *layers, dropout, Linear(width, len(data.outputs))]
+            Linear(width, len(data.outputs)),
+        ]
 
     return fit_network(fit_front_end(data, settings), settings, seed, body, buffer - 1)
 

@@ -36,12 +36,11 @@ class HmmSettings(BinSettings):
 
 
 def best_hmm(trials: Floats, states: int, seed: int) -> Any:
-    """The most likely of a few runs of EM on (trials, rows, features), each started from k-means."""
+    """Run EM a few times on (trials, rows, features), each from k-means, and keep the most likely fit."""
     from hmmlearn.hmm import GaussianHMM
 
-    logging.getLogger("hmmlearn").setLevel(
-        logging.ERROR
-    )  # under a prior the likelihood may dip, and it says so
+    # Under a prior the likelihood may dip, which hmmlearn would warn of.
+    logging.getLogger("hmmlearn").setLevel(logging.ERROR)
     rows, lengths = trials.reshape(-1, trials.shape[2]), [trials.shape[1]] * len(trials)
     priors = {"covars_prior": _PRIOR_ROWS, "covars_weight": _PRIOR_ROWS + 1, "means_weight": 1e-3}
     priors |= {"startprob_prior": 2, "transmat_prior": 2}
@@ -63,11 +62,12 @@ def fit(data: Dataset, settings: HmmSettings, seed: int) -> Fitted:
     variances, axes = eigh(ledoit_wolf(trials.reshape(-1, len(inputs)))[0])
     whitening = axes / np.sqrt(variances.clip(1e-6)) @ axes.T
     classes = data.targets.argmax(axis=1)
-    own = [trials[classes == number] @ whitening for number in range(len(data.outputs))]
-    states = min(settings.hidden_states, *(len(each) * data.longest for each in own))
-    models = [best_hmm(each, states, seed) for each in own]
+    by_class = [trials[classes == number] @ whitening for number in range(len(data.outputs))]
+    states = min(settings.hidden_states, *(len(examples) * data.longest for examples in by_class))
+    models = [best_hmm(examples, states, seed) for examples in by_class]
     means = np.vstack([model.means_ for model in models])
     precisions = 1 / np.vstack([model.covars_.diagonal(axis1=1, axis2=2) for model in models])
+    # A Gaussian's log density is linear in the features and their squares.
     weight = np.hstack([means * precisions, -0.5 * precisions]).T
     bias = 0.5 * (np.log(precisions) - means**2 * precisions).sum(axis=1)
     forward = HmmForward(len(means), states, data.longest)

@@ -37,7 +37,7 @@ def _regress(x: Floats, y: Floats) -> Floats:
 
 
 def steady_state(A: Floats, W: Floats, H: Floats, Q: Floats) -> tuple[Floats, Floats]:
-    """For `x = A x + N(0, W)` and `y = H x + N(0, Q)`: the gain K, and `(I - K H) A`."""
+    """For `x = A x + N(0, W)` and `y = H x + N(0, Q)`, return the gain K and `(I - K H) A`."""
     P = solve_discrete_are(A.T, H.T, W, Q)
     K = np.linalg.solve(H @ P @ H.T + Q, H @ P).T
     return K, A - K @ H @ A
@@ -53,19 +53,20 @@ def fit(data: Dataset, settings: KalmanSettings, seed: int) -> Fitted:
         state = np.hstack([target[:-1], np.diff(target, axis=0)])
         rows.append(np.hstack([state[:-1], state[1:], stretch.signal[: max(0, len(state) - 1), picks]]))
     known, size = np.concatenate(rows), 2 * len(data.outputs)
-    now, later, seen = np.split(known[np.isfinite(known).all(axis=1)], [size, 2 * size], axis=1)
+    now, later, observed = np.split(known[np.isfinite(known).all(axis=1)], [size, 2 * size], axis=1)
     if len(now) < 2 * size:
         raise InputError(
             "the target is known at too few neighbouring strides to fit its dynamics. Choose ridge."
         )
-    offset = seen.mean(axis=0)
-    A, H = _regress(now, later).T, _regress(now, seen - offset).T
+    offset = observed.mean(axis=0)
+    A, H = _regress(now, later).T, _regress(now, observed - offset).T
     W = np.cov(later - now @ A.T, rowvar=False) + 1e-6 * np.eye(size)
-    Q = ledoit_wolf(seen - offset - now @ H.T)[0] + 1e-6 * np.eye(len(picks))
+    Q = ledoit_wolf(observed - offset - now @ H.T)[0] + 1e-6 * np.eye(len(picks))
     gain, transition = steady_state(A, W, H, Q)
     dynamics = LinearDynamics(size)
     assign(dynamics.transition, transition.T)
     layers = [Linear.of(gain.T, -gain @ offset), dynamics, Linear.of(np.eye(size, size // 2)), units]
+    # The filter is warm once its slowest mode has decayed to 5%.
     slowest = float(np.clip(np.abs(np.linalg.eigvals(transition)).max(), 0.1, 0.999))
     warmup = math.ceil(min(math.log(0.05, slowest), _MAX_WARMUP_S / data.step_s))
     return Fitted(Chain([*front.cut(picks), *layers]), front.warmup_steps + warmup, details=Details.of(front))

@@ -99,7 +99,7 @@ class _FrontEnd:
 
 
 def _spatial_filters(data: Dataset, settings: LarsSettings, seed: int) -> tuple[Floats, list[str]]:
-    """Candidate filters, and where each came from."""
+    """Return the candidate filters, and a name for each that says where it came from."""
     banks = {}
     with progress("spatial filters", 2) as bar:
         if "spoc" in settings.spatial:
@@ -116,7 +116,7 @@ def _spatial_filters(data: Dataset, settings: LarsSettings, seed: int) -> tuple[
 def lasso_start(
     data: Dataset, settings: LarsSettings, seed: int, read_out: ReadOut
 ) -> tuple[Fitted, Conditioning]:
-    """The pruned network at the LassoLars solution. `read_out` makes the layers that apply that solution."""
+    """Fit the pruned network at the LassoLars solution. `read_out` makes the layers that apply it."""
     conditioning = fit_conditioning(data, flatten=settings.flatten, cancel_hum=settings.cancel_hum)
     clean = conditioning.data
     filters, origins = _spatial_filters(clean, settings, seed)
@@ -139,9 +139,9 @@ def lasso_start(
         Budget(settings.max_filters or max(16, 3 * len(data.outputs)), settings.max_kb),
         build,
     )
-    everything = np.zeros((length * len(paths), len(data.outputs)), np.float32)
-    everything[chosen.unbudgeted.picks] = chosen.unbudgeted.weight
-    dense = build(Sparse(np.arange(len(everything)), everything, chosen.unbudgeted.bias))
+    dense_weight = np.zeros((length * len(paths), len(data.outputs)), np.float32)
+    dense_weight[chosen.unbudgeted.picks] = chosen.unbudgeted.weight
+    dense = build(Sparse(np.arange(len(dense_weight)), dense_weight, chosen.unbudgeted.bias))
 
     counts = np.zeros((len(origins), bands), int)
     for path in chosen.pruned.picks % len(paths):
@@ -149,7 +149,7 @@ def lasso_start(
     pruning = Pruning(
         candidates=len(origins),
         features=len(chosen.pruned.picks),
-        candidate_features=len(everything),
+        candidate_features=len(dense_weight),
         band_edges_hz=np.linspace(0, clean.rate_hz / 2, bands + 1).tolist(),
         kept={origins[index]: counts[index].tolist() for index in chosen.ranking if counts[index].any()},
     )

@@ -59,7 +59,7 @@ def binned_trials(recordings: Sequence[Recording], settings: BinSettings) -> Dat
 def discriminant(
     front: FrontEnd, design: Callable[[Dataset], Floats], most: int = MAX_COLUMNS
 ) -> tuple[list[Step], Linear]:
-    """The front end's layers, and the one that gives log posteriors. `design` makes a row for each trial."""
+    """Return the front end's layers and one that gives log posteriors. `design` makes each trial's row."""
     data, inputs = front.data, np.arange(front.data.width)
     if data.width > most:
         inputs = np.sort(rank_inputs(data, most))
@@ -72,7 +72,7 @@ def discriminant(
             design(data).astype(np.float64), data.targets.argmax(axis=1)
         )
     weight, bias = lda.coef_.T, lda.intercept_
-    if len(data.outputs) == 2:
+    if len(data.outputs) == 2:  # scikit-learn then gives only the difference between the classes
         weight, bias = weight * [-0.5, 0.5], bias * [-0.5, 0.5]
     return front.cut(inputs), Linear.of(weight - weight.mean(axis=1, keepdims=True), bias - bias.mean())
 
@@ -83,11 +83,9 @@ def fit(data: Dataset, settings: LdaSettings, seed: int) -> Fitted:
 
     def binning(width: int) -> list[Step]:
         picks = (every * np.arange(bins)[:, None] * width + np.arange(width)).ravel().tolist()
-        return (
-            [MovingMean(width, every), Lags(width, (bins - 1) * every + 1, picks)]
-            if every > 1
-            else [Lags(width, bins)]
-        )
+        if every == 1:
+            return [Lags(width, bins)]
+        return [MovingMean(width, every), Lags(width, (bins - 1) * every + 1, picks)]
 
     layers, read_out = discriminant(
         front, lambda features: features.decoded(Chain(binning(features.width))), most

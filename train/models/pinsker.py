@@ -77,7 +77,7 @@ _TABLE_I = {
 
 
 def labels(recordings: Sequence[Recording], settings: FourierSettings) -> Dataset:
-    """Events without a window get the paper's."""
+    """Cut the trials, with the paper's window where the events have none."""
     if recordings and not (settings.trial_s or recordings[0].trial_samples):
         settings = replace(settings, trial_s=PAPER_WINDOW_S)
     data = pooled_trials(recordings, settings)
@@ -92,14 +92,13 @@ def fit(data: Dataset, settings: PinskerSettings, seed: int) -> Fitted:
     def body(inputs: int, settings: PinskerSettings) -> list[Step]:
         layers = [input_dropout(inputs, settings.input_dropout)]
         for depth in range(settings.layers):
-            width = max(2, settings.units >> depth)
+            width = max(2, settings.units // 2**depth)
             layers += [Linear(inputs, width), Activation(width, "relu", settings.dropout)]
             inputs = width
         return [*layers, Linear(inputs, len(data.outputs))]
 
-    return fit_network(
-        projected(fit_fourier(data, settings), settings.discriminants), settings, seed, body, 0
-    )
+    front = projected(fit_fourier(data, settings), settings.discriminants)
+    return fit_network(front, settings, seed, body, memory=0)
 
 
 def fit_lda(data: Dataset, settings: FourierSettings, seed: int, magnitudes: bool) -> Fitted:

@@ -40,13 +40,13 @@ class RidgeSettings(FrontSettings):
 
 
 def ridge(x: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
-    """Weights, bias and each output's mean square error, at its best penalty over contiguous folds."""
+    """Return weights, bias and mean square errors, at each output's best penalty over contiguous folds."""
     means = x.mean(axis=0)
     x, centred = x - means, (y - y.mean(axis=0)).astype(np.float32)
     gram, moment = x.T @ x, x.T @ centred
 
     def solutions(gram: Floats, moment: Floats, count: int) -> Floats:
-        """(penalties, columns, outputs)."""
+        """Return the weights at every penalty, as (penalties, columns, outputs)."""
         variances, axes = eigh(gram, driver="evd")
         shrink = 1 / (variances.clip(0)[:, None] + count * _PENALTIES[:, None, None])
         return np.asarray(axes @ (shrink * (axes.T @ moment)).astype(np.float32))
@@ -60,7 +60,7 @@ def ridge(x: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 def _class_scores(design: Floats, data: Dataset) -> tuple[Floats, Floats]:
-    """Regression on each head's one-hot rows, scaled so that its softmax is about as sure as it is right."""
+    """Regress on each head's one-hot rows, and scale so that the softmax is about as sure as it is right."""
     weights, biases = [], []
     for _, columns in head_columns(data.heads):
         rows = np.flatnonzero(np.isfinite(data.targets[:, columns.start]))
@@ -85,7 +85,8 @@ def fit(data: Dataset, settings: RidgeSettings, seed: int) -> Fitted:
     every = max(every, front.warmup_steps)
     smoothing = [MovingMean(width, every)] if every > 1 and not front.raw else []
     length = max(1, length - every + 1) if smoothing else length
-    picks = (np.arange(length)[::-every][::-1, None] * width + np.arange(width)).ravel()
+    rows = np.arange((length - 1) % every, length, every)  # of the window; the newest is always among them
+    picks = (rows[:, None] * width + np.arange(width)).ravel()
     layers = [*picking(front.data.width, inputs.tolist()), *smoothing]
     design = Lagged.of(apply_layers(front.data, *layers), length).columns(picks)
     last = last_layer(data)

@@ -1,5 +1,6 @@
 """`sequence-lstm` (Elango, ch. 3): an LSTM that starts as an autoencoder and learns on growing sequences."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -28,7 +29,7 @@ SHORTEST = 3
 class SequenceSettings(BinSettings, Ensemble):
     units: int = setting(100, low=1, high=1024)
     recurrent_dropout: float = setting(
-        0.3, "the share of the LSTM's recurrent connections dropped in training", 0, 0.9
+        0.3, "the share of the updates to the LSTM's cell that are dropped in training", 0, 0.9
     )
     input_dropout: float = setting(0.0, "the share of the inputs dropped in training", 0, 0.9)
     discriminants: int | None = setting(
@@ -69,7 +70,7 @@ class SequenceSettings(BinSettings, Ensemble):
 def lengths_at(
     epoch: int, count: int, longest: int, settings: SequenceSettings, rng: np.random.Generator
 ) -> np.ndarray:
-    """Section 3.2.2: a share p from U{3, L}, and the others at min(r × epoch + 3, L)."""
+    """Draw sequence lengths (section 3.2.2): a share p from U{3, L}, the rest min(r × epoch + 3, L)."""
     rate = settings.growth * max(1, longest / PAPER_BINS)
     random = rng.integers(min(SHORTEST, longest), longest + 1, count)
     return np.where(
@@ -87,37 +88,37 @@ def _pretrain(encoder: Rnn, trials: Tensor, settings: SequenceSettings) -> float
     parameters = [*encoder.parameters(), *decoder.parameters(), *read_out.parameters()]
     optimiser = torch.optim.Adam(parameters, settings.learning_rate, fused=True)
     for _ in range(settings.autoencoder_epochs):
-        for items in torch.randperm(len(trials)).chunk(-(-len(trials) // settings.batch)):
-            x = trials[items]
-            unrolled = decoder(torch.zeros(*x.shape[:2], 1), encoder.core(x)[1])[0]
+        for items in torch.randperm(len(trials)).chunk(math.ceil(len(trials) / settings.batch)):
+            batch = trials[items]
+            unrolled = decoder(torch.zeros(*batch.shape[:2], 1), encoder.core(batch)[1])[0]
             optimiser.zero_grad()
-            error = (read_out(unrolled) - x.flip(1)).square().mean()
+            error = (read_out(unrolled) - batch.flip(1)).square().mean()
             torch.autograd.backward(error)
             nn.utils.clip_grad_norm_(parameters, 1.0)
             optimiser.step()
     return float(error.detach())
 
 
-def _teach(member: Chain, training: Dataset, seed: int, settings: SequenceSettings) -> Batches:
+def _curriculum(member: Chain, training: Dataset, seed: int, settings: SequenceSettings) -> Batches:
+    """Pretrain the member's LSTM, and return batches of noisy trials that grow longer by the epoch."""
     _pretrain(next(layer for layer in member if isinstance(layer, Rnn)), stacked(training)[0], settings)
     rng = np.random.default_rng(seed)
     batches = whole_trials(training.labelled_throughout(), settings, rng)
 
-    trials, classes = stacked(training)[0], training.targets.argmax(axis=1)
-    for own in np.unique(classes):
-        trials[classes == own] -= trials[classes == own].mean(dim=0)
+    residuals, classes = stacked(training)[0], training.targets.argmax(axis=1)
+    for label in np.unique(classes):
+        residuals[classes == label] -= residuals[classes == label].mean(dim=0)
 
-    def curriculum(epoch: int) -> Iterator[tuple[Tensor, Tensor]]:
+    def epoch_batches(epoch: int) -> Iterator[tuple[Tensor, Tensor]]:
         for signal, target in batches(epoch):
-            borrowed = trials[rng.integers(len(trials), size=len(signal))].roll(
-                int(rng.integers(training.longest)), 1
-            )
-            signal += settings.noise * torch.randn(len(signal), 1, 1).sign() * borrowed
+            noise = residuals[rng.integers(len(residuals), size=len(signal))]
+            noise = noise.roll(int(rng.integers(training.longest)), dims=1)
+            signal += settings.noise * torch.randn(len(signal), 1, 1).sign() * noise
             lengths = torch.tensor(lengths_at(epoch, len(signal), training.longest, settings, rng))
             target[torch.arange(training.longest) >= lengths[:, None]] = torch.nan
             yield signal[:, : lengths.max()], target[:, : lengths.max()]
 
-    return curriculum
+    return epoch_batches
 
 
 def fit(data: Dataset, settings: SequenceSettings, seed: int) -> Fitted:
@@ -129,29 +130,17 @@ def fit(data: Dataset, settings: SequenceSettings, seed: int) -> Fitted:
             Linear(settings.units, len(data.outputs)),
         ]
 
-    return fit_network(
-        projected(fit_front_end(data, settings), settings.discriminants),
-        settings,
-        seed,
-        body,
-        0,
-        partial(_teach, settings=settings),
-    )
+    front = projected(fit_front_end(data, settings), settings.discriminants)
+    curriculum = partial(_curriculum, settings=settings)
+    return fit_network(front, settings, seed, body, memory=0, curriculum=curriculum)
 
 
-MODEL = Model(
-    SequenceSettings,
-    fit,
-    binned_trials,
-    {
-        "paper": {
-            "epochs": 75,
-            "discriminants": 0,
-            "noise": 0.0,
-            "learning_rate": 1e-3,
-            "weight_decay": 0.0,
-            "averaging": 0.0,
-        }
-    },
-    ("lda", "hmm"),
-)
+_PAPER = {
+    "epochs": 75,
+    "discriminants": 0,
+    "noise": 0.0,
+    "learning_rate": 1e-3,
+    "weight_decay": 0.0,
+    "averaging": 0.0,
+}
+MODEL = Model(SequenceSettings, fit, binned_trials, {"paper": _PAPER}, baselines=("lda", "hmm"))

@@ -1,4 +1,4 @@
-"""`adapt`: from a run folder and a short new recording to another run folder."""
+"""Adapt a run to a short new recording, and write another run folder."""
 
 import logging
 import time
@@ -68,9 +68,9 @@ def adapt(
             f"the recording is at {first.rate_hz:g} Hz, and {folder} was trained at {run.info.rate_hz:g} Hz. "
             "Resample it, or train on it from scratch."
         )
-    schedule = from_table(
-        TransferSettings, {k: v for k, v in choices.items() if k not in _LABEL_SETTINGS}, "adapt"
-    )
+    label_choices = {name: value for name, value in choices.items() if name in _LABEL_SETTINGS}
+    transfer_choices = {name: value for name, value in choices.items() if name not in _LABEL_SETTINGS}
+    schedule = from_table(TransferSettings, transfer_choices, "adapt")
     has_classes = bool(first.event_labels and run.info.heads)  # mere markers do not label a continuous task
     labelled = request.labels and (first.target is not None or has_classes)
     if not labelled and (request.fine_tune or request.train_trials or test_on):
@@ -79,7 +79,7 @@ def adapt(
         torch.manual_seed(request.seed)
         with warnings_logged() as warnings:
             if labelled:
-                settings = _settings(run, {k: v for k, v in choices.items() if k in _LABEL_SETTINGS})
+                settings = _settings(run, label_choices)
                 outcome = _with_labels(run, settings, schedule, request, recordings, test_on)
             else:
                 outcome = _without_labels(run, recordings)
@@ -89,12 +89,14 @@ def adapt(
             "adapted_from": folder.resolve().name,
         }
         summary = write_run(replace(outcome, warnings=warnings, provenance=provenance), temporary, out)
-    method = "scaling" if not labelled else "fine-tuned" if request.fine_tune else "map"
+    method = "scaling"
+    if labelled:
+        method = "fine-tuned" if request.fine_tune else "map"
     return summary | {"method": method, "seconds": time.monotonic() - started}
 
 
 def _settings(run: Run, changes: Mapping[str, Any]) -> Settings:
-    """The run's own, with its classes, and without the pooling of its own sessions."""
+    """Return the run's settings with its classes fixed, and without the pooling of its sessions."""
     kept = {
         name: value for name, value in run.info.settings.items() if name not in ("depths_mm", "pool_trials")
     }
@@ -108,15 +110,15 @@ def _check_task(run: Run, data: Dataset) -> None:
     renamed = (
         not old.heads and not set(old.outputs) & set(data.outputs) and len(old.outputs) == len(data.outputs)
     )
-    for what, ours, theirs in (
+    for what, in_run, in_recording in (
         ("outputs", old.outputs, old.outputs if renamed else data.outputs),
         ("samples a window", old.window and old.window.samples, data.window and data.window.samples),
         ("samples a stride", old.stride, data.stride),
     ):
-        if ours != theirs:
+        if in_run != in_recording:
             raise InputError(
-                f"the recording differs from the run in its {what}: {theirs} against {ours}. Choose the same "
-                "task with --target and --window, or train from scratch."
+                f"the recording differs from the run in its {what}: {in_recording} against {in_run}. "
+                "Choose the same task with --target and --window, or train from scratch."
             )
 
 
@@ -188,7 +190,7 @@ def _columns(old: Dataset, recording: Recording) -> list[int]:
 
 
 def _unlabelled(run: Run, recordings: Sequence[Recording]) -> Dataset:
-    """Whole strides, or for a trial classifier one window after another."""
+    """Cut the recordings into whole strides, or for a trial classifier into one window after another."""
     old, stretches, bad = run.calibration, [], []
     for number, recording in enumerate(recordings):
         columns, parts = _columns(old, recording), segments(recording)
@@ -200,7 +202,8 @@ def _unlabelled(run: Run, recordings: Sequence[Recording]) -> Dataset:
             for first in range(start, stop - length + 1, length) if length else ():
                 samples = whole_strides(signal[first : first + length], old.stride)
                 target = np.zeros((len(samples) // old.stride, len(old.outputs)), np.float32)
-                target[: -1 if old.window else 0] = np.nan
+                if old.window:  # a trial is labelled at its last row only
+                    target[:-1] = np.nan
                 stretches.append(Stretch(samples, target, origin=(number, first, first + length)))
     if sum(len(stretch.target) for stretch in stretches) < MIN_ROWS:
         raise InputError(f"the recording has under {MIN_ROWS} usable strides. Record for longer.")
@@ -211,7 +214,10 @@ def _self_labelled(network: Chain, data: Dataset) -> Dataset:
     """Export checks a graph at labelled rows, so the decoder's outputs stand in. They are never scored."""
     rows = network.streams([stretch.signal for stretch in data.stretches])
     return data.with_stretches(
-        [replace(s, target=s.target + own) for s, own in zip(data.stretches, rows, strict=True)]
+        [
+            replace(stretch, target=stretch.target + outputs)
+            for stretch, outputs in zip(data.stretches, rows, strict=True)
+        ]
     )
 
 

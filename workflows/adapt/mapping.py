@@ -62,15 +62,13 @@ class _Map(Step):
     def __init__(self, start: Floats) -> None:
         super().__init__(inputs=len(start))
         self.start = torch.tensor(start, dtype=torch.float32)
-        self.change, self.bias = (
-            nn.Parameter(torch.zeros(start.shape)),
-            nn.Parameter(torch.zeros(start.shape[1])),
-        )
+        self.change = nn.Parameter(torch.zeros(start.shape))
+        self.bias = nn.Parameter(torch.zeros(start.shape[1]))
 
     def forward(self, x: Tensor, state: State) -> tuple[Tensor, State]:
         return x @ (self.start + self.change) + self.bias, state
 
-    def plain(self) -> Linear:
+    def as_linear(self) -> Linear:
         return Linear.of((self.start + self.change).detach().numpy(), self.bias.detach().numpy())
 
 
@@ -102,45 +100,46 @@ def transfer(
     seed: int,
     fine_tune: bool,
 ) -> list[Transferred]:
-    """The network with only its map learnt, and then perhaps fine-tuned. `old` is of its training data."""
+    """Return the network with its map learnt, and if asked also fine-tuned. `old` is its training data."""
     parts = split_stage(copy.deepcopy(network))
     stage = restaged(parts.stage, old, new)
     scarce = new.window and new.targets.sum(axis=0).min() < _FEWEST_TO_VALIDATE
-    split = validation_part(apply_layers(new, *stage), 0 if scarce else settings.validation_fraction)
+    fraction = 0 if scarce else settings.validation_fraction
+    training, validation = validation_part(apply_layers(new, *stage), fraction)
     same = same_channels(old, new, parts.sources)
     noise = np.random.default_rng(seed).normal(size=(new.width, len(parts.sources))) / new.width**0.5
     starts = {"random": noise} if same is None else {"the same channels": same}
-    starts |= by_tuning(apply_layers(old, *parts.stage), split[0])
-    judge, loss = split[1] or split[0], loss_for(split[0])
+    starts |= by_tuning(apply_layers(old, *parts.stage), training)
+    judged_on, loss = validation or training, loss_for(training)
     start = min(
-        starts, key=lambda name: validation_loss(Chain([_Map(starts[name]), *parts.rest]), judge, loss)
+        starts, key=lambda name: validation_loss(Chain([_Map(starts[name]), *parts.rest]), judged_on, loss)
     )
     affine = _Map(starts[start])
     body = Chain([affine, *parts.rest])
     rates = dict.fromkeys(affine.parameters(), new.width**-0.5)
 
-    def step() -> Transferred:
-        history = _fit(body, rates, split, settings, burn_in, seed)
-        first, rest = affine.plain(), copy.deepcopy(parts.rest)
+    def fit_and_fold() -> Transferred:
+        history = _fit(body, rates, (training, validation), settings, burn_in, seed)
+        first, rest = affine.as_linear(), copy.deepcopy(parts.rest)
         whole = Chain([*stage, *(fold(first, rest) or [first, *rest])])
         return Transferred(whole, first.weight.detach().numpy(), parts.sources.tolist(), start, history)
 
-    results = [step()]
+    results = [fit_and_fold()]
     if fine_tune:
         share = settings.fine_rate / settings.learning_rate
         for parameter in Chain(parts.rest).parameters():
             rates[parameter] = share * float(parameter.detach().square().mean().sqrt())
-        results.append(step())
+        results.append(fit_and_fold())
     return results
 
 
 def _read_outs(layers: list[Step]) -> list[Linear]:
-    """The last linear layer, or that of each member of an ensemble."""
+    """Find the last linear layer, or that of each member of an ensemble."""
     for layer in reversed(layers):
         if isinstance(layer, Linear):
             return [layer]
         if isinstance(layer, Branches) and layer.average:
-            return [own for chain in layer.chains for own in _read_outs(list(chain))]
+            return [read_out for chain in layer.chains for read_out in _read_outs(list(chain))]
     return []
 
 

@@ -39,7 +39,7 @@ def split_stage(network: Chain) -> Parts:
 
 
 def _moments(data: Dataset) -> tuple[Floats, Floats]:
-    """Each channel's mean and spread. The spread is 0 where it is mere rounding."""
+    """Return each channel's mean and spread. The spread is 0 where it is mere rounding."""
     rows = np.concatenate([stretch.signal for stretch in data.stretches])
     mean, spread = rows.mean(axis=0, dtype=np.float64), rows.std(axis=0, dtype=np.float64)
     return mean, np.where(spread > 1e-6 * np.abs(mean), spread, 0)
@@ -60,15 +60,17 @@ def _ratio(wanted: Floats | float, spread: Floats) -> Floats:
 
 
 def restaged(stage: list[Step], old: Dataset, new: Dataset) -> list[Step]:
-    """The same stage for all of `new`'s channels. Each scaling gives them the spread that it gave `old`'s."""
+    """Rebuild the stage for all of `new`'s channels, scaling them to the spread that it gave `old`'s."""
     new, layers = _without_bad(new), list[Step]()
     for layer in stage:
         old = apply_layers(old, layer)
         if isinstance(layer, Lags):
             continue
         if isinstance(layer, Scale):
-            (mean, spread), before = _moments(new), _moments(old)[1]
-            layers.append(Scale.of(mean, _ratio(float(np.median(before[before > 0])), spread), layer.limit))
+            mean, spread = _moments(new)
+            _, old_spread = _moments(old)
+            usual_spread = float(np.median(old_spread[old_spread > 0]))
+            layers.append(Scale.of(mean, _ratio(usual_spread, spread), layer.limit))
         else:
             layers.append(type(layer)(**layer.layout | {"channels": new.width}))
             layers[-1].load_state_dict(layer.state_dict())
@@ -77,7 +79,7 @@ def restaged(stage: list[Step], old: Dataset, new: Dataset) -> list[Step]:
 
 
 def rescaled(network: Chain, old: Dataset, new: Dataset) -> Chain:
-    """A copy whose scalings give each of `new`'s channels and features the mean and spread that `old`'s had.
+    """Copy the network with scalings that give `new`'s channels and features `old`'s mean and spread.
 
     Fourier coefficients are left alone: they follow from the scaled signal, and depend on the events' timing.
     """

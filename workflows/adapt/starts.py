@@ -10,13 +10,12 @@ _REACH_S, _LAGS = 0.5, 11
 
 
 def same_channels(old: Dataset, new: Dataset, sources: Ints) -> Floats | None:
-    """Each old input from the channel of its name, or else of its place if the counts agree."""
+    """Take each old input from the channel of its name, or else of its place if the counts agree."""
     if old.channels and new.channels:
-        names = (
-            np.char.lower(np.array(new.channels))[:, None] == np.char.lower(np.array(old.channels))[sources]
-        )
-        if names.any():
-            return np.asarray(names / names.sum(axis=0).clip(1))
+        new_names, old_names = np.char.lower(np.array(new.channels)), np.char.lower(np.array(old.channels))
+        matches = new_names[:, None] == old_names[sources]
+        if matches.any():
+            return np.asarray(matches / matches.sum(axis=0).clip(1))
     return np.eye(new.width)[:, sources] if new.width == old.width else None
 
 
@@ -26,7 +25,7 @@ def _ridge(x: Floats, y: Floats, penalty: float) -> Floats:
 
 
 def _context(data: Dataset, like: Dataset) -> Floats:
-    """The labels before and after each labelled row, and their sizes, in the standard scores of `like`."""
+    """Return the labels around each labelled row and their magnitudes, standardised as those of `like`."""
     mean, spread = np.nanmean(like.targets, axis=0), np.nanstd(like.targets, axis=0).clip(1e-30)
     shifts = np.unique((np.linspace(-_REACH_S, _REACH_S, _LAGS) / data.step_s).round().astype(int))
     parts = []
@@ -39,13 +38,12 @@ def _context(data: Dataset, like: Dataset) -> Floats:
 
 
 def _expected(old: Dataset, new: Dataset) -> tuple[Floats, Floats] | None:
-    """The new signal, beside what the old inputs would have done under the same labels."""
+    """Return the new signal, and what the old inputs would have done under the same labels."""
     if old.window:
         windows, classes = np.stack([stretch.signal for stretch in old.stretches]), old.targets
         means = np.tensordot(classes.T / classes.sum(axis=0).clip(1)[:, None], windows, 1)
-        return np.concatenate([s.signal for s in new.stretches]), np.concatenate(
-            means[new.targets.argmax(axis=1)]
-        )
+        signal = np.concatenate([trial.signal for trial in new.stretches])
+        return signal, np.concatenate(means[new.targets.argmax(axis=1)])
     if old.stride > 1:  # a raw signal's phase does not follow a continuous target
         return None
     tuning = _ridge(_context(old, old), old.outputs_of(lambda rows: rows), 0.01)
@@ -53,7 +51,7 @@ def _expected(old: Dataset, new: Dataset) -> tuple[Floats, Floats] | None:
 
 
 def by_tuning(old: Dataset, new: Dataset) -> dict[str, Floats]:
-    """From the labels alone. Both data sets have passed their input stage."""
+    """Derive starts from how channels follow the labels. Both data sets have passed their input stage."""
     if (found := _expected(old, new)) is None:
         return {}
     signal, expected = found

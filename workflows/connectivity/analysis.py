@@ -76,25 +76,25 @@ class Analysis:
 
 
 def _unbroken(recording: Recording, stride: int) -> list[tuple[int, Floats]]:
-    """The first sample and the whole strides of each run without a break or a bad sample."""
+    """Return the first sample and the whole strides of each run without a break or a bad sample."""
     signal, spoilt = bridged(recording.signal, segments(recording))
     runs = []
     for start, stop in segments(recording):
         edges = start + np.flatnonzero(np.diff(~spoilt[start:stop], prepend=False, append=False))
-        runs += [
-            (int(a), signal[a : b - (b - a) % stride]) for a, b in edges.reshape(-1, 2) if b - a >= stride
-        ]
+        for first, end in edges.reshape(-1, 2):
+            if length := (end - first) // stride * stride:
+                runs.append((int(first), signal[first : first + length]))
     return runs
 
 
 def _centred(recording: Recording, runs: list[tuple[int, Floats]], cut: int) -> Pieces:
-    """A step in level at a break would pass for a link. The mean is that of the training part, if any."""
+    """Centre each segment, on its training part if it has one. A step in level would pass for a link."""
     starts, centred, done = [start for start, _ in segments(recording)], list[Floats](), 0
     for _, group in groupby(runs, lambda run: bisect(starts, run[0])):
-        own = [piece for _, piece in group]
-        mean = np.concatenate(split_at(own, cut - done)[0] or own).mean(axis=0, dtype=np.float64)
-        centred += [piece - mean.astype(np.float32) for piece in own]
-        done += sum(map(len, own))
+        pieces = [piece for _, piece in group]
+        mean = np.concatenate(split_at(pieces, cut - done)[0] or pieces).mean(axis=0, dtype=np.float64)
+        centred += [piece - mean.astype(np.float32) for piece in pieces]
+        done += sum(map(len, pieces))
     return centred
 
 
@@ -106,32 +106,33 @@ def _dataset(recording: Recording, pieces: Pieces, stride: int) -> Dataset:
 def _held_out(
     model: Connectivity, mean: Floats, sources: Pieces, states: Pieces, training_rows: int
 ) -> tuple[Json, bool]:
-    """Each model's errors, and whether the time-varying one beats both others by more than chance.
+    """Return each model's errors, and whether the time-varying one beats both others by more than chance.
 
     All predict the same sources. The GRU runs on from the training part, as it would in use.
     """
     order, errors = model.network.tracker.order, dict[str, list[Floats]]()
     fixed, _ = least_squares(*regression_rows(split_at(sources, training_rows)[0], order))
     constant = {"fixed": fixed, "frozen": mean.reshape(len(mean), -1).T}
-    for own, state in zip(
-        split_at(sources, training_rows)[1], split_at(states, training_rows)[1], strict=True
-    ):
-        if len(own) > order:
-            past = np.hstack([own[order - lag : -lag] for lag in range(1, order + 1)])
-            errors.setdefault("time-varying", []).append(model.network.errors(own, state))
+    held_sources, held_states = split_at(sources, training_rows)[1], split_at(states, training_rows)[1]
+    for piece, state in zip(held_sources, held_states, strict=True):
+        if len(piece) > order:
+            past = np.hstack([piece[order - lag : -lag] for lag in range(1, order + 1)])
+            errors.setdefault("time-varying", []).append(model.network.errors(piece, state))
             for name, weight in constant.items():
-                errors.setdefault(name, []).append(own[order:] - past @ weight.astype(np.float32))
-    joined = {name: torch.tensor(np.concatenate(own)) for name, own in errors.items()}
-    losses = {name: log_cosh(own).mean(dim=1).numpy() for name, own in joined.items()}
+                errors.setdefault(name, []).append(piece[order:] - past @ weight.astype(np.float32))
+    joined = {name: torch.tensor(np.concatenate(parts)) for name, parts in errors.items()}
+    losses = {name: log_cosh(error).mean(dim=1).numpy() for name, error in joined.items()}
     scores = {
-        name: {"log_cosh": float(losses[name].mean()), "rms": float(own.square().mean().sqrt())}
-        for name, own in joined.items()
+        name: {"log_cosh": float(losses[name].mean()), "rms": float(error.square().mean().sqrt())}
+        for name, error in joined.items()
     }
-    return scores, bool(losses) and all(_clear(losses[name] - losses["time-varying"]) for name in constant)
+    return scores, bool(losses) and all(
+        _above_chance(losses[name] - losses["time-varying"]) for name in constant
+    )
 
 
-def _clear(gains: Floats) -> bool:
-    """Whether their mean is over two standard errors, which are taken over blocks of time."""
+def _above_chance(gains: Floats) -> bool:
+    """Tell whether the mean gain is over two standard errors, which are taken over blocks of time."""
     if len(gains) < _BLOCKS:
         return False
     means = [block.mean() for block in np.array_split(gains, _BLOCKS)]
@@ -148,7 +149,7 @@ def analyse(
         raise InputError(
             f"{width} channels are over the limit of {MAX_CHANNELS}. Choose fewer with --signal."
         )
-    first = decimation(recording.rate_hz)  # the conditioning's own
+    first = decimation(recording.rate_hz)  # the conditioning decimates by this much already
     factor = first * max(1, round(recording.rate_hz / first / settings.rate_hz))
     rate_hz = recording.rate_hz / factor
     stride = factor * max(1, round(_HUM_BLOCK_S * rate_hz))
@@ -167,12 +168,10 @@ def analyse(
         flatten=False,
         cancel_hum=not recording.trial_samples,
     )
-    slowing = [Decimate(width, factor // first)] if factor > first else []
-    clean = [
-        own.signal
-        for own in apply_layers(_dataset(recording, pieces, stride), *conditioning.layers, *slowing).stretches
-    ]
-    training = split_at(clean, rows := cut // factor)[0]
+    decimator = [Decimate(width, factor // first)] if factor > first else []
+    conditioned = apply_layers(_dataset(recording, pieces, stride), *conditioning.layers, *decimator)
+    clean, rows = [stretch.signal for stretch in conditioned.stretches], cut // factor
+    training = split_at(clean, rows)[0]
     model = fit_connectivity(training, rate_hz, settings, seed)
 
     whitened = [piece @ model.whitening for piece in clean]
@@ -180,8 +179,8 @@ def analyse(
     gain = np.prod(
         [layer.get_buffer("gain").numpy() for layer in conditioning.layers if hasattr(layer, "gain")], axis=0
     )
-    seen = np.concatenate(training)
-    covariance = (seen.T @ seen / rows).astype(np.float64)
+    samples = np.concatenate(training)
+    covariance = (samples.T @ samples / rows).astype(np.float64)
     patterns = covariance @ model.filters
     patterns /= np.sqrt(np.outer(covariance.diagonal(), (patterns * model.filters).sum(axis=0))).clip(1e-12)
     all_states = np.concatenate(states)

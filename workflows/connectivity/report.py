@@ -1,5 +1,6 @@
 """What `cortedge connectivity` writes: arrays, a summary and a page of charts."""
 
+import math
 from pathlib import Path
 
 import numpy as np
@@ -50,7 +51,7 @@ def _course_charts(found: Analysis) -> list[Json]:
         for to, lag, origin in _largest(found.spread, _COURSES_DRAWN)
     }
     time_s, axes = found.samples / found.recording_rate_hz, ("time (s)", "coefficient less its mean")
-    size = -(-len(time_s) // _OVERVIEW_POINTS)
+    size = math.ceil(len(time_s) / _OVERVIEW_POINTS)
     blocks = np.arange(len(time_s) // size * size).reshape(-1, size)
     held = f" The part from {time_s[found.training_rows]:.1f} s on is held out." if found.held_out else ""
     return [
@@ -58,13 +59,16 @@ def _course_charts(found: Analysis) -> list[Json]:
             "The coefficients that vary most",
             f"Each sample at the recording's end.{held}",
             axes,
-            {name: (time_s[-_DETAIL_ROWS:], own[-_DETAIL_ROWS:]) for name, own in courses.items()},
+            {name: (time_s[-_DETAIL_ROWS:], course[-_DETAIL_ROWS:]) for name, course in courses.items()},
         ),
         charts.lines(
             "The same over the whole recording",
             f"Means over {size / found.rate_hz:.2g} s, which hide any faster change.",
             axes,
-            {name: (time_s[blocks].mean(axis=1), own[blocks].mean(axis=1)) for name, own in courses.items()},
+            {
+                name: (time_s[blocks].mean(axis=1), course[blocks].mean(axis=1))
+                for name, course in courses.items()
+            },
         ),
     ]
 
@@ -72,8 +76,13 @@ def _course_charts(found: Analysis) -> list[Json]:
 def _charts(found: Analysis) -> list[Json]:
     names = [str(source) for source in range(len(found.mean))]
     lags = np.arange(1, len(found.lag_weight) + 1)
-    errors = [[name, f"{own['log_cosh']:.4f}", f"{own['rms']:.4f}"] for name, own in found.held_out.items()]
+    errors = [
+        [name, f"{error['log_cosh']:.4f}", f"{error['rms']:.4f}"] for name, error in found.held_out.items()
+    ]
     note = f"One sample ahead. Frozen is the time-varying model at its mean. {_VERDICTS[found.changes_hold]}"
+    order_note = "The order is the last lag above the floor."
+    if found.order == len(lags):
+        order_note += " It is at max_order, so the true one may be higher."
     unmixing = found.unmixing / np.abs(found.unmixing).max(axis=0)
     return [
         *(
@@ -91,8 +100,7 @@ def _charts(found: Analysis) -> list[Json]:
         ),
         charts.lines(
             f"Weight by lag: order {found.order}",
-            "The order is the last lag above the floor."
-            + " It is at max_order, so the true one may be higher." * (found.order == len(lags)),
+            order_note,
             (f"lag (samples at {found.rate_hz:.4g} Hz)", "RMS coefficient"),
             {"weight": (lags, found.lag_weight), "floor": (lags, np.full(len(lags), found.floor))},
         ),

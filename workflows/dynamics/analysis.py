@@ -52,20 +52,20 @@ class Fold:
 def smoothed(data: Dataset, strides: float) -> Dataset:
     keep = np.exp(-1 / strides)
     signals = [lfilter([1 - keep], [1, -keep], stretch.signal, axis=0) for stretch in data.stretches]
-    return with_signals(data, [own.astype(np.float32) for own in signals])
+    return with_signals(data, [signal.astype(np.float32) for signal in signals])
 
 
 def _decide(training: Dataset, test: Dataset, trees: int, seed: int) -> Ints:
     """A forest that may split on every feature is plain bagging."""
-    x, classes = training.outputs_of(np.asarray), training.targets.argmax(axis=1)
+    rows, classes = training.outputs_of(np.asarray), training.targets.argmax(axis=1)
     bag = RandomForestClassifier(
-        trees, max_features=None, max_samples=min(len(x), _ROWS_A_TREE), random_state=seed
+        trees, max_features=None, max_samples=min(len(rows), _ROWS_A_TREE), random_state=seed
     )
-    return np.asarray(bag.fit(x, classes).predict(test.outputs_of(np.asarray)))
+    return np.asarray(bag.fit(rows, classes).predict(test.outputs_of(np.asarray)))
 
 
 def _best_smoothing(training: Dataset, seed: int) -> int:
-    """Judged on a third of the training trials."""
+    """Choose the time constant, in strides, that classifies a third of the training trials best."""
     rest, held = whole_trial_folds(training, 3)[0]
     true = held.targets.argmax(axis=1)
 
@@ -83,16 +83,18 @@ def analyse_fold(training: Dataset, test: Dataset, settings: LfadsSettings, seed
         model = Offline(training, settings, seed)
         student = fit_student(model.front.data, model.factors(model.front.data), settings, seed)
     strides = _best_smoothing(model.front.data.labelled_throughout(), seed)
-    known, unseen = (
-        {
+
+    def versions_of(features: Dataset) -> dict[str, Dataset]:
+        return {
             RAW: features,
             SMOOTHED: smoothed(features, strides),
             OFFLINE: model.denoised(model.factors(features)),
             CAUSAL: model.denoised(apply_layers(features, student)),
         }
-        for features in (model.front.data.labelled_throughout(), model.features(test).labelled_throughout())
-    )
-    decided = {name: _decide(known[name], own, _TREES, seed) for name, own in unseen.items()}
+
+    known = versions_of(model.front.data.labelled_throughout())
+    unseen = versions_of(model.features(test).labelled_throughout())
+    decided = {name: _decide(known[name], version, _TREES, seed) for name, version in unseen.items()}
     true = [classes_of(stretch)[stretch.labelled] for stretch in unseen[RAW].stretches]
     return Fold(true, unseen, decided, strides * training.step_s)
 
@@ -111,19 +113,19 @@ def _shuffled(folds: Sequence[Fold], rng: np.random.Generator) -> Ints:
 def _row(name: str, folds: Sequence[Fold], seed: int) -> Json:
     rng = np.random.default_rng(seed)
     decided = np.concatenate([fold.decided[name] for fold in folds])
-    true = np.concatenate([own for fold in folds for own in fold.true])
-    each = [float(np.mean(fold.decided[name] == np.concatenate(fold.true))) for fold in folds]
+    true = np.concatenate([classes for fold in folds for classes in fold.true])
+    by_fold = [float(np.mean(fold.decided[name] == np.concatenate(fold.true))) for fold in folds]
     chance = [np.mean(decided == _shuffled(folds, rng)) for _ in range(SHUFFLES)]
     right, data = decided == true, folds[0].versions[name]
     return {
         "features": name,
         "causal": name != OFFLINE,
         "accuracy": float(right.mean()),
-        "standard_error": float(np.std(each, ddof=1) / len(each) ** 0.5),
-        "balanced_accuracy": float(np.mean([right[true == k].mean() for k in np.unique(true)])),
+        "standard_error": float(np.std(by_fold, ddof=1) / len(by_fold) ** 0.5),
+        "balanced_accuracy": float(np.mean([right[true == label].mean() for label in np.unique(true)])),
         "chance": float(np.mean(chance)),
         "chance_95": float(np.quantile(chance, 0.95)),
-        "by_fold": each,
+        "by_fold": by_fold,
         "by_stride": right.reshape(-1, data.longest).mean(axis=0).tolist() if data.window else None,
         "variance": np.mean([variance_shares(fold.versions[name]) for fold in folds], axis=0).tolist(),
     }

@@ -22,21 +22,23 @@ FORCE_RULE = (
 
 
 def _states(force: Floats, threshold: float, step_s: float) -> Floats:
-    background, movement, held = (max(1, round(s / step_s)) for s in (_BACKGROUND_S, _MOVEMENT_S, _FORCE_S))
+    background, movement, held = (
+        max(1, round(seconds / step_s)) for seconds in (_BACKGROUND_S, _MOVEMENT_S, _FORCE_S)
+    )
     above, below = force > threshold, force <= threshold  # NaN is neither
-    target, hot = np.full((len(force), len(STATES)), np.nan, np.float32), np.eye(len(STATES))
+    target, one_hot = np.full((len(force), len(STATES)), np.nan, np.float32), np.eye(len(STATES))
     for onset in np.flatnonzero(above[1:] & below[:-1]) + 1:
         start = onset - movement
         if start < 0 or not below[start:onset].all():
             continue
         quiet = np.cumprod(below[max(0, start - background) : start][::-1]).sum()
-        target[start - quiet : start], target[start:onset] = hot[0], hot[1]
-        target[onset : onset + np.cumprod(above[onset : onset + held]).sum()] = hot[2]
+        target[start - quiet : start], target[start:onset] = one_hot[0], one_hot[1]
+        target[onset : onset + np.cumprod(above[onset : onset + held]).sum()] = one_hot[2]
     return target
 
 
 def force_states(data: Dataset) -> Dataset:
-    """`data`, with its force trace turned into states by `FORCE_RULE`."""
+    """Turn the force trace of `data` into states by `FORCE_RULE`."""
     if data.heads or len(data.outputs) != 1 or not data.labelled_rows():
         raise InputError(
             "--force-states needs one continuous target. Name the force with --target, and leave out "
@@ -45,7 +47,8 @@ def force_states(data: Dataset) -> Dataset:
     rest, peak = np.percentile(data.targets, [10, 99.9])
     threshold = rest + _THRESHOLD * (peak - rest)
     stretches = tuple(
-        replace(s, target=_states(s.target[:, 0], threshold, data.step_s)) for s in data.stretches
+        replace(stretch, target=_states(stretch.target[:, 0], threshold, data.step_s))
+        for stretch in data.stretches
     )
     if not any(stretch.labelled.any() for stretch in stretches):
         raise InputError(
@@ -55,7 +58,7 @@ def force_states(data: Dataset) -> Dataset:
 
 
 def classes_of(stretch: Stretch) -> Ints:
-    """-1 where there is no label."""
+    """Return each stride's class, or -1 where it has no label."""
     return np.where(stretch.labelled, np.nan_to_num(stretch.target).argmax(axis=1), -1)
 
 
@@ -75,12 +78,12 @@ def whole_trial_folds(data: Dataset, count: int) -> list[Split]:
         raise InputError(f"{total} trials are too few for {count} folds. Lower --folds, or record more.")
     if data.by_trial:
         return [(rest, held) for rest, held in data.folds(count) if held.labelled_rows()]
-    folds = np.split(np.arange(total) * count // total, np.cumsum([len(own) for own in starts])[:-1])
+    folds = np.split(np.arange(total) * count // total, np.cumsum([len(rows) for rows in starts])[:-1])
     splits = []
     for fold in range(count):
         parts: tuple[list[Stretch], list[Stretch]] = [], []
-        for stretch, own, numbers in zip(data.stretches, starts, folds, strict=True):
-            held = np.repeat(numbers == fold, np.diff([*own, len(stretch.target)]))
+        for stretch, trial_starts, fold_of_trial in zip(data.stretches, starts, folds, strict=True):
+            held = np.repeat(fold_of_trial == fold, np.diff([*trial_starts, len(stretch.target)]))
             for start, stop in pairwise([0, *(np.flatnonzero(np.diff(held)) + 1).tolist(), len(held)]):
                 parts[int(held[start])].append(stretch.cut(start, stop))
         splits.append((data.with_stretches(parts[0]), data.with_stretches(parts[1])))

@@ -88,8 +88,12 @@ def _scratch(out: Path) -> Iterator[Path]:
 @contextmanager
 def ray_cluster(out: Path, address: str | None, jobs: int | None) -> Iterator[Cluster]:
     """Hold the journal of `out` while in here. Import Ray no earlier, as it reads its environment once."""
-    own = LOOPBACK | _PRIVATE if address is None else LOOPBACK if _is_local(address) else {}
-    with patch.dict(os.environ, _QUIET | own), _scratch(out) as scratch, warnings.catch_warnings():
+    network: dict[str, str] = {}
+    if address is None:
+        network = LOOPBACK | _PRIVATE
+    elif _is_local(address):
+        network = LOOPBACK
+    with patch.dict(os.environ, _QUIET | network), _scratch(out) as scratch, warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="ray")
         import ray
 

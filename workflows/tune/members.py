@@ -26,9 +26,9 @@ _ARRAYS, _SCHEDULE = "arrays.npz", "schedule.json"
 class _Member(tune.Trainable):  # type: ignore[misc]
     """All start from the same weights. A checkpoint holds plain arrays, and the schedule that led to them."""
 
-    def setup(self, config: Json, seen: Observations, settings: LfadsSettings, seed: int) -> None:
+    def setup(self, config: Json, observations: Observations, settings: LfadsSettings, seed: int) -> None:
         torch.set_num_threads(1)
-        self.settings, self.trainer = settings, Trainer(seen, settings, seed)
+        self.settings, self.trainer = settings, Trainer(observations, settings, seed)
         self.start, self.schedule = self.trainer.arrays(), list[Json]()
 
     def reset_config(self, new_config: Json) -> bool:
@@ -64,7 +64,7 @@ class _Member(tune.Trainable):  # type: ignore[misc]
 
 def run_population(
     cluster: Cluster,
-    seen: Observations,
+    observations: Observations,
     settings: LfadsSettings,
     ranges: Mapping[str, Range],
     members: int,
@@ -74,15 +74,19 @@ def run_population(
     rng = np.random.default_rng(seed)
     starts = [{name: getattr(settings, name) for name in ranges}]
     starts += [
-        {name: r.value(rng.uniform(*r.bounds)) for name, r in ranges.items()} for _ in range(members - 1)
+        {name: span.value(rng.uniform(*span.bounds)) for name, span in ranges.items()}
+        for _ in range(members - 1)
     ]
 
     def within_ranges(config: Json) -> Json:
         return config | {
-            "knobs": {name: r.value(r.place(config["knobs"][name])) for name, r in ranges.items()}
+            "knobs": {name: span.value(span.place(config["knobs"][name])) for name, span in ranges.items()}
         }
 
-    draws = {name: (tune.loguniform if r.log else tune.uniform)(r.low, r.high) for name, r in ranges.items()}
+    draws = {
+        name: (tune.loguniform if span.log else tune.uniform)(span.low, span.high)
+        for name, span in ranges.items()
+    }
     scheduler = tune.schedulers.PopulationBasedTraining(
         "training_iteration",
         perturbation_interval=1,
@@ -93,7 +97,7 @@ def run_population(
         synch=True,  # members are compared at the same epoch, however few run at a time
     )
     results = cluster.run(
-        tune.with_parameters(_Member, seen=seen, settings=settings, seed=seed),
+        tune.with_parameters(_Member, observations=observations, settings=settings, seed=seed),
         tune.TuneConfig(metric="loss", mode="min", scheduler=scheduler, reuse_actors=True),
         {"knobs": tune.grid_search(starts)},
     )
@@ -103,10 +107,10 @@ def run_population(
     return [
         Trial(
             number,
-            {"schedule": json.loads(own["schedule"])},
-            own["least_loss"],
-            seconds=round(own["time_total_s"], 3),
-            node=own["node"],
+            {"schedule": json.loads(metrics["schedule"])},
+            metrics["least_loss"],
+            seconds=round(metrics["time_total_s"], 3),
+            node=metrics["node"],
         )
-        for number, own in enumerate((result.metrics for result in results), 1)
+        for number, metrics in enumerate((result.metrics for result in results), 1)
     ]

@@ -18,28 +18,35 @@ def search_page(title: str, loss_name: str, trials: Sequence[Trial], space: Spac
     admitted = [trial for trial in scored if budget.admits(trial)]
     groups = {"trials": admitted, "over budget": [trial for trial in scored if not budget.admits(trial)]}
 
-    def against(what: str, axis: str, x: Callable[[Trial], float | None], note: str = "") -> Json:
-        points = {name: [(x(t), t.loss) for t in own if x(t) is not None] for name, own in groups.items()}
-        curves = {name: tuple(np.array(own).T) for name, own in points.items() if own}
+    def against(what: str, axis: str, position: Callable[[Trial], float | None], note: str = "") -> Json:
+        curves = {}
+        for name, group in groups.items():
+            if points := [(position(trial), trial.loss) for trial in group if position(trial) is not None]:
+                curves[name] = tuple(np.array(points).T)
         return charts.lines(f"Loss against {what}", note, (axis, loss_name), curves, joined=False)
 
     def against_setting(name: str) -> Json:
-        own = space[name]
-        if isinstance(own, Choice):
-            axis = ", ".join(f"{place}: {value}" for place, value in enumerate(own.samples))
-            return against(name, name, lambda t: own.place(t.settings[name]) if t.settings else None, axis)
-        if own.log:
-            return against(
-                name, f"log₁₀ {name}", lambda t: np.log10(t.settings[name]) if t.settings else None
-            )
-        return against(name, name, lambda t: t.settings.get(name))
+        dimension = space[name]
+
+        def position(trial: Trial) -> float | None:
+            if not trial.settings:  # the model's defaults, which may lie outside the space
+                return None
+            value = trial.settings[name]
+            if isinstance(dimension, Choice):
+                return dimension.place(value)
+            return float(np.log10(value) if dimension.log else value)
+
+        if isinstance(dimension, Choice):
+            legend = ", ".join(f"{place}: {value}" for place, value in enumerate(dimension.samples))
+            return against(name, name, position, legend)
+        return against(name, f"log₁₀ {name}" if dimension.log else name, position)
 
     shown = []
     if scored:
         shown = [_history(scored, admitted, loss_name), _leaders(scored, space, budget, loss_name)]
-        shown.append(against("size", "int8 weights (kB)", lambda t: (t.int8_bytes or 0) / 1000))
+        shown.append(against("size", "int8 weights (kB)", lambda trial: (trial.int8_bytes or 0) / 1000))
     if scored and budget.max_step_us:
-        shown.append(against("step time", "step (µs)", lambda t: t.step_us))
+        shown.append(against("step time", "step (µs)", lambda trial: trial.step_us))
     if any(trial.settings for trial in scored):
         shown += map(against_setting, space)
     if failed := [(trial.number, str(trial.settings), trial.error) for trial in trials if trial.loss is None]:

@@ -32,16 +32,18 @@ def evolves(request: Request) -> bool:
 
 
 def _page(members: Sequence[Trial], epochs: int) -> bytes:
-    ranked = sorted((own for own in members if own.loss is not None), key=lambda own: own.loss or 0)
-    rows = [(own.number, f"{own.loss:.5f}", len(own.settings["schedule"]) - 1) for own in ranked]
+    ranked = sorted(
+        (member for member in members if member.loss is not None), key=lambda member: member.loss or 0
+    )
+    rows = [(member.number, f"{member.loss:.5f}", len(member.settings["schedule"]) - 1) for member in ranked]
     note = "In an exploit step a poor member takes a good one's weights, and its settings with a change."
     shown = [charts.table("Members", note, [["member", LOSS_NAME, "exploit steps in its descent"], *rows])]
     for name in KNOBS if ranked else ():
         curves = {}
-        for own in ranked[:3]:
-            stages = own.settings["schedule"]
+        for member in ranked[:3]:
+            stages = member.settings["schedule"]
             edges = np.repeat([*(stage["after_epoch"] for stage in stages), epochs], 2)[1:-1]
-            curves[f"member {own.number}"] = edges, np.repeat([stage[name] for stage in stages], 2)
+            curves[f"member {member.number}"] = edges, np.repeat([stage[name] for stage in stages], 2)
         shown.append(charts.lines(f"Schedule of {name}", "Of the best members.", ("epoch", name), curves))
     intro = "Losses are on held-out samples of the training part; none is a test score."
     return charts_page("Population-based training", intro, shown)
@@ -62,7 +64,7 @@ def evolve(request: Request, out: Path, members: int, address: str | None, jobs:
     settings = settings_for(request.model, request.fixed)
     assert isinstance(settings, LfadsSettings)
     within_budget(task.objective.training, settings)  # fails now, if it is going to
-    _, seen = observe(task.objective.training, settings)
+    _, observations = observe(task.objective.training, settings)
     with open_journal(out, task.identity | {"population": members}) as journal:
         if not (resumed := len(journal.trials)):
             log.info("evolving %s in a population of %d", ", ".join(task.space), members)
@@ -70,8 +72,8 @@ def evolve(request: Request, out: Path, members: int, address: str | None, jobs:
                 from .members import run_population
 
                 ranges = {name: space[name] for name in task.space}
-                for member in run_population(cluster, seen, settings, ranges, members, request.seed):
+                for member in run_population(cluster, observations, settings, ranges, members, request.seed):
                     journal.add(member)
         result = conclude(request, task, journal.trials, out, _page(journal.trials, settings.ae_epochs))
-    later = {str(stage) for own in journal.trials for stage in own.settings["schedule"][1:]}
-    return result | {"loss_name": LOSS_NAME, "resumed": resumed, "exploits": len(later)}
+    exploits = {str(stage) for member in journal.trials for stage in member.settings["schedule"][1:]}
+    return result | {"loss_name": LOSS_NAME, "resumed": resumed, "exploits": len(exploits)}

@@ -49,20 +49,22 @@ def prepare(request: Request) -> Task:
         data = model.labels(request.recordings, settings)
         training, _ = hold_out(data, request.plan.test_fraction)
         _check_folds(training, request)
-        whole = model.default_space(training, settings) if request.space is None else request.space
-        space = {name: own for name, own in whole.items() if name not in request.fixed}
+        full_space = model.default_space(training, settings) if request.space is None else request.space
+        space = {name: dimension for name, dimension in full_space.items() if name not in request.fixed}
         if request.space is not None:
             _check_space(space, request, data)
     if not space:
         raise InputError(f"{request.model} has nothing left to search. Name settings in a --space file.")
-    if held := [name for name in whole if name not in space]:
-        log.info("fixed, and so not searched: %s", ", ".join(held))
+    if fixed := [name for name in full_space if name not in space]:
+        log.info("fixed, and so not searched: %s", ", ".join(fixed))
     budget = Budget(settings.max_kb, request.max_step_us)
     identity = {
-        "data": _digest(data, [array for s in data.stretches for array in (s.signal, s.target)]),
+        "data": _digest(
+            data, [array for stretch in data.stretches for array in (stretch.signal, stretch.target)]
+        ),
         "model": request.model,
         "settings": asdict(settings),
-        "space": {name: asdict(own) for name, own in space.items()},
+        "space": {name: asdict(dimension) for name, dimension in space.items()},
         "splits": asdict(request.plan),
         "seed": request.seed,
         "budget": asdict(budget),
@@ -77,7 +79,7 @@ def _digest(data: Dataset, arrays: Iterable[Floats]) -> str:
         data.stride,
         data.outputs,
         data.marked_bad,
-        [s.signal.shape for s in data.stretches],
+        [stretch.signal.shape for stretch in data.stretches],
     )
     digest = hashlib.sha256(repr(layout).encode())
     for array in arrays:
@@ -97,15 +99,15 @@ def _check_folds(training: Dataset, request: Request) -> None:
 
 
 def _check_space(space: Space, request: Request, data: Dataset) -> None:
-    labels = _digest(data, [s.target for s in data.stretches])
-    for name, own in space.items():
-        for value in own.samples:
+    labels = _digest(data, [stretch.target for stretch in data.stretches])
+    for name, dimension in space.items():
+        for value in dimension.samples:
             try:
                 settings = settings_for(request.model, {name: value, **request.fixed})
                 other = find_model(request.model).labels(request.recordings, settings)
             except InputError as error:
                 raise InputError(f"in the search space, {error}") from error
-            if _digest(other, [s.target for s in other.stretches]) != labels:
+            if _digest(other, [stretch.target for stretch in other.stretches]) != labels:
                 raise InputError(
                     f"{name} changes what is scored, so its trials' losses would not compare. Take it out of "
                     "the search space, and fix it with --set."

@@ -14,27 +14,29 @@ _GUIDED_DRAWS, _DRAWS = 5, 300
 
 
 def propose(space: Space, ranked: Sequence[Json], taken: Sequence[Json], seed: Sequence[int]) -> Json | None:
-    """Settings that are not `taken`, or None if no draw finds any. `ranked` has the best settings first.
+    """Propose settings that are not `taken`, or None if no draw finds any. `ranked` has the best first.
 
     The estimator only splits trials into better and worse, so a rank serves it as well as a loss.
     """
     axes = {
-        name: hyperopt.hp.uniform(name, *own.bounds)
-        if isinstance(own, Range)
-        else hyperopt.hp.choice(name, range(len(own.samples)))
-        for name, own in space.items()
+        name: hyperopt.hp.uniform(name, *dimension.bounds)
+        if isinstance(dimension, Range)
+        else hyperopt.hp.choice(name, range(len(dimension.samples)))
+        for name, dimension in space.items()
     }
     domain = hyperopt.Domain(None, axes)
     history = generate_trials_to_calculate(
-        [{name: own.place(settings[name]) for name, own in space.items()} for settings in ranked]
+        [{name: dimension.place(settings[name]) for name, dimension in space.items()} for settings in ranked]
     )
     history.refresh()
     for rank, trial in enumerate(history.trials):
         trial.update(state=hyperopt.JOB_STATE_DONE, result={"loss": rank, "status": hyperopt.STATUS_OK})
-    for draw, own_seed in enumerate(np.random.default_rng(seed).integers(2**31, size=_DRAWS).tolist()):
+    for draw, draw_seed in enumerate(np.random.default_rng(seed).integers(2**31, size=_DRAWS).tolist()):
         startup = RANDOM_TRIALS if draw < _GUIDED_DRAWS else len(ranked) + 1
-        [trial] = hyperopt.tpe.suggest([len(ranked)], domain, history, own_seed, n_startup_jobs=startup)
-        settings = {name: own.value(float(trial["misc"]["vals"][name][0])) for name, own in space.items()}
+        [trial] = hyperopt.tpe.suggest([len(ranked)], domain, history, draw_seed, n_startup_jobs=startup)
+        settings = {
+            name: dimension.value(float(trial["misc"]["vals"][name][0])) for name, dimension in space.items()
+        }
         if settings not in taken:
             return settings
     return None

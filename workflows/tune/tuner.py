@@ -61,7 +61,9 @@ class _Searcher(tune.search.Searcher):  # type: ignore[misc]
         else:
             self.journal.add(self.agenda.end(number, json.loads(result["measured"])))
             self.crashes = 0
-        if losses := [t.loss for t in self.journal.trials if t.loss and self.agenda.budget.admits(t)]:
+        if losses := [
+            trial.loss for trial in self.journal.trials if trial.loss and self.agenda.budget.admits(trial)
+        ]:
             self.bar.set_postfix_str(f"best loss {min(losses):.4f}", refresh=False)
         self.bar.update()
 

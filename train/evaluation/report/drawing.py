@@ -1,5 +1,6 @@
-"""Draw the charts that `charts` describes."""
+"""Draw the charts that `data.charts` describes."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -19,7 +20,8 @@ def _lines(chart: Json) -> Figure:
     for name, curve in chart["curves"].items():
         x, y = np.array(curve, float)
         errors = np.array(chart["errors"][name], float) if name in chart["errors"] else None
-        style = "o" if not chart["joined"] else "o-" if len(x) <= _MOST_MARKED else "-"
+        line = "o-" if len(x) <= _MOST_MARKED else "-"
+        style = line if chart["joined"] else "o"
         drawn.append(plot.errorbar(x, y, errors, fmt=style, markersize=4, linewidth=1.2, capsize=2))
     plot.set(xlabel=chart["axes"][0], ylabel=chart["axes"][1])
     figure.legend(drawn, short(list(chart["curves"]), 32), loc="outside right upper")
@@ -45,7 +47,7 @@ def _image(chart: Json) -> Figure:
         (chart["rows"], plot.set_yticks, 0),
     ):
         if names:
-            every = -(-len(names) // _MOST_TICKS)
+            every = math.ceil(len(names) / _MOST_TICKS)
             ticks(range(0, len(names), every), short(names[::every]), rotation=rotation, ha="right")
     plot.set(xlabel=chart["axes"][0], ylabel=chart["axes"][1])
     if not small:

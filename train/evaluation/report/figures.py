@@ -2,6 +2,7 @@
 
 import base64
 import io
+import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -26,7 +27,7 @@ _COLOURS = ("#0b62a4", "#e08214", "#5aae61", "#9970ab")
 
 
 def render(draw: Callable[..., Figure], *arguments: Any) -> str:
-    """A figure as a data URL."""
+    """Draw a figure, and return it as a data URL."""
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")
         picture = io.BytesIO()
@@ -77,7 +78,7 @@ def importance(shares: Floats, channels: Sequence[str], outputs: Sequence[str]) 
     figure = blank(1.6 + 0.25 * min(len(outputs), 20))
     plot = figure.subplots()
     image = plot.imshow(shares, aspect="auto", cmap="Blues", vmin=0, interpolation="nearest")
-    every = -(-len(channels) // 64)
+    every = math.ceil(len(channels) / 64)
     plot.set_xticks(range(0, len(channels), every), short(channels[::every]), rotation=90, fontsize=7)
     plot.set_yticks(range(len(outputs)), short(outputs))
     figure.colorbar(image, label="share")

@@ -1,5 +1,6 @@
 """Principal components of raw and denoised features: the variance they explain, and their trajectories."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -26,12 +27,12 @@ def _padded(values: Floats) -> Floats:
 
 
 def variance_shares(data: Dataset) -> list[float]:
-    """Of the first three components."""
+    """Return the share of the variance that each of the first three components explains."""
     return list(_padded(np.nan_to_num(_pca(data).explained_variance_ratio_)).tolist())
 
 
 def variance_chart(shares: Mapping[str, Sequence[float]], note: str) -> Json:
-    rows = [[name, *own, sum(own)] for name, own in shares.items()]
+    rows = [[name, *values, sum(values)] for name, values in shares.items()]
     return charts.table(
         "Variance explained by principal components",
         f"{note} Any model with few factors raises these shares, so they are no evidence of better decoding.",
@@ -40,27 +41,30 @@ def variance_chart(shares: Mapping[str, Sequence[float]], note: str) -> Json:
 
 
 def _examples(data: Dataset) -> dict[str, list[Floats]]:
-    """A few trials from all over, by class, or else the start of the longest stretch."""
+    """Pick a few evenly spaced trials and group them by class, or take the start of the longest stretch."""
     if not data.by_trial:
         return {"path": [max((stretch.signal for stretch in data.stretches), key=len)[:_SHOWN_ROWS]]}
     found: dict[str, list[Floats]] = {}
-    for stretch in data.stretches[:: -(-len(data.stretches) // _SHOWN_TRIALS)]:
+    for stretch in data.stretches[:: math.ceil(len(data.stretches) / _SHOWN_TRIALS)]:
         found.setdefault(stretch.label or "trials", []).append(stretch.signal[:_SHOWN_ROWS])
     return found
 
 
 def trajectory_charts(versions: Mapping[str, Dataset], note: str) -> list[Json]:
-    """`versions` are the same stretches, each in its own components."""
-    shown, first = [], dict[str, tuple[Floats, Floats]]()
-    gap = np.full((1, _COMPONENTS), np.nan)
+    """Plot each version of the same stretches in its own principal components."""
+    shown, first_components = [], dict[str, tuple[Floats, Floats]]()
+    gap = np.full((1, _COMPONENTS), np.nan)  # breaks the line between two trials
+    reference = None
     for name, data in versions.items():
         pca, paths = _pca(data), {}
         for label, signals in _examples(data).items():
-            path = np.vstack([part for own in signals for part in (_padded(pca.transform(own)), gap)])
+            path = np.vstack([part for signal in signals for part in (_padded(pca.transform(signal)), gap)])
             paths[label] = path[:, 0], path[:, 1]
         shown.append(charts.lines(f"Trajectories: {name}", note, ("PC 1", "PC 2"), paths))
-        course = np.concatenate([x for x, _ in paths.values()])
-        leading = next(iter(first.values()), (None, course))[1]
-        flip = -1 if np.nansum(course * leading) < 0 else 1  # a component's sign means nothing
-        first[name] = np.arange(float(len(course))), flip * course
-    return [charts.lines("The first component over time", note, ("stride", "PC 1"), first), *shown]
+        course = np.concatenate([first for first, _ in paths.values()])
+        # A component's sign means nothing, so each is turned to agree with the first version's.
+        if reference is None:
+            reference = course
+        sign = -1 if np.nansum(course * reference) < 0 else 1
+        first_components[name] = np.arange(float(len(course))), sign * course
+    return [charts.lines("The first component over time", note, ("stride", "PC 1"), first_components), *shown]

@@ -21,13 +21,13 @@ _LEAST_SPREAD = 0.2  # of the first factor's: fainter ones are mostly noise, and
 
 def with_signals(data: Dataset, signals: Sequence[Floats]) -> Dataset:
     return data.with_stretches(
-        [replace(s, signal=own) for s, own in zip(data.stretches, signals, strict=True)]
+        [replace(stretch, signal=signal) for stretch, signal in zip(data.stretches, signals, strict=True)]
     )
 
 
 @contextmanager
 def _one_thread() -> Iterator[None]:
-    """Sums then round as they did in a population's member, so that its schedule gives its weights again."""
+    """Use one thread, as a population's member does, so that its schedule gives the same weights again."""
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     try:
@@ -37,27 +37,29 @@ def _one_thread() -> Iterator[None]:
 
 
 class Offline:
-    """Fitted to the signal of `data`, without its labels.
+    """The autoencoder, fitted to the signal of `data`, without its labels.
 
     Factors are given along the principal axes of what they emit, the largest first.
     """
 
     def __init__(self, data: Dataset, settings: LfadsSettings, seed: int) -> None:
-        self.front, seen = observe(data, settings)
+        self.front, observations = observe(data, settings)
         with _one_thread():
-            trainer = Trainer(seen, settings, seed)
+            trainer = Trainer(observations, settings, seed)
             self.history = fit_autoencoder(trainer, settings)
         self.network, self.length = trainer.network.eval().requires_grad_(False), trainer.segments.length
         self._stride = data.stride
-        own = np.concatenate(self._inferred(self.front.data)).astype(np.float64)
-        self._centre, weight = own.mean(axis=0), self.network.emission.weight.numpy().astype(np.float64)
+        inferred = np.concatenate(self._inferred(self.front.data)).astype(np.float64)
+        self._centre, weight = inferred.mean(axis=0), self.network.emission.weight.numpy().astype(np.float64)
         metric = np.linalg.qr(weight)[1].T
-        _, spreads, axes = np.linalg.svd((own - self._centre) @ metric / len(own) ** 0.5, False)
+        _, spreads, axes = np.linalg.svd(
+            (inferred - self._centre) @ metric / len(inferred) ** 0.5, full_matrices=False
+        )
         self._axes = metric @ axes.T / spreads.clip(max(_LEAST_SPREAD * spreads[0], 1e-9))
 
     def _inferred(self, features: Dataset) -> list[Floats]:
         signals = [stretch.signal for stretch in features.stretches]
-        segments = Segments([len(own) for own in signals], self.length)
+        segments = Segments([len(signal) for signal in signals], self.length)
         starts, joined = segments.starts(max(1, self.length // 4)), segments.joined(signals)
         batches = torch.split(segments.rows(starts), _SEGMENTS_AT_ONCE)
         parts = [self.network(joined[rows])[0] for rows in batches]
@@ -67,17 +69,17 @@ class Offline:
         return apply_layers(data, *self.front.layers)
 
     def factors(self, features: Dataset) -> Dataset:
-        turned = [(own - self._centre) @ self._axes for own in self._inferred(features)]
-        return with_signals(features, [own.astype(np.float32) for own in turned])
+        rotated = [(inferred - self._centre) @ self._axes for inferred in self._inferred(features)]
+        return with_signals(features, [factors.astype(np.float32) for factors in rotated])
 
     def denoised(self, factors: Dataset) -> Dataset:
-        """What the first columns of `factors` emit, in the features' units."""
+        """Return what the first columns of `factors` emit, in the features' units."""
         back, scale, signals = np.linalg.pinv(self._axes), self.front.layers[-1], []
         assert isinstance(scale, Scale)
         for stretch in factors.stretches:
-            own = stretch.signal[:, : len(back)] @ back + self._centre
-            expected = self.network.expected(torch.tensor(own, dtype=torch.float32))
-            signals.append(
-                (scale(expected / self._stride, [])[0] if self.network.poisson else expected).numpy()
-            )
+            unrotated = stretch.signal[:, : len(back)] @ back + self._centre
+            expected = self.network.expected(torch.tensor(unrotated, dtype=torch.float32))
+            if self.network.poisson:  # counts a stride become standardised rates
+                expected = scale(expected / self._stride, [])[0]
+            signals.append(expected.numpy())
         return with_signals(factors, signals)

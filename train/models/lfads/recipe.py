@@ -23,7 +23,7 @@ from .settings import LfadsSettings
 
 
 def within_budget(data: Dataset, settings: LfadsSettings) -> LfadsSettings:
-    """The settings with a student small enough for `max_kb`."""
+    """Return the settings with a student small enough for `max_kb`."""
     if settings.max_kb is None:
         return settings
     front = fit_front_end(data, settings)
@@ -55,7 +55,7 @@ def fit(data: Dataset, settings: LfadsSettings, seed: int) -> Fitted:
         CAUSAL: model.denoised(apply_layers(features, student)),
     }
     note = "On the training part, and before any label was used."
-    shares = {name: variance_shares(own) for name, own in versions.items()}
+    shares = {name: variance_shares(version) for name, version in versions.items()}
     network = Chain([*front.layers, *causal.fit_decoder(student, features, settings, seed)])
     if data.window:
         set_rnn_window(network, None, data.longest)
