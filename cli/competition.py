@@ -1,13 +1,11 @@
 """`cortedge competition`: train on BCI Competition IV set 4 with Xie's split, and compare with Table 2.3."""
 
 import argparse
-from dataclasses import fields
 from pathlib import Path
 
 from ..settings import parse_assignment
-from ..train import require_train, train
 from ..types import Json
-from ..workflows.competition.subjects import VALIDATION_FRACTION, beside_paper, find_subjects
+from ..workflows.competition.protocol import run_competition
 from .tables import table
 
 EXAMPLE = "cortedge competition BCICIV_4_mat --out runs --preset paper"
@@ -29,30 +27,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> Json:
-    subjects = find_subjects(args.paths)
-    require_train()
-    from ..train.models.table import find_model
-
-    known = {field.name for field in fields(find_model(args.model).settings)}
-    settings: Json = {"validation_fraction": VALIDATION_FRACTION} if "validation_fraction" in known else {}
-    settings |= dict(map(parse_assignment, args.set)) | ({"preset": args.preset} if args.preset else {})
-    for subject in subjects[1:]:  # a faulty file must show before the first fit
-        subject.read()
-    results = []
-    for subject in subjects:
-        recording, test_fraction = subject.read()
-        run = train(
-            recording,
-            args.out / f"sub{subject.number}",
-            model=args.model,
-            settings=settings,
-            test_fraction=test_fraction,
-            seed=args.seed,
-            sources=[subject.signals.name, subject.test_labels.name],
-        )
-        r = beside_paper(subject.number, [output["r"] for output in run["score"]["outputs"]])
-        results.append({"subject": subject.number, "run": run["run"], "test_fraction": test_fraction, "r": r})
-    return {"model": args.model, "subjects": results}
+    settings = dict(map(parse_assignment, args.set)) | ({"preset": args.preset} if args.preset else {})
+    return run_competition(args.paths, args.out, args.model, settings, args.seed)
 
 
 def describe(result: Json) -> str:

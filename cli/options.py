@@ -6,7 +6,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
-from ..device.manifest import BACKEND_CHOICES, PRECISIONS
+from ..device.backends.table import BACKEND_CHOICES, DEFAULT_BACKEND
+from ..device.manifest import PRECISIONS
 
 Number = TypeVar("Number", int, float)
 
@@ -32,8 +33,8 @@ def add_runtime(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--backend",
         choices=BACKEND_CHOICES,
-        default="onnx",
-        help="the runtime (default: onnx); auto takes the fastest",
+        default=DEFAULT_BACKEND,
+        help=f"the runtime (default: {DEFAULT_BACKEND}); auto takes the fastest",
     )
     parser.add_argument(
         "--precision", choices=PRECISIONS, default="int8", help="of the weights (default: int8)"

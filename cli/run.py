@@ -11,8 +11,8 @@ from pathlib import Path
 from ..device import sources
 from ..device.daemon.config import DEFAULT_DASHBOARD, Config, read_config
 from ..device.daemon.run import run
+from ..device.outputs.table import URLS
 from ..errors import InputError
-from ..firmware_bridge.address import URLS
 from ..recordings.selection import Choice
 from ..types import Json
 from .options import add_profile, add_runtime, within
@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("bundle", nargs="?", metavar="BUNDLE")
     add("--config", type=Path, metavar="FILE.toml", help="settings, which flags override")
     add("--source", metavar="URL", help=sources.URLS)
-    add("--arm", metavar="URL", help=f"{URLS} (the default)")
+    add("--arm", metavar="URL", help=f"one of {URLS} (the default)")
     add_profile(parser)
     add("--enable", action="store_true", help="let the arm move after the warm-up, until a stop or latch")
     add("--duration", dest="duration_s", type=within(float, 0.001), metavar="S", help="stop after this long")

@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..recordings.gaps import bad_samples, hold_last_good
 from ..types import Floats
+from .backends.table import AUTO, BACKEND_CHOICES
 from .bundle import Bundle
-from .loading import fastest, verified
-from .manifest import BACKEND_CHOICES, PRECISIONS
+from .loading import open_fastest, open_verified
+from .manifest import PRECISIONS
 
 log = logging.getLogger(__name__)
 
@@ -25,10 +26,10 @@ class Decoder:
             if value not in choices:
                 raise InputError(f"{value!r} is unknown. Choose from: {', '.join(choices)}.")
         self.name, self.manifest, self.precision = bundle.name, bundle.manifest, precision
-        if backend == "auto":
-            self.backend, self._backend = fastest(bundle, precision)
+        if backend == AUTO:
+            self.backend, self._backend = open_fastest(bundle, precision)
         else:
-            self.backend, self._backend = backend, verified(bundle, backend, precision)
+            self.backend, self._backend = backend, open_verified(bundle, backend, precision)
         self._stride = self.manifest.stride
         self._pending = np.zeros((self._stride, self.manifest.channel_count), np.float32)
         self._last = np.zeros(self.manifest.channel_count, np.float32)
@@ -98,4 +99,5 @@ class Decoder:
         )
         self._backend.reset()
         self._steps = 0
-        return np.array([[min(max(0.0, own.low), own.high) for own in self.manifest.outputs]], np.float32)
+        nearest_zero = [min(max(0.0, output.low), output.high) for output in self.manifest.outputs]
+        return np.array([nearest_zero], np.float32)

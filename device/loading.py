@@ -5,17 +5,23 @@ import time
 
 from ..errors import InputError
 from . import selftest
-from .backends import Backend, open_backend, tflite_package
+from .backends import Backend, open_backend
+from .backends.table import BACKENDS
 from .bundle import Bundle
-from .manifest import graph_name
+from .manifest import Graph, graph_name
 
 log = logging.getLogger(__name__)
 _TRIAL_ROUNDS, _TRIAL_STEPS = 5, 10
 
 
-def verified(bundle: Bundle, name: str, precision: str) -> Backend:
+def graph_for(bundle: Bundle, backend: str, precision: str) -> Graph:
+    return bundle.manifest.graphs[graph_name(BACKENDS[backend].graph_format, precision)]
+
+
+def open_verified(bundle: Bundle, name: str, precision: str) -> Backend:
+    """The back end `name`, once it has given the outputs of the bundle's self-test."""
     try:
-        backend = open_backend(name, bundle.read(bundle.manifest.graphs[graph_name(name, precision)].file))
+        backend = open_backend(name, bundle.read(graph_for(bundle, name, precision).file))
         selftest.check(bundle, backend, precision)
     except InputError:
         raise
@@ -27,12 +33,14 @@ def verified(bundle: Bundle, name: str, precision: str) -> Backend:
     return backend
 
 
-def fastest(bundle: Bundle, precision: str) -> tuple[str, Backend]:
-    """Of the installed runtimes that pass. They take turns, and each one's best round counts."""
+def open_fastest(bundle: Bundle, precision: str) -> tuple[str, Backend]:
+    """The fastest installed back end that passes, and its name. They take turns, and the best round wins."""
     backends, errors = {}, []
-    for name in ["onnx"] + ["tflite"] * bool(tflite_package()):
+    automatic = [name for name, row in BACKENDS.items() if row.automatic]
+    installed = [name for name in automatic if BACKENDS[name].runtime.installed_module()]
+    for name in installed or automatic:  # with none installed, the first one's error says what to install
         try:
-            backends[name] = verified(bundle, name, precision)
+            backends[name] = open_verified(bundle, name, precision)
         except InputError as error:
             errors.append(error)
     if not backends:
@@ -44,4 +52,5 @@ def fastest(bundle: Bundle, precision: str) -> tuple[str, Backend]:
         start = time.perf_counter()
         selftest.play(backends[name], strides, _TRIAL_STEPS)
         rounds.append((time.perf_counter() - start, name))
-    return min(rounds)[1], backends[min(rounds)[1]]
+    _, winner = min(rounds)
+    return winner, backends[winner]

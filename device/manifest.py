@@ -10,11 +10,6 @@ from ..types import Json
 
 FORMAT_VERSION = 1
 BACKENDS = ("onnx", "tflite")
-GPU_PROVIDERS = {
-    "cuda": "CUDAExecutionProvider",
-    "tensorrt": "TensorrtExecutionProvider",
-}  # run the ONNX graph
-BACKEND_CHOICES = (*BACKENDS, "auto", *GPU_PROVIDERS)
 PRECISIONS = ("float32", "int8")
 MAX_VALUES = 1 << 26  # in one stride of input, or in all the state
 
@@ -79,5 +74,5 @@ class Manifest:
         return asdict(self)
 
 
-def graph_name(backend: str, precision: str) -> str:
-    return f"{'onnx' if backend in GPU_PROVIDERS else backend}-{precision}"
+def graph_name(graph_format: str, precision: str) -> str:
+    return f"{graph_format}-{precision}"

@@ -12,7 +12,7 @@ import numpy as np
 import onnx
 from ai_edge_litert import schema_py_generated as schema
 
-from ..device.backends import TfliteBackend
+from ..device.backends.tflite import TfliteBackend
 from ..train.layers.cost import QUANTISE_FROM
 from .quantise import to_int8
 

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any, Literal
 
 from ...errors import InputError
-from ...settings import bounded, from_table, read_toml
+from ...settings import from_table, read_toml, setting
+from ..backends.table import BACKEND_CHOICES, DEFAULT_BACKEND
 
 FORMAT = 1
 DEFAULT_DASHBOARD = "127.0.0.1:8765"
@@ -19,28 +20,36 @@ _PATHS = ("bundle", "source", "profile", "log", "socket")
 class Config:
     """`bundle`, `profile`, `log` and `socket` are paths, and `source` is one unless it has `://`."""
 
-    bundle: str
-    source: str
-    arm: str = "none://"
-    profile: str | None = None
-    backend: Literal["onnx", "tflite", "auto", "cuda", "tensorrt"] = "onnx"
-    precision: Literal["float32", "int8"] = "int8"
-    labels: str | None = None
-    on_marker: tuple[str, ...] | None = None  # these labels, or any if the list is empty
-    outlet: str | None = None
-    log: str | None = None
-    log_max_mb: float = bounded(4000.0, 0.01, 1e7)
-    socket: str | None = None
-    dashboard: str | None = None
-    silence_s: float | None = bounded(None, 0.05, 3600)  # by default, from the decoder's step
-    speed: float = bounded(1.0, 0.01, 1e6)
-    duration_s: float | None = bounded(None, 0.001, 1e9)
-    format: int = bounded(FORMAT, 1, FORMAT)
+    bundle: str  # the decoder
+    source: str  # a recording to play, or a stream's URL
+    arm: str = setting("none://", "the URL of the output to drive")
+    profile: str | None = setting(None, "the arm profile: the joints' rules and the board's limits")
+    backend: str = setting(DEFAULT_BACKEND, "the runtime, or auto for the fastest")
+    precision: Literal["float32", "int8"] = setting("int8", "the precision of the weights")
+    labels: str | None = setting(None, "the URL of an LSL stream of markers or targets")
+    on_marker: tuple[str, ...] | None = setting(
+        None, "classify the window after markers with these labels, or after any if the list is empty"
+    )
+    outlet: str | None = setting(None, "the name of an LSL stream on which to publish every row of outputs")
+    log: str | None = setting(None, "the folder in which each run makes its session log")
+    log_max_mb: float = setting(4000.0, "the cap on each run's log, in MB", 0.01, 1e7)
+    socket: str | None = setting(None, "the control socket, by default a private one that ctl finds")
+    dashboard: str | None = setting(None, "the HOST:PORT on which to serve the live page")
+    silence_s: float | None = setting(
+        None, "seconds until a quiet stream counts as lost, by default 1 or three steps", 0.05, 3600
+    )
+    speed: float = setting(1.0, "how many times faster than real time a file plays", 0.01, 1e6)
+    duration_s: float | None = setting(
+        None, "seconds to run: of signal for a file, and of the clock for a stream", 0.001, 1e9
+    )
+    format: int = setting(FORMAT, "the version of this file's format", 1, FORMAT)
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
             if isinstance(value, str) and (not value.strip() or "\0" in value):
                 raise InputError(f"the setting {name} is {value!r:.60}. Give it a value, or leave it out.")
+        if self.backend not in BACKEND_CHOICES:
+            raise InputError(f"backend is {self.backend!r:.60}. Choose from: {', '.join(BACKEND_CHOICES)}.")
         if self.dashboard:
             dashboard_address(self.dashboard)
 

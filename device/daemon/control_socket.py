@@ -14,7 +14,7 @@ from pathlib import Path
 from ...errors import InputError
 from ...firmware_bridge import ArmError
 from ...types import Json
-from .control import Control
+from ..control import Control
 
 VERBS = ("status", "enable", "disable", "stop", "load")
 MAX_REQUEST_BYTES, MAX_REPLY_BYTES, MAX_CLIENTS = 1 << 15, 1 << 24, 64

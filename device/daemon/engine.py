@@ -13,16 +13,17 @@ from typing import Protocol
 import numpy as np
 
 from ...errors import InputError
-from ...firmware_bridge import Arm, ArmError
+from ...firmware_bridge import ArmError
 from ...recordings.session_log import Block
 from ...types import Floats, Ints
+from ..control import Snapshot, Trace
 from ..decoder import Decoder
 from ..manifest import Manifest
 from ..markers import MarkerDecoder
 from ..outputs.arm_profile import ArmProfile
+from ..outputs.output import Output
 from ..sources.source import Chunk, StreamInfo
 from .config import Config
-from .control import Snapshot, Trace
 from .faults import Faults
 from .gate import Gate
 from .histogram import Histogram
@@ -53,7 +54,7 @@ class Engine:
         config: Config,
         profile: ArmProfile,
         program: Program,
-        arm: Arm,
+        arm: Output,
         journal: Journal,
         written: Histogram,
         clock: Callable[[], float],

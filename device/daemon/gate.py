@@ -7,8 +7,9 @@ import time
 from collections.abc import Callable, Sequence
 
 from ...errors import InputError
-from ...firmware_bridge import Arm, ArmStatus
+from ...firmware_bridge import ArmStatus
 from ...firmware_bridge.limits import Limits
+from ..outputs.output import Output
 
 PATIENCE_STEPS = 1.5  # a slow stream's last command is repeated until its next row is this overdue
 _OWN_DOING = (None, "stopped", "timeout")  # the board may report these after the enable that answers them
@@ -35,7 +36,7 @@ class Gate:
     """
 
     def __init__(
-        self, arm: Arm, limits: Limits, note: Callable[..., None], clock: Callable[[], float]
+        self, arm: Output, limits: Limits, note: Callable[..., None], clock: Callable[[], float]
     ) -> None:
         self._arm, self._note, self._clock = arm, note, clock
         self.repeat_s, self._latch_s = limits.hold_ms / 2000, limits.latch_ms / 1000

@@ -17,9 +17,9 @@ from ...recordings import session_log
 from ...recordings.session_log import Block
 from ...types import Json
 from ..bundle import Bundle
+from ..control import Fault
 from ..decoder import Decoder
 from ..markers import MarkerDecoder
-from .control import Fault
 
 FLUSH_S = 0.25
 _FLUSH_BYTES, _MOST_WAITING_BYTES = 1 << 18, 32 << 20

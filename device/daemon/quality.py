@@ -11,8 +11,8 @@ import numpy as np
 
 from ...recordings.gaps import bad_samples
 from ...types import Floats
+from ..control import Channel
 from ..manifest import Manifest
-from .control import Channel
 
 WINDOW_S, HOP_S = 0.2, 0.1
 FEWEST_SAMPLES, MOST_SAMPLES = 10, 1000  # in a window

@@ -11,13 +11,13 @@ from pathlib import Path
 
 from ... import recordings
 from ...errors import InputError
-from ...firmware_bridge import open_arm
 from ...recordings import ReadHint, Recording
 from ...types import Json
-from ..host.systemd import Notifier
 from ..manifest import Manifest
 from ..matching import read_hint
 from ..outputs.arm_profile import read_profile
+from ..outputs.output import Output
+from ..outputs.table import open_output
 from ..sources import open_source
 from .config import Config, dashboard_address
 from .control_socket import ControlServer
@@ -28,6 +28,7 @@ from .journal import Journal
 from .loop import Loop
 from .notices import notices_in_background
 from .program import Program
+from .systemd import Notifier
 
 log = logging.getLogger(__name__)
 _SWITCH_S = 0.0002  # Python's default lets another thread keep the interpreter for 5 ms
@@ -73,7 +74,7 @@ def run(
                 written.add(now_s - stamp_s)
                 journal.note("written", latency_s=round(now_s - stamp_s, 6))
 
-        with open_arm(config.arm, limits=profile.limits, on_written=on_written) as arm:
+        with _in_use(open_output(config.arm, profile, on_written)) as arm:
             arm.wait_ready()
             engine = Engine(
                 config, profile, program, arm, journal, written, time.monotonic, sink, through_sleep
@@ -104,6 +105,17 @@ def run(
     if not engine.steps and "://" not in config.source and not stopping():
         raise InputError("there is less than one stride to play. Give a longer recording or --duration.")
     return _summary(engine) | {"log": journal.folder and str(journal.folder), "dashboard": url}
+
+
+@contextmanager
+def _in_use(output: Output) -> Iterator[Output]:
+    """After an error the output is disabled at once, without waiting for its last command."""
+    with closing(output):
+        try:
+            yield output
+        except BaseException:
+            output.disable()
+            raise
 
 
 def _budget(config: Config, manifest: Manifest) -> tuple[float, float]:

@@ -1,4 +1,8 @@
-"""`Dashboard`: a live web page of a running daemon, with a stop button, served from a thread of its own."""
+"""`Dashboard`: a live web page of a running daemon, with a stop button, served from a thread of its own.
+
+`server.py` holds the routes, and `guard.py` says who may use them. `feed.py` turns the daemon's snapshots
+into the page's messages, and `metrics.py` into Prometheus's. The page's buttons call the daemon's `Control`.
+"""
 
 import asyncio
 import concurrent.futures
@@ -9,7 +13,7 @@ import socket
 import threading
 
 from ...errors import InputError, require
-from ..daemon.control import Control
+from ..control import Control
 
 log = logging.getLogger(__name__)
 

@@ -13,7 +13,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from ..daemon.control import Control, Snapshot, Trace
+from ..control import Control, Snapshot, Trace
 
 UPDATE_S = 0.1
 CHANNELS_S = 0.5

@@ -14,7 +14,7 @@ from aiohttp import WSCloseCode, WSMsgType, web
 
 from ...errors import InputError
 from ...firmware_bridge.errors import ArmError
-from ..daemon.control import Control
+from ..control import Control
 from . import metrics
 from .feed import UPDATE_S, Feed
 from .guard import Guard

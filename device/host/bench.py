@@ -10,7 +10,7 @@ from ...types import Floats, Json
 from .. import selftest
 from ..bundle import Bundle
 from ..decoder import Decoder
-from ..manifest import graph_name
+from ..loading import graph_for
 
 
 def percentiles(values: Floats) -> Json:
@@ -37,7 +37,7 @@ def bench(bundle: Bundle, backend: str, precision: str, steps: int) -> Json:
         start = time.perf_counter()
         decoder.push(samples)
         times_us[step] = (time.perf_counter() - start) * 1e6
-    graph = manifest.graphs[graph_name(decoder.backend, precision)]
+    graph = graph_for(bundle, decoder.backend, precision)
     return {
         "backend": decoder.backend,
         "precision": precision,

@@ -19,7 +19,7 @@ from ...firmware_bridge.address import parse_address
 from ...firmware_bridge.errors import ArmError
 from ...firmware_bridge.links.ports import list_ports, port_exists
 from ...recordings.selection import ReadHint
-from ..backends import tflite_package
+from ..backends.table import BACKENDS, DEFAULT_BACKEND, Runtime
 from ..bundle import Bundle
 from ..daemon.config import Config
 from ..daemon.program import Program, columns_for
@@ -44,14 +44,13 @@ class Finding:
 
 
 def examine(bundle: Path | None, config: Config | None) -> Iterator[Finding]:
-    backend, precision = (config.backend, config.precision) if config else ("onnx", "int8")
+    backend, precision = (config.backend, config.precision) if config else (DEFAULT_BACKEND, "int8")
     versions = f"cortedge {__version__}, Python {platform.python_version()}"
     yield Finding("system", "ok", f"{versions}, {platform.platform()}, {os.cpu_count()} cores")
     yield _library("numpy", "numpy", needed=True)
-    runtimes = {
-        "onnx": _library("onnxruntime", "onnxruntime", backend != "tflite"),
-        "tflite": _library("tflite", tflite_package() or "ai_edge_litert", backend == "tflite"),
-    }
+    needed = BACKENDS.get(backend, BACKENDS[DEFAULT_BACKEND]).runtime
+    known = dict.fromkeys(row.runtime for row in BACKENDS.values())
+    runtimes = {runtime: _runtime(runtime, runtime == needed) for runtime in known}
     yield from runtimes.values()
     yield _liblsl(bool(config and (config.source.startswith("lsl://") or config.outlet)))
     if config:
@@ -61,7 +60,7 @@ def examine(bundle: Path | None, config: Config | None) -> Iterator[Finding]:
         ports = [_port("serial port", port["device"], needed=False) for port in list_ports()]
         yield from ports or [Finding("serial port", "note", "none found. For a real arm, check its cable.")]
     bundle = bundle or (Path(config.bundle) if config else None)
-    if bundle and runtimes.get(backend, runtimes["onnx"]).level != "fail":
+    if bundle and runtimes[needed].level != "fail":
         found = list(_bundle(bundle, backend, precision))
         yield from found
         if config and all(finding.level != "fail" for finding in (*settings, found[0])):
@@ -69,13 +68,18 @@ def examine(bundle: Path | None, config: Config | None) -> Iterator[Finding]:
     yield from _processor()
 
 
-def _library(check: str, module: str, needed: bool) -> Finding:
+def _runtime(runtime: Runtime, needed: bool) -> Finding:
+    module = runtime.installed_module() or runtime.modules[0]
+    return _library(runtime.name, module, needed, runtime.submodule)
+
+
+def _library(check: str, module: str, needed: bool, submodule: str = "") -> Finding:
     """`check` is the name of an extra, or else of the module."""
     package = module if check == module else f"cortedge[{check}]"
     try:
         version = getattr(importlib.import_module(module), "__version__", "")
-        if module in ("ai_edge_litert", "tflite_runtime"):
-            importlib.import_module(f"{module}.interpreter")
+        if submodule:
+            importlib.import_module(f"{module}.{submodule}")
     except Exception as error:  # a native library can fail in any way
         message = f"does not load ({error}). To use it: pip install '{package}'"
         return Finding(check, "fail" if needed else "note", message)

@@ -9,7 +9,7 @@ from ...errors import InputError
 from ...firmware_bridge import JOINTS, ArmError, JointRule, Profile
 from ...firmware_bridge.grasp import GraspRule
 from ...firmware_bridge.limits import Limits
-from ...settings import bounded, from_table, read_toml
+from ...settings import from_table, read_toml, setting
 
 T = TypeVar("T")
 FORMAT = 1
@@ -24,7 +24,7 @@ class ArmProfile:
 
 @dataclass(frozen=True)
 class _File:
-    format: int = bounded(FORMAT, 1, FORMAT)
+    format: int = setting(FORMAT, "the version of this file's format", 1, FORMAT)
     joints: dict[str, Any] = field(default_factory=dict)
     board: dict[str, Any] = field(default_factory=dict)
     grasp: dict[str, Any] | None = None

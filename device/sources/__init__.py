@@ -1,4 +1,9 @@
-"""Live sources of samples. Each kind is imported only when it is used."""
+"""Where samples come from: a recording that is played, or a live stream.
+
+`open_source` finds a URL's scheme in `table.py`, and imports only that module. Every source offers the
+protocol in `source.py`, and gives chunks of samples with their losses and labels. `publish.py` is the other
+way round: it sends a recording as a stream.
+"""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -6,10 +11,11 @@ from pathlib import Path
 from ... import recordings
 from ...errors import InputError
 from ...recordings import ReadHint, Recording
-from .address import Address, parse_address
+from .address import parse_address
 from .source import Source
+from .table import SOURCES
 
-URLS = "a recording's path, lsl://NAME, tcp://HOST:PORT, serial://PATH or brainflow://BOARD"
+URLS = f"a recording's path, or one of {', '.join(row.form for row in SOURCES.values())}"
 
 
 def open_source(
@@ -25,12 +31,20 @@ def open_source(
 
     `labels` names a second LSL stream. `hint`, `speed`, `stride` and `load` apply to files.
     """
-    if labels is not None and not url.startswith("lsl://"):
-        raise InputError("only an lsl:// source takes a label stream; others carry their own. Leave it out.")
+    labelled = tuple(f"{scheme}://" for scheme, row in SOURCES.items() if row.takes_labels)
+    if labels is not None and not url.startswith(labelled):
+        raise InputError(
+            f"only an {' or '.join(labelled)} source takes a label stream; others carry their own. "
+            "Leave it out."
+        )
     if "://" in url:
         if speed != 1:
             raise InputError("a live stream sets its own pace. Give a speed only with a file.")
-        return _open_stream(parse_address(url), labels)
+        address = parse_address(url)
+        open_stream = SOURCES[address.scheme].open.load()
+        if labels is None:
+            return open_stream(address)
+        return open_stream(address, parse_address(labels, (address.scheme,)))
     if not speed > 0 or stride < 1:
         raise InputError(f"cannot play at speed {speed:g} in strides of {stride}. Make both positive.")
     from .playback import FileSource
@@ -38,23 +52,3 @@ def open_source(
     path = Path(url)
     recording = load(path) if load else recordings.read(path, hint=hint)
     return FileSource(recording, path.name or url, speed, stride)
-
-
-def _open_stream(address: Address, labels: str | None) -> Source:
-    if address.scheme == "lsl":
-        from .lsl.reader import LslSource
-
-        return LslSource(address.path, None if labels is None else parse_address(labels, ("lsl",)).path)
-    if address.scheme == "brainflow":
-        from .brainflow_board import BoardSource
-
-        return BoardSource(address)
-    from .packets.reader import PacketSource
-
-    if address.scheme == "tcp":
-        from .packets.tcp import TcpLink
-
-        return PacketSource(str(address), TcpLink(address))
-    from .packets.serial_port import SerialLink
-
-    return PacketSource(str(address), SerialLink(address))

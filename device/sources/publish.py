@@ -7,17 +7,17 @@ import random
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Protocol
 
 from ...errors import InputError
 from ...recordings import Recording
 from ...types import Json
 from .address import Address
-from .playback import Cutter, stream_info
-from .source import Chunk
+from .playback import Cutter
+from .sink import Sink
+from .table import SOURCES
 
 log = logging.getLogger(__name__)
-SCHEMES = ("lsl", "tcp", "serial")
+SCHEMES = tuple(scheme for scheme, row in SOURCES.items() if row.publish)
 _CHUNK_S, _RAGGED_CHUNK_S = 0.01, 0.08
 _IDLE_S, _BUSY_S, _DRAIN_S = 0.02, 0.001, 1.0
 
@@ -31,32 +31,16 @@ class PlaySettings:
     wait: bool = False  # for the first reader
 
 
-class Sink(Protocol):
-    """No call waits for a reader. `first` is the number of the chunk's first sample."""
-
-    url: str
-    dropped_samples: int
-
-    def has_reader(self) -> bool: ...
-
-    def announce(self, first: int, chunk: Chunk) -> None:
-        """Send what should be there before the chunk is."""
-
-    def send(self, first: int, chunk: Chunk) -> None: ...
-
-    def flush(self) -> bool:
-        """Serve the readers, and say whether bytes are still unsent."""
-
-    def close(self) -> None: ...
-
-
 def publish(
     recording: Recording, address: Address, settings: PlaySettings, stopped: Callable[[], bool]
 ) -> Json:
     """Play until the recording or the duration ends, or `stopped()` is true."""
     if not recording.rate_known:
         raise InputError("the recording states no rate. Give it with --rate.")
-    sink, cutter, sent = _open_sink(recording, address, settings.speed), Cutter(recording), 0
+    open_sink = SOURCES[address.scheme].publish
+    assert open_sink, f"{address.scheme} is not among the schemes that can be published"
+    sink = open_sink.load()(address, recording, settings.speed)
+    cutter, sent = Cutter(recording), 0
     try:
         log.info("Playing %d channels at %g Hz on %s", recording.signal.shape[1], recording.rate_hz, sink.url)
         while settings.wait and not sink.has_reader() and not stopped():
@@ -105,18 +89,3 @@ def _sizes(rate_hz: float, ragged_seed: int | None) -> Iterator[int]:
         return itertools.repeat(max(1, round(_CHUNK_S * rate_hz)))
     draw, most = random.Random(ragged_seed), max(3, round(_RAGGED_CHUNK_S * rate_hz))
     return (draw.randint(1, most) for _ in itertools.count())
-
-
-def _open_sink(recording: Recording, address: Address, speed: float) -> Sink:
-    info = stream_info(recording, str(address))
-    if address.scheme == "lsl":
-        from .lsl.outlet import LslSink
-
-        return LslSink(address.path, info, markers=recording.event_samples is not None)
-    if address.scheme == "tcp":
-        from .packets.tcp import TcpSink
-
-        return TcpSink(address, info)
-    from .packets.serial_port import SerialSink
-
-    return SerialSink(address, info, speed)

@@ -13,7 +13,7 @@ import numpy as np
 
 from cortedge.cli.main import main
 from cortedge.device import Decoder
-from cortedge.device.backends import tflite_package
+from cortedge.device.backends.table import LITERT
 from cortedge.device.manifest import BACKENDS, PRECISIONS
 from cortedge.device.sources.lsl.liblsl import load_pylsl
 
@@ -39,7 +39,7 @@ def run(arguments):
 
 if __name__ == "__main__":
     job = json.loads(Path(sys.argv[1]).read_text())
-    packages = "numpy", "onnxruntime", tflite_package()
+    packages = "numpy", "onnxruntime", LITERT.installed_module()
     report = {
         "machine": platform.machine(),
         "versions": {name: importlib.import_module(name).__version__ for name in packages},

@@ -6,7 +6,10 @@ import pytest
 from decoders import fingers
 
 from cortedge import Decoder
-from cortedge.device import backends, loading
+from cortedge.device import loading
+from cortedge.device.backends import gpu
+from cortedge.device.backends.onnx import OnnxBackend
+from cortedge.device.backends.tflite import TfliteBackend
 from cortedge.device.matching import match_channels
 from cortedge.errors import InputError
 
@@ -64,7 +67,7 @@ def test_channels_match_by_name_and_else_by_count(made):
 
 
 def test_auto_takes_the_faster_back_end_of_those_that_pass(made, monkeypatch):
-    for slow, fast in ((backends.OnnxBackend, "tflite"), (backends.TfliteBackend, "onnx")):
+    for slow, fast in ((OnnxBackend, "tflite"), (TfliteBackend, "onnx")):
         with monkeypatch.context() as patch:
             ticks, step = [0], slow.step
             patch.setattr(loading.time, "perf_counter", lambda ticks=ticks: ticks[-1])
@@ -72,7 +75,7 @@ def test_auto_takes_the_faster_back_end_of_those_that_pass(made, monkeypatch):
                 slow, "step", lambda self, x, t=ticks, step=step: t.append(t[-1] + 1) or step(self, x)
             )
             assert Decoder.open(made("kalman").bundle, "auto").backend == fast
-    monkeypatch.setattr(backends.OnnxBackend, "step", lambda self, samples: np.zeros((1, 2)))
+    monkeypatch.setattr(OnnxBackend, "step", lambda self, samples: np.zeros((1, 2)))
     assert Decoder.open(made("kalman").bundle, "auto").backend == "tflite"
 
 
@@ -82,10 +85,10 @@ def test_a_gpu_that_is_not_there_is_refused_and_never_replaced_silently(made):
 
 
 def test_the_gpus_way_of_stepping_gives_the_same_rows_on_the_processor(made, monkeypatch):
-    monkeypatch.setitem(backends.GPU_PROVIDERS, "tensorrt", "CPUExecutionProvider")
-    monkeypatch.setattr(backends.os, "environ", {})
+    monkeypatch.setattr(gpu, "TENSORRT_PROVIDER", "CPUExecutionProvider")
+    monkeypatch.setattr(gpu.os, "environ", {})
     signal, decoder = np.asfortranarray(fingers().signal[:2000]), Decoder.open(made().bundle, "tensorrt")
-    assert backends.os.environ == {"NVIDIA_TF32_OVERRIDE": "0"}
+    assert gpu.os.environ == {"NVIDIA_TF32_OVERRIDE": "0"}
     expected = Decoder.open(made().bundle).push(signal)
     for _ in range(2):
         np.testing.assert_array_equal(decoder.push(signal), expected)

@@ -13,7 +13,7 @@ import pytest
 from selenium import webdriver
 from selenium.webdriver.support.ui import WebDriverWait
 
-from cortedge.device.daemon.control import Channel, Snapshot, Trace
+from cortedge.device.control import Channel, Snapshot, Trace
 from cortedge.firmware_bridge.status import ArmStatus
 
 

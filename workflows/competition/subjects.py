@@ -1,4 +1,4 @@
-"""The subjects of BCI Competition IV set 4, and the scores that Xie (2018) reports on them."""
+"""The subjects of BCI Competition IV set 4, and their files."""
 
 import re
 from collections.abc import Sequence
@@ -9,30 +9,11 @@ import numpy as np
 
 from ...errors import InputError
 from ...recordings.label_file import select_with_file
-from ...recordings.readers.matlab.competition import FINGERS, FORMAT
+from ...recordings.readers.matlab.competition import FORMAT
 from ...recordings.reading import scan
 from ...recordings.recording import Recording
 from ...recordings.selection import Choice, select
-from ...types import Json
 
-VALIDATION_FRACTION = 1 / 3  # of the training file: with the test file, 44%, 22% and 33% of the whole
-TABLE_2_3 = {  # r from thumb to little finger
-    1: {
-        "BAND": (0.58, 0.71, 0.14, 0.53, 0.29),
-        "LARS": (0.67, 0.77, 0.11, 0.62, 0.40),
-        "LSTM": (0.75, 0.79, 0.17, 0.60, 0.47),
-    },
-    2: {
-        "BAND": (0.51, 0.37, 0.24, 0.47, 0.35),
-        "LARS": (0.55, 0.42, 0.20, 0.46, 0.27),
-        "LSTM": (0.62, 0.38, 0.27, 0.47, 0.30),
-    },
-    3: {
-        "BAND": (0.59, 0.51, 0.32, 0.53, 0.42),
-        "LARS": (0.72, 0.43, 0.45, 0.51, 0.64),
-        "LSTM": (0.74, 0.55, 0.46, 0.41, 0.75),
-    },
-}
 _FILE_NAME = re.compile(r"sub([123])_(comp|testlabels)\.mat", re.IGNORECASE)
 
 
@@ -94,13 +75,3 @@ def find_subjects(paths: Sequence[Path]) -> list[Subject]:
             f"there is no subN_comp.mat in {', '.join(map(str, paths))}. Give the files of {FORMAT}."
         )
     return subjects
-
-
-def beside_paper(number: int, r: Sequence[float | None]) -> Json:
-    """Each finger's r and two means, for `ours` and the paper's models. A constant output counts as 0."""
-    table = {}
-    for name, values in {"ours": [value or 0.0 for value in r], **TABLE_2_3[number]}.items():
-        fingers = dict(zip(FINGERS, values, strict=True))
-        scored = [value for finger, value in fingers.items() if finger != "ring"]
-        table[name] = {**fingers, "mean": float(np.mean(values)), "mean_without_ring": float(np.mean(scored))}
-    return table

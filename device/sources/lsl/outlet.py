@@ -8,7 +8,10 @@ from typing import Any
 import numpy as np
 
 from ....errors import InputError
+from ....recordings import Recording
 from ....types import Floats
+from ..address import Address
+from ..playback import stream_info
 from ..source import Chunk, StreamInfo
 from .inlet import buffer_s
 from .liblsl import load_pylsl
@@ -86,3 +89,8 @@ class LslSink:
             self._start_s = load_pylsl().local_clock()
         counts = np.arange(first + 1, first + 1 + len(chunk.samples))
         return list((self._start_s + counts / self._rate_hz).tolist())
+
+
+def publish_lsl(address: Address, recording: Recording, speed: float) -> LslSink:
+    has_markers = recording.event_samples is not None
+    return LslSink(address.path, stream_info(recording, str(address)), has_markers)

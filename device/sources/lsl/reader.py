@@ -11,6 +11,7 @@ import numpy as np
 
 from ....errors import InputError
 from ....types import Floats
+from ..address import Address
 from ..attempt import Attempts
 from ..source import Chunk, SourceLost, StreamInfo, as_samples
 from ..timeline import Timeline
@@ -165,3 +166,7 @@ def _target_names(labels: Inlet | None) -> tuple[str, ...]:
         return ()
     distinct = len(set(labels.channels)) == labels.count
     return labels.channels if distinct else tuple(f"target_{i}" for i in range(labels.count))
+
+
+def open_lsl(address: Address, labels: Address | None = None) -> LslSource:
+    return LslSource(address.path, labels.path if labels else None)

@@ -10,11 +10,14 @@ from typing import Any
 from ....errors import InputError
 from ....firmware_bridge.errors import ArmError
 from ....firmware_bridge.links.ports import PORT_ERRORS, open_port, port_exists, stable_path
+from ....recordings import Recording
 from ..address import Address
+from ..playback import stream_info
 from ..source import Chunk, SourceLost, StreamInfo
 from . import slip
 from .backlog import Backlog
 from .codec import HEADER, chunk_packets, header_packet
+from .reader import PacketSource
 
 log = logging.getLogger(__name__)
 _POSIX = os.name == "posix"
@@ -144,3 +147,11 @@ class SerialSink:
         if _POSIX:
             return os.write(self._port.fileno(), data)
         return 0 if self._port.out_waiting else int(self._port.write(data))
+
+
+def open_serial(address: Address) -> PacketSource:
+    return PacketSource(str(address), SerialLink(address))
+
+
+def publish_serial(address: Address, recording: Recording, speed: float) -> SerialSink:
+    return SerialSink(address, stream_info(recording, str(address)), speed)

@@ -7,11 +7,14 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from ....errors import InputError
+from ....recordings import Recording
 from ..address import Address
 from ..attempt import Attempts
+from ..playback import stream_info
 from ..source import Chunk, SourceLost, StreamInfo
 from .backlog import Backlog
 from .codec import HEADER, chunk_packets, header_packet
+from .reader import PacketSource
 
 MAX_PACKET_BYTES = 2**22
 MAX_CLIENTS = 32
@@ -153,3 +156,11 @@ class TcpSink:
         )  # or it grows to hold many stale seconds
         self._clients[client] = Backlog(client.send)
         self._clients[client].offer(self._header)
+
+
+def open_tcp(address: Address) -> PacketSource:
+    return PacketSource(str(address), TcpLink(address))
+
+
+def publish_tcp(address: Address, recording: Recording, speed: float) -> TcpSink:
+    return TcpSink(address, stream_info(recording, str(address)))

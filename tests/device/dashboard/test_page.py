@@ -6,7 +6,7 @@ import pytest
 from dashboard_rig import StandIn, arm_fields, chromium, daemon
 from selenium.webdriver import ActionChains, Keys
 
-from cortedge.device.daemon.control import Channel, Fault, Trace
+from cortedge.device.control import Channel, Fault, Trace
 from cortedge.device.dashboard import Dashboard
 from cortedge.errors import InputError
 

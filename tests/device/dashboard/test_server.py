@@ -15,7 +15,7 @@ from dashboard_rig import StandIn, arm_fields
 from prometheus_client.parser import text_string_to_metric_families
 from websocket import ABNF, WebSocketBadStatusException, create_connection
 
-from cortedge.device.daemon.control import Channel
+from cortedge.device.control import Channel
 from cortedge.device.dashboard import Dashboard, guard, server
 from cortedge.errors import InputError
 

@@ -6,7 +6,7 @@ import socket
 
 import pytest
 
-from cortedge.device.host.systemd import Notifier
+from cortedge.device.daemon.systemd import Notifier
 
 
 @pytest.fixture(params=["path", "abstract"])

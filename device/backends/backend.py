@@ -1,0 +1,13 @@
+"""What a back end must offer."""
+
+from typing import Protocol
+
+from ...types import Floats
+
+
+class Backend(Protocol):
+    def step(self, samples: Floats) -> Floats:
+        """(stride, channels) to a new (1, outputs)."""
+
+    def reset(self) -> None:
+        """Return to the state at the start of a stream: all zeros."""
