@@ -150,7 +150,7 @@ def test_an_unusable_stream_is_refused(streams, cause):
 
 def load_in_child(folder, **environment):
     script = (
-        "from cortedge.device.sources.liblsl import load_pylsl; lsl = load_pylsl();"
+        "from cortedge.device.sources.lsl.liblsl import load_pylsl; lsl = load_pylsl();"
         "print(lsl.StreamOutlet(lsl.StreamInfo('a', source_id='a')).get_info().session_id(), lsl.lib.libpath)"
     )
     options = {"cwd": folder, "env": os.environ | environment, "capture_output": True, "text": True}
