@@ -6,7 +6,7 @@ one stride, so a layer must give the same outputs however its input is cut.
 """
 
 from collections.abc import Iterator, Sequence
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 import torch
@@ -71,15 +71,21 @@ class Step(nn.Module):
 
 
 class Chain(Step):
-    """Layers in a row. Every decoder is one."""
+    """Layers that run one after another, with their states in one flat list. Every decoder is a chain."""
 
     def __init__(self, layers: Sequence[Step]) -> None:
         super().__init__()
         self.layers = nn.ModuleList(layers)
+        for number, layer in enumerate(self.layers, 1):
+            if not isinstance(layer, Step):
+                raise TypeError(
+                    f"layer {number} of the chain is a {type(layer).__name__}, not a Step. Subclass Step, "
+                    "with a forward(x, state) that returns the outputs and the new state."
+                )
         self.eval()
 
     def __iter__(self) -> Iterator[Step]:
-        return (layer for layer in self.layers if isinstance(layer, Step))
+        return cast(Iterator[Step], iter(self.layers))
 
     @property
     def stride(self) -> int:

@@ -100,3 +100,8 @@ def test_the_lstm_starts_as_the_linear_map(gate_bias):
     lstm = IdentityLstm(7, 5).eval()
     lstm.start_at(weight, bias, gate_bias)
     np.testing.assert_allclose(lstm.stream(x)[:, :2], x @ weight + bias, atol=1e-5)
+
+
+def test_a_chain_refuses_a_module_that_is_not_a_step():
+    with pytest.raises(TypeError, match=r"layer 2 of the chain is a ReLU, not a Step\. Subclass Step"):
+        Chain([Difference(2), torch.nn.ReLU()])
