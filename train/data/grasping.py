@@ -11,6 +11,7 @@ import numpy as np
 from ...errors import InputError
 from ...recordings import Recording
 from ...recordings.classes import Head, segments
+from ...settings import setting
 from .classes import events_of, head_of, held_at, one_hot
 from .continuous import stretches_of, stride_ends, stride_samples
 from .dataset import Dataset, Stretch
@@ -32,7 +33,9 @@ OBJECT_STATES = ("cue", "planning", "movement")  # where shape and size are fitt
 
 @dataclass(frozen=True)
 class GraspLabels(Settings):
-    heads: tuple[Literal["state", "shape", "size"], ...] = ()  # by default, all that the recording labels
+    heads: tuple[Literal["state", "shape", "size"], ...] = setting(
+        (), "what to decode, out of state, shape and size; by default all that the recording labels"
+    )
 
 
 def _macro_states(recording: Recording) -> list[str]:

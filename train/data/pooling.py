@@ -7,7 +7,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...recordings import Recording
-from ...settings import bounded
+from ...settings import setting
 from .dataset import Dataset
 from .settings import Settings
 from .task import trials
@@ -15,8 +15,15 @@ from .task import trials
 
 @dataclass(frozen=True)
 class Pooling(Settings):
-    depths_mm: tuple[tuple[float, ...], ...] = ()  # each recording's electrode depths
-    pool_trials: int | None = bounded(None, 4, 10**7)
+    depths_mm: tuple[tuple[float, ...], ...] = setting(
+        (), "one list of electrode depths for each recording, in mm; needs pool_trials"
+    )
+    pool_trials: int | None = setting(
+        None,
+        "trials to pool: all of the first recording's, then those of the nearest depths up to this number",
+        4,
+        10**7,
+    )
 
 
 def pooled(data: Dataset, sessions: int, settings: Pooling) -> Dataset:
