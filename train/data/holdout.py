@@ -23,10 +23,11 @@ def hold_out(data: Dataset, test_fraction: float) -> tuple[Dataset, Dataset | No
 
 
 def check_trainable(data: Dataset) -> None:
-    least, what = (MIN_TRIALS, "trials") if data.window else (MIN_ROWS, "labelled strides")
-    if (rows := data.labelled_rows()) < least:
+    """Refuse training data that are too few, too wide, or have an output that never changes."""
+    minimum, unit = (MIN_TRIALS, "trials") if data.window else (MIN_ROWS, "labelled strides")
+    if (rows := data.labelled_rows()) < minimum:
         raise InputError(
-            f"the training part has {rows} {what}, and {least} is the least that can be fitted. "
+            f"the training part has {rows} {unit}, and {minimum} is the least that can be fitted. "
             "Record for longer, or lower --test-fraction."
         )
     if data.width > MAX_CHANNELS or len(data.outputs) > MAX_OUTPUTS:
@@ -35,13 +36,13 @@ def check_trainable(data: Dataset) -> None:
             f"and {MAX_OUTPUTS}. Check that time runs down the rows, or choose fewer with --signal and "
             "--target."
         )
-    for output, span in zip(data.outputs, np.ptp(np.nan_to_num(data.targets), axis=0), strict=True):
-        if not span and data.heads:
+    for output, target in zip(data.outputs, np.nan_to_num(data.targets).T, strict=True):
+        if data.heads and not target.any():
             raise InputError(
-                f"the training part has no example of the class {output!r}, or of any other. Lower "
-                "--test-fraction, or choose the classes with --classes."
+                f"the class {output!r} never occurs in the training part. Lower --test-fraction, or choose "
+                "the classes with --classes."
             )
-        if not span:
+        if not data.heads and not np.ptp(target):
             raise InputError(
                 f"the target {output!r} is constant in the training part. Choose others with --target."
             )
