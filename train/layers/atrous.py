@@ -18,11 +18,16 @@ TANH_GAIN, TANH_SLOPE = 1.7156, 2 / 3
 
 
 class AtrousPower(Step):
-    """(batch, samples, filters) to (batch, strides, paths): log(1 + L2 norm) of each path in each stride."""
+    """(batch, samples, filters) to (batch, strides, paths): log(1 + L2 norm) of each path in each stride.
+
+    `filters` is the number of spatial filters, `depth` the number of band splits, `stride` the samples pooled
+    into one row, and `paths` the paths to keep, in rising order.
+    """
 
     def __init__(self, filters: int, depth: int, stride: int, paths: Sequence[int]) -> None:
         super().__init__(filters=filters, depth=depth, stride=stride, paths=list(paths))
-        self._stride, whole = stride, len(paths) == filters * 2**depth
+        self._stride = stride
+        whole = len(paths) == filters * 2**depth
         self.tree = WholeTree(filters, depth, stride) if whole else PrunedTree(filters, depth, stride, paths)
         wavelet = pywt.Wavelet("bior6.8")  # PyWavelets pads both filters to 18 taps with a leading zero
         taps = torch.tensor([wavelet.dec_lo[1:], wavelet.dec_hi[1:]])
@@ -37,7 +42,10 @@ class AtrousPower(Step):
 
     def forward(self, x: Tensor, state: State) -> tuple[Tensor, State]:
         # Each tanh's slope, and the gain of the one before it, are folded into the taps.
-        taps = [own * TANH_SLOPE * (TANH_GAIN if level else 1) for level, own in enumerate(self.taps)]
+        taps = [
+            level_taps * TANH_SLOPE * (TANH_GAIN if level else 1)
+            for level, level_taps in enumerate(self.taps)
+        ]
         energy, histories = self.tree.energy(x, state, taps)
         return torch.log(1 + TANH_GAIN * torch.sqrt(energy + 1e-12)), histories
 

@@ -22,7 +22,7 @@ def affine(x: Tensor, weight: Tensor, bias: Tensor) -> Tensor:
 
 
 class Scale(Step):
-    """`(x - centre) * gain` for each channel, clipped to ±`limit` if one is given."""
+    """`(x - centre) * gain` for each of `width` channels, clipped to ±`limit` if one is given."""
 
     centre: Tensor
     gain: Tensor
@@ -46,7 +46,7 @@ class Scale(Step):
 
 
 class Linear(Step):
-    """`x @ weight + bias`: a spatial filter, a projection or a read-out."""
+    """`x @ weight + bias`, with `weight` (inputs, outputs): a spatial filter, a projection or a read-out."""
 
     def __init__(self, inputs: int, outputs: int, bias: bool = True) -> None:
         super().__init__(inputs=inputs, outputs=outputs, bias=bias)
@@ -66,7 +66,7 @@ class Linear(Step):
 
 
 class TargetUnits(Step):
-    """From standard scores to the targets' own units, with a ReLU on those that are never negative."""
+    """From `width` z-scores to the targets' own units, with a ReLU on targets that are never negative."""
 
     mean: Tensor
     spread: Tensor
@@ -80,7 +80,7 @@ class TargetUnits(Step):
 
     @classmethod
     def of(cls, target: Floats) -> "TargetUnits":
-        """For training targets (rows, outputs)."""
+        """The layer for these training targets (rows, outputs)."""
         layer = cls(target.shape[1])
         assign(layer.mean, target.mean(axis=0, dtype="float64"))
         assign(layer.spread, target.std(axis=0, dtype="float64"))
@@ -99,7 +99,10 @@ class TargetUnits(Step):
 
 
 class Activation(Step):
-    """A non-linearity, then dropout in training."""
+    """A non-linearity on `width` columns: `kind` is none, relu, elu or square.
+
+    In training, the share `dropout` of its outputs is then dropped.
+    """
 
     def __init__(self, width: int, kind: str, dropout: float = 0.0) -> None:
         super().__init__(width=width, kind=kind, dropout=dropout)
@@ -111,7 +114,7 @@ class Activation(Step):
 
 
 class Probabilities(Step):
-    """A softmax for each head. `sizes` gives their numbers of classes."""
+    """A softmax for each head. `sizes` gives their numbers of classes, which add up to `width`."""
 
     def __init__(self, width: int, sizes: Sequence[int]) -> None:
         super().__init__(width=width, sizes=list(sizes))

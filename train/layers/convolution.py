@@ -7,7 +7,11 @@ from .step import State, Step
 
 
 class UnitConv(Step):
-    """Rows of (planes × units) to (places × filters). Zeros pad the units so that none is left out."""
+    """A convolution across recorded units, not time: rows of (planes × units) to (places × filters).
+
+    A row has `width` values, in `planes` input channels such as time bins. Each of the `filters` kernels
+    spans `size` units and moves by `step` units. Zeros pad the units so that none is left out.
+    """
 
     def __init__(self, width: int, planes: int, filters: int, size: int, step: int) -> None:
         super().__init__(width=width, planes=planes, filters=filters, size=size, step=step)
@@ -23,7 +27,10 @@ class UnitConv(Step):
 
 
 class Pool(Step):
-    """Rows of (places × inner): the maximum or mean of each `size` places. Spare first ones stay."""
+    """Pool rows of `width` values, laid out as (places × inner), over groups of `size` places.
+
+    `kind` is max or mean. If the places do not divide into groups, the first few pass unchanged.
+    """
 
     def __init__(self, width: int, inner: int, size: int, kind: str) -> None:
         super().__init__(width=width, inner=inner, size=size, kind=kind)

@@ -14,7 +14,7 @@ QUANTISE_FROM = 512  # smaller matrices stay float32: they save little, and cost
 
 
 def multiply_adds(network: Chain) -> int:
-    """In matrix products and convolutions, for one stride."""
+    """The multiply-adds of one stride's matrix products and convolutions."""
     network = streamlined(network)
     with FlopCounterMode(display=False) as counter:
         network(torch.zeros(1, network.stride, network.channels), network.initial_state())
@@ -22,7 +22,10 @@ def multiply_adds(network: Chain) -> int:
 
 
 class _Constants(TorchFunctionMode):
-    """Collects the sizes of tensors that meet the signal without depending on it: the graph's constants."""
+    """Adds up the bytes of the graph's constants: tensors that meet the signal without depending on it.
+
+    The caller marks the signal with `requires_grad`, which PyTorch passes on to all that depends on it.
+    """
 
     def __init__(self) -> None:
         super().__init__()
@@ -34,12 +37,13 @@ class _Constants(TorchFunctionMode):
         tensors = [arg for arg in args if isinstance(arg, torch.Tensor)]
         result = func(*args, **(kwargs or {}))
         if isinstance(result, torch.Tensor) and any(tensor.requires_grad for tensor in tensors):
-            product = func.__name__ in ("matmul", "conv1d")
+            is_product = func.__name__ in ("matmul", "conv1d")
             for constant in (tensor for tensor in tensors if not tensor.requires_grad):
                 size = constant.numel()
                 self.float32 += 4 * size
-                if product and size >= QUANTISE_FROM:
-                    self.int8 += size + 8 * constant.shape[-2 if constant is args[0] else -1]
+                if is_product and size >= QUANTISE_FROM:
+                    output_channels = constant.shape[-2 if constant is args[0] else -1]
+                    self.int8 += size + 8 * output_channels  # a byte a weight, and room for the scales
                 else:
                     self.int8 += 4 * size
         return result

@@ -12,13 +12,15 @@ class Difference(Step):
 
     def __init__(self, channels: int) -> None:
         super().__init__(channels=channels)
-        self.channels, self.first = channels, torch.tensor([0])
+        self.channels = channels
+        self.first = torch.tensor([0])  # the index of the first sample
 
     def state_shapes(self) -> list[tuple[int, ...]]:
         return [(1, self.channels), (1, 1)]  # the last sample; 1 once there has been one
 
     def forward(self, x: Tensor, state: State) -> tuple[Tensor, State]:
         last, started = state
+        # At a stream's start, the first sample stands in for the one before it, without a branch to trace.
         joined = torch.cat([last + (1 - started) * x.index_select(1, self.first), x], dim=1)
         before, last = torch.split(joined, [x.shape[1], 1], dim=1)
         return x - before, [last, started.clamp(min=1)]
@@ -52,15 +54,16 @@ class Decimate(Step):
 
 
 class HumCanceller(Step):
-    """Narrow notches at the mains frequency and its harmonics.
+    """Narrow notches at `lines` frequencies: the mains and its harmonics.
 
-    It tracks a sine and a cosine for each line and channel, subtracts them, and corrects them once a
-    block from what is left (block LMS). Unlike a recursive notch, that is a few matrix products a stride.
+    It tracks the amplitudes of a sine and a cosine for each line and channel, and subtracts those waves.
+    After every `block` samples it corrects the amplitudes from what is left (block LMS). Unlike a recursive
+    notch, that is a few matrix products a stride.
     """
 
-    basis: Tensor  # (block, 2 * lines)
-    correct: Tensor  # (2 * lines, block)
-    carry: Tensor  # (2 * lines, 2 * lines)
+    basis: Tensor  # (block, 2 * lines): each line's cosine and sine
+    correct: Tensor  # (2 * lines, block): from a block's samples to the next amplitudes
+    carry: Tensor  # (2 * lines, 2 * lines): from a block's amplitudes to the next
 
     def __init__(self, channels: int, block: int, lines: int) -> None:
         super().__init__(channels=channels, block=block, lines=lines)
@@ -98,7 +101,10 @@ class HumCanceller(Step):
 
 
 class LowBand(Step):
-    """From first differences to each stride's mean of the signed signal, less its slow drift."""
+    """From first differences to each stride's mean of the signed signal, less its slow drift.
+
+    A leaky integrator undoes the difference: `level = leak * level + x` at each of the `stride` samples.
+    """
 
     weights: Tensor  # (2, stride): each sample's share of the stride's mean, and of its last level
 

@@ -11,27 +11,28 @@ from .step import Branches, Chain, Step
 
 
 def fold(first: Linear, rest: Sequence[Step]) -> list[Step] | None:
-    """Layers that do what `first` and then `rest` do, without `first`. None if they cannot be folded."""
+    """Layers that do what `first` and then `rest` do, with `first` merged in. None if it cannot be merged."""
     weight, inputs = first.weight.detach().double(), len(first.weight)
     bias = torch.zeros(weight.shape[1]).double() if first.bias is None else first.bias.detach().double()
     layer, *later = rest
     if isinstance(layer, Linear):
-        own = layer.weight.detach().double()
-        shift = bias @ own + (0 if layer.bias is None else layer.bias.detach())
-        return [Linear.of((weight @ own).numpy(), shift.numpy()), *later]
+        next_weight = layer.weight.detach().double()
+        merged_bias = bias @ next_weight + (0 if layer.bias is None else layer.bias.detach())
+        return [Linear.of((weight @ next_weight).numpy(), merged_bias.numpy()), *later]
     if isinstance(layer, Activation) and layer.layout["kind"] == "none" and later:
         folded = fold(first, later)
         return folded and [Activation(inputs, "none", layer.dropout), *folded]
     if isinstance(layer, Rnn):
-        wider, own = Rnn(**layer.layout | {"inputs": inputs}), layer.weight("weight_ih").detach().double()
+        merged_rnn = Rnn(**layer.layout | {"inputs": inputs})
+        input_weight = layer.weight("weight_ih").detach().double()
         changed = {
-            "weight_ih_l0": own @ weight.T,
-            "bias_ih_l0": layer.weight("bias_ih").detach() + own @ bias,
+            "weight_ih_l0": input_weight @ weight.T,
+            "bias_ih_l0": layer.weight("bias_ih").detach() + input_weight @ bias,
         }
-        wider.core.load_state_dict(copy.deepcopy(layer.core.state_dict()) | changed)
-        return [wider, *later]
+        merged_rnn.core.load_state_dict(copy.deepcopy(layer.core.state_dict()) | changed)
+        return [merged_rnn, *later]
     if isinstance(layer, Branches):
-        branches = [done for chain in layer.chains if (done := fold(first, list(chain)))]
+        branches = [folded_chain for chain in layer.chains if (folded_chain := fold(first, list(chain)))]
         if len(branches) == len(layer.chains):
             return [Branches(inputs, [Chain(branch) for branch in branches], layer.average), *later]
     return None

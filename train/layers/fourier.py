@@ -22,10 +22,11 @@ def pinsker_weights(alpha: float, mu: float, most: int) -> Floats:
 
 
 class Fourier(Step):
-    """(batch, samples, channels) to (batch, strides, channels × count): `y_l` of the last `window` samples.
+    """(batch, samples, channels) to (batch, strides, channels × count): the paper's coefficients `y_l`.
 
-    Each window's first sample is taken off before the product, so that an electrode's offset costs no
-    precision. It comes back in `y_1` only with `keep_level`.
+    Every `stride` samples, it gives the first `count` coefficients of the last `window` samples. Each
+    window's first sample is taken off before the product, so that an electrode's offset costs no precision.
+    It comes back in `y_1` only with `keep_level`.
     """
 
     basis: Tensor
@@ -46,7 +47,8 @@ class Fourier(Step):
     def forward(self, x: Tensor, state: State) -> tuple[Tensor, State]:
         batch, strides = len(x), x.shape[1] // self.stride
         joined = torch.cat([state[0], x.transpose(1, 2)], dim=2)
-        frames = joined[:, :, joined.shape[2] - x.shape[1] + self.stride - self.window :]
+        first_window_end = state[0].shape[2] + self.stride
+        frames = joined[:, :, first_window_end - self.window :]
         if strides > 1:
             frames = frames.unfold(2, self.window, self.stride).transpose(1, 2)
         level = frames[..., :1]
@@ -57,13 +59,14 @@ class Fourier(Step):
 
 
 class JamesStein(Step):
-    """Eq. 6 on rows of (channels × count): blocks up to `L` stay, and each later one shrinks by eq. 5.
+    """Blockwise James-Stein shrinkage (eq. 6) of rows of `width` values, laid out as (channels × count).
 
-    Block j holds `y_l` for l from 2^j to 2^(j+1) - 1. The last may be cut short by the window.
+    Block j holds `y_l` for l from 2^j to 2^(j+1) - 1, and the last may be cut short by the window. Blocks up
+    to `L` stay as they are, and each later one shrinks by eq. 5.
     """
 
     noise: Tensor  # (channels, 1): ε²
-    members: Tensor  # (count, blocks)
+    members: Tensor  # (count, blocks): 1 where a coefficient lies in a block
     excess: Tensor  # (blocks,): n - 2, or 0 for a block that stays
 
     def __init__(self, width: int, count: int, L: int) -> None:
@@ -84,7 +87,7 @@ class JamesStein(Step):
 class Magnitudes(Step):
     """Rows of (channels × count) real coefficients to the logarithm of each complex one's absolute value."""
 
-    pairs: Tensor
+    pairs: Tensor  # (count, frequencies): adds the squares of each frequency's cosine and sine
 
     def __init__(self, width: int, count: int) -> None:
         super().__init__(width=width, count=count)

@@ -15,9 +15,10 @@ def past_of(joined: Tensor, order: int) -> Tensor:
 
 
 class MvarGru(Step):
-    """(batch, samples, sources) to (batch, strides, units): the GRU's mean state over each stride.
+    """(batch, samples, sources) to (batch, strides, units): the GRU's mean state over each `stride` samples.
 
-    The coefficients are linear in the state, so a `Linear` that follows gives their mean over the stride.
+    The MVAR model predicts each source from the last `order` samples of all. Its coefficients are linear in
+    the GRU's state, so a `Linear` that follows gives their mean over the stride.
 
     Beside the sources, the GRU reads the evidence on each `watched` coefficient: the slope of the log-cosh
     loss along it, at the `fixed` model. Coefficients are numbered as in a flat (to, lag, from) array.
@@ -61,14 +62,14 @@ class MvarGru(Step):
 
     def _unrolled(self, x: Tensor, h: Tensor) -> Tensor:
         """What the fused kernel computes, in operators that export."""
-        inward, recurrent, inward_bias, recurrent_bias = self.gru.parameters()
-        n, drives, states = self.units, x @ inward.T + inward_bias, []
-        for to_gates, to_candidate in zip(
-            rows_of(drives[..., : 2 * n]), rows_of(drives[..., 2 * n :]), strict=True
-        ):
-            echo = nn.functional.linear(h, recurrent, recurrent_bias)
-            reset, keep = torch.sigmoid(to_gates + echo[:, : 2 * n]).split(n, dim=1)  # type: ignore[no-untyped-call]
-            candidate = torch.tanh(to_candidate + reset * echo[:, 2 * n :])
-            h = candidate + keep * (h - candidate)
+        weight_ih, weight_hh, bias_ih, bias_hh = self.gru.parameters()
+        n, states = self.units, []
+        drives = x @ weight_ih.T + bias_ih
+        gate_drives, candidate_drives = rows_of(drives[..., : 2 * n]), rows_of(drives[..., 2 * n :])
+        for to_gates, to_candidate in zip(gate_drives, candidate_drives, strict=True):
+            feedback = nn.functional.linear(h, weight_hh, bias_hh)
+            reset, update = torch.sigmoid(to_gates + feedback[:, : 2 * n]).split(n, dim=1)  # type: ignore[no-untyped-call]
+            candidate = torch.tanh(to_candidate + reset * feedback[:, 2 * n :])
+            h = candidate + update * (h - candidate)
             states.append(h)
         return torch.cat(states, dim=1).reshape(len(x), -1, n)

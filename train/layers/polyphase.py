@@ -27,7 +27,10 @@ class _Level:
     split: int  # phases dealt out of each lane
 
     def toeplitz(self) -> Tensor:
-        """(history + block, block, low and high): positions in [low taps, high taps, 0]."""
+        """The level's Toeplitz matrices as indices into [low taps, high taps, 0].
+
+        The shape is (history + block, block, low and high). Indices let the taps be trained.
+        """
         positions = np.full((self.history + self.block, self.block, 2), 2 * TAPS)
         lags = self.history // (TAPS - 1) * np.arange(TAPS)
         for sample in range(self.block):
@@ -36,6 +39,7 @@ class _Level:
 
 
 def _levels(depth: int, stride: int) -> list[_Level]:
+    """Each level's sizes. A lane splits into two phases for as long as its block has an even length."""
     levels, phases = [], 1
     for level in range(depth):
         block = stride // phases
@@ -46,30 +50,35 @@ def _levels(depth: int, stride: int) -> list[_Level]:
 
 
 def _matrix(taps: Tensor, positions: Tensor) -> Tensor:
+    """Fill a Toeplitz matrix of indices with the current taps."""
     return torch.cat([taps.flatten(), torch.zeros(1)])[positions]
 
 
 class WholeTree:
-    """Lanes are columns, so that a history is one piece of memory and the products are wide."""
+    """Computes every path. Lanes are columns, so that a history is contiguous and the products are wide."""
 
     def __init__(self, filters: int, depth: int, stride: int) -> None:
         self._levels, self._filters = _levels(depth, stride), filters
         self._toeplitz = [level.toeplitz().flatten(1).T for level in self._levels]
         self.state_shapes = list[tuple[int, ...]]()
-        turns = [0]  # of each of one filter's lanes
+        turns = [0]  # for each lane of one filter, its low (0) and high (1) turns so far, as bits
         for level in self._levels:
             self.state_shapes.append((level.history, len(turns) * filters))
-            turns = [2 * own + turn for _ in range(level.split) for turn in (0, 1) for own in turns]
-        self._over_time, self._over_phases = torch.ones(1, self._levels[-1].block), torch.eye(2**depth)[turns]
+            turns = [2 * earlier + turn for _ in range(level.split) for turn in (0, 1) for earlier in turns]
+        # Products with these two sum the squares over a stride, and then over the lanes of each path.
+        self._over_time = torch.ones(1, self._levels[-1].block)
+        self._over_phases = torch.eye(2**depth)[turns]
 
     def energy(self, x: Tensor, state: State, taps: Sequence[Tensor]) -> tuple[Tensor, State]:
         batch, strides, histories = len(x), x.shape[1] // self._levels[0].block, []
-        for level, toeplitz, own, history in zip(self._levels, self._toeplitz, taps, state, strict=True):
+        for level, toeplitz, level_taps, history in zip(
+            self._levels, self._toeplitz, taps, state, strict=True
+        ):
             x, history = with_history(x, history)
             histories.append(history)
             if strides > 1:
                 x = x.unfold(1, toeplitz.shape[1], level.block).transpose(2, 3)
-            bands = _matrix(own, toeplitz) @ x
+            bands = _matrix(level_taps, toeplitz) @ x
             x = torch.tanh(bands.reshape(batch, strides * level.block // level.split, -1))
         energy = self._over_time @ (x * x).reshape(batch * strides, self._levels[-1].block, -1)
         energy = energy.reshape(batch * strides, -1, self._filters).transpose(1, 2) @ self._over_phases
@@ -77,7 +86,7 @@ class WholeTree:
 
 
 class PrunedTree:
-    """Lanes are rows, which can be picked without touching each sample."""
+    """Computes only the nodes on `paths`. Lanes are rows, which can be picked as wholes."""
 
     def __init__(self, filters: int, depth: int, stride: int, paths: Sequence[int]) -> None:
         self._levels, self._paths = _levels(depth, stride), len(paths)
@@ -87,13 +96,13 @@ class PrunedTree:
         ]
         self.state_shapes = list[tuple[int, ...]]()
         self._keep: list[Tensor | None] = []  # which of each product's rows go on; None for all
-        nodes = list(range(filters))  # of each lane
-        for below, level in zip(reversed(range(depth)), self._levels, strict=True):
+        nodes = list(range(filters))  # the tree node that each lane belongs to
+        for levels_below, level in zip(reversed(range(depth)), self._levels, strict=True):
             self.state_shapes.append((len(nodes), level.history))
-            wanted = {path >> below for path in paths}
+            wanted = {path >> levels_below for path in paths}
             children = [2 * node + turn for node in nodes for turn in (0, 1) for _ in range(level.split)]
             keep = [row for row, child in enumerate(children) if child in wanted]
-            if not below:
+            if not levels_below:
                 keep.sort(key=children.__getitem__)
             self._keep.append(None if keep == list(range(len(children))) else torch.tensor(keep))
             nodes = [children[row] for row in keep]

@@ -11,6 +11,8 @@ from .step import State, Step
 class IdentityLstm(Step):
     """Xie's LSTM (eqs. 2.2 to 2.7), with no tanh on the candidate or the cell.
 
+    It maps `inputs` columns to `units`, and in training drops the share `dropout` of its inputs.
+
     Columns of `W` and `b` are the gates i, f, o, then the candidate. `U_c` stands apart from the gates' `U`
     because it alone can make the cell grow without bound: while it keeps its starting value, each step
     shrinks the old cell. The cell is also clipped, far outside the range of a standardised target.
@@ -49,7 +51,8 @@ class IdentityLstm(Step):
 
     def forward(self, x: Tensor, state: State) -> tuple[Tensor, State]:
         h, c = state
-        n, outputs, U = self.units, [], torch.cat([self.U, self.U_c], dim=1)
+        n, outputs = self.units, []
+        U = torch.cat([self.U, self.U_c], dim=1)
         if self.training:
             x = nn.functional.dropout(x, self.dropout)
         for drive in rows_of(affine(x, self.W, self.b)):
@@ -62,7 +65,7 @@ class IdentityLstm(Step):
 
 
 class LinearDynamics(Step):
-    """`y = y_before @ transition + x`: a Kalman filter at its steady state."""
+    """`y = y_before @ transition + x`, on `width` columns: a Kalman filter at its steady state."""
 
     transition: Tensor
 

@@ -10,11 +10,14 @@ _CELLS: dict[str, type[nn.RNN | nn.GRU | nn.LSTM]] = {"rnn": nn.RNN, "gru": nn.G
 
 
 class Rnn(Step):
-    """With a `window`, each output is that of a fresh cell run over the last `window` rows.
+    """(batch, time, inputs) to (batch, time, units), through a `cell` that is rnn, gru or lstm.
 
-    That needs no unrolling. The state holds one cell for each window that has begun, oldest first; a step
-    starts one, advances all with a single product, and reads and drops the oldest. Each row's input
-    projection is computed once.
+    In training, the share `recurrent_dropout` of a GRU's or LSTM's candidate values is dropped.
+
+    Without a `window` the memory is endless. With one, each output is that of a fresh cell run over the last
+    `window` rows. That needs no unrolling: the state holds one cell for each window that has begun, oldest
+    first. A step starts a new cell, advances all with a single product, and reads and drops the oldest. Each
+    row's input projection is computed once.
     """
 
     def __init__(
@@ -25,7 +28,7 @@ class Rnn(Step):
         )
         self.units, self.cell, self.window, self.recurrent_dropout = units, cell, window, recurrent_dropout
         self.core = _CELLS[cell](inputs, units, batch_first=True)
-        self.parts = 2 if cell == "lstm" else 1
+        self.parts = 2 if cell == "lstm" else 1  # state tensors: h, and an LSTM's c
         if cell == "lstm":
             with torch.no_grad():  # a forget bias of 1
                 self.weight("bias_ih")[units : 2 * units] = 1
@@ -65,7 +68,11 @@ class Rnn(Step):
         return torch.stack(outputs, dim=1), state
 
     def _advance(self, drive: Tensor, state: State) -> State:
-        """Gates lie in PyTorch's order."""
+        """One time step from the projected input `drive`.
+
+        Gates lie in PyTorch's order: reset, update, candidate in a GRU, and input, forget, candidate, output
+        in an LSTM.
+        """
         h, n = state[0], self.units
         feedback = h @ self.weight("weight_hh").T
         if self.cell == "rnn":
@@ -79,9 +86,8 @@ class Rnn(Step):
             return [candidate + gates[..., n:] * (h - candidate)]
         z = drive + feedback
         gates = torch.sigmoid(z)
-        c = gates[..., n : 2 * n] * state[1] + gates[..., :n] * self._dropped(
-            torch.tanh(z[..., 2 * n : 3 * n])
-        )
+        retained = gates[..., n : 2 * n] * state[1]
+        c = retained + gates[..., :n] * self._dropped(torch.tanh(z[..., 2 * n : 3 * n]))
         return [gates[..., 3 * n :] * torch.tanh(c), c]
 
     def _dropped(self, candidate: Tensor) -> Tensor:

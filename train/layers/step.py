@@ -52,22 +52,28 @@ class Step(nn.Module):
         stride = stride or self.stride
         block = stride * max(1, _BLOCK_SAMPLES // stride)
         lengths = [len(signal) // stride * stride for signal in signals]
-        batch, results = max(1, 4 * block // max(lengths)), []
+        batch = max(1, 4 * block // max(lengths))
+        whole_strides = [signal[:length] for signal, length in zip(signals, lengths, strict=True)]
+        outputs = []
         for first in range(0, len(signals), batch):
-            group = list(zip(signals[first : first + batch], lengths[first : first + batch], strict=True))
-            longest = max(length for _, length in group)
-            state, rows = self.initial_state(len(group)), []
-            for start in range(0, longest, block):
-                x = np.zeros((len(group), min(block, longest - start), signals[0].shape[1]), np.float32)
-                for own, (signal, length) in zip(x, group, strict=True):
-                    part = signal[start : min(start + block, length)]
-                    own[: len(part)] = part
-                with torch.no_grad():
-                    y, state = self(torch.from_numpy(x), state)
-                rows.append(y.numpy())
-            outputs = np.concatenate(rows, axis=1)
-            results += [own[: n * len(own) // longest] for own, (_, n) in zip(outputs, group, strict=True)]
-        return results
+            outputs += self._stream_batch(whole_strides[first : first + batch], block)
+        return outputs
+
+    def _stream_batch(self, signals: Sequence[Floats], block: int) -> list[Floats]:
+        """Run signals side by side, `block` samples a call, and cut each one's outputs to its own length."""
+        longest, channels = max(map(len, signals)), signals[0].shape[1]
+        state, blocks = self.initial_state(len(signals)), []
+        for start in range(0, longest, block):
+            x = np.zeros((len(signals), min(block, longest - start), channels), np.float32)
+            for item, signal in enumerate(signals):
+                samples = signal[start : start + block]
+                x[item, : len(samples)] = samples
+            with torch.no_grad():
+                y, state = self(torch.from_numpy(x), state)
+            blocks.append(y.numpy())
+        padded = np.concatenate(blocks, axis=1)
+        rows = padded.shape[1]
+        return [padded[item, : len(signal) * rows // longest] for item, signal in enumerate(signals)]
 
 
 class Chain(Step):
@@ -94,21 +100,26 @@ class Chain(Step):
     @property
     def channels(self) -> int:
         """The input's width, which each layer's layout gives first."""
-        return int(next(iter(next(iter(self)).layout.values())))
+        first_layer = next(iter(self))
+        return int(next(iter(first_layer.layout.values())))
 
     def state_shapes(self) -> list[tuple[int, ...]]:
         return [shape for layer in self for shape in layer.state_shapes()]
 
     def forward(self, x: Tensor, state: State) -> tuple[Tensor, State]:
-        new: State = []
+        new_state: State = []
         for layer in self:
-            x, own = layer(x, state[len(new) : len(new) + len(layer.state_shapes())])
-            new += own
-        return x, new
+            start, count = len(new_state), len(layer.state_shapes())
+            x, layer_state = layer(x, state[start : start + count])
+            new_state += layer_state
+        return x, new_state
 
 
 class Branches(Step):
-    """Chains that read the same input. Their outputs stand side by side, or are averaged as an ensemble's."""
+    """Chains that read the same input of `width` columns.
+
+    With `average`, their outputs are averaged, as an ensemble's are. Otherwise they are concatenated.
+    """
 
     def __init__(self, width: int, branches: Sequence[Chain], average: bool) -> None:
         super().__init__(width=width, average=average)
@@ -117,7 +128,7 @@ class Branches(Step):
 
     @classmethod
     def of(cls, branches: Sequence[Sequence[Step]], *, average: bool) -> list[Step]:
-        """The layers that run these branches. A single one needs no frame."""
+        """The layers that run these branches. A single branch is returned as its own layers."""
         chains = [Chain(branch) for branch in branches]
         return [cls(chains[0].channels, chains, average)] if len(chains) > 1 else list(chains[0])
 
@@ -129,18 +140,19 @@ class Branches(Step):
         return [shape for chain in self.chains for shape in chain.state_shapes()]
 
     def forward(self, x: Tensor, state: State) -> tuple[Tensor, State]:
-        outputs, new = [], list[Tensor]()
+        outputs, new_state = [], list[Tensor]()
         for chain in self.chains:
-            y, own = chain(x, state[len(new) : len(new) + len(chain.state_shapes())])
+            start, count = len(new_state), len(chain.state_shapes())
+            y, chain_state = chain(x, state[start : start + count])
             outputs.append(y)
-            new += own
+            new_state += chain_state
         if self.average:
-            return sum(outputs[1:], outputs[0]) * (1 / len(outputs)), new
-        return torch.cat(outputs, dim=2), new
+            return sum(outputs[1:], outputs[0]) * (1 / len(outputs)), new_state
+        return torch.cat(outputs, dim=2), new_state
 
 
 def with_history(x: Tensor, history: Tensor) -> tuple[Tensor, Tensor]:
-    """`x` behind its history, and the history for the next call."""
+    """Put `history` before `x` in time. Returns the joined rows, and the history for the next call."""
     joined = torch.cat([history, x], dim=1)
     return joined, joined[:, x.shape[1] :]
 

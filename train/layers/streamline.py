@@ -26,21 +26,23 @@ class _LaggedSum(Step):
     def __init__(self, width: int, weight: Tensor) -> None:
         super().__init__(width=width)
         self.outputs = weight.shape[1]
+        # (width, lags × outputs), with the newest row's weights first
         self.shares = weight.detach().view(-1, width, self.outputs).flip(0).transpose(0, 1).flatten(1)
 
     def state_shapes(self) -> list[tuple[int, ...]]:
         return [(self.shares.shape[1] - self.outputs,)]
 
     def forward(self, x: Tensor, state: State) -> tuple[Tensor, State]:
-        waiting, outputs = state[0], []
+        partial_sums, outputs = state[0], []
         for row in rows_of(x):
-            sums = row @ self.shares + torch.cat([waiting, torch.zeros(len(x), self.outputs)], dim=1)
-            done, waiting = sums[:, : self.outputs], sums[:, self.outputs :]
-            outputs.append(done)
-        return torch.stack(outputs, dim=1), [waiting]
+            sums = row @ self.shares + torch.cat([partial_sums, torch.zeros(len(x), self.outputs)], dim=1)
+            complete, partial_sums = sums[:, : self.outputs], sums[:, self.outputs :]
+            outputs.append(complete)
+        return torch.stack(outputs, dim=1), [partial_sums]
 
 
-def _without_window(lags: Step, layer: Step) -> Sequence[Step] | None:
+def _lags_as_partial_sums(lags: Step, layer: Step) -> Sequence[Step] | None:
+    """Replace a wide `Lags` and the product that follows it by a `_LaggedSum`, whose state is smaller."""
     if not (isinstance(lags, Lags) and isinstance(layer, Linear | IdentityLstm)):
         return None
     weight = layer.weight if isinstance(layer, Linear) else layer.W
@@ -55,7 +57,7 @@ def _without_window(lags: Step, layer: Step) -> Sequence[Step] | None:
     return _LaggedSum(lags.width, weight), rest
 
 
-def _mixing_first(hum: Step, mix: Step) -> Sequence[Step] | None:
+def _mix_before_notches(hum: Step, mix: Step) -> Sequence[Step] | None:
     """The notches treat all channels alike, so they may as well follow a mix into fewer."""
     if not (isinstance(hum, HumCanceller) and isinstance(mix, Linear)):
         return None
@@ -67,6 +69,7 @@ def _mixing_first(hum: Step, mix: Step) -> Sequence[Step] | None:
 
 
 def _units_in_read_out(read_out: Step, units: Step) -> Sequence[Step] | None:
+    """Move the targets' mean and spread into the read-out's weights, leaving only the floor."""
     if not (isinstance(read_out, Linear) and isinstance(units, TargetUnits)) or read_out.bias is None:
         return None
     weight, bias = read_out.weight * units.spread, read_out.bias * units.spread + units.mean
@@ -77,8 +80,9 @@ def _units_in_read_out(read_out: Step, units: Step) -> Sequence[Step] | None:
 
 
 def streamlined(network: Chain) -> Chain:
+    """An equivalent network. Each rule gives two layers in place of two neighbours, or None."""
     layers = list(network)
-    for rule in (_mixing_first, _units_in_read_out, _without_window):
+    for rule in (_mix_before_notches, _units_in_read_out, _lags_as_partial_sums):
         for place in range(len(layers) - 1):
             pair = layers[place : place + 2]
             layers[place : place + 2] = rule(*pair) or pair

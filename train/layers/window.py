@@ -10,7 +10,10 @@ from .step import State, Step, assign, with_history
 
 
 class Lags(Step):
-    """All or chosen features of the last `length` rows. A pick is `row * width + feature`, oldest first."""
+    """The last `length` rows of `width` features, side by side as one row, oldest first.
+
+    `picks` keeps only some of those columns, each numbered `row * width + feature`.
+    """
 
     def __init__(self, width: int, length: int, picks: Sequence[int] | None = None) -> None:
         super().__init__(width=width, length=length, picks=None if picks is None else list(picks))
@@ -34,7 +37,11 @@ class Lags(Step):
 
 
 class BandPower(Step):
-    """(batch, samples, channels) to (batch, strides, channels × bands): log power in a trailing window."""
+    """(batch, samples, channels) to (batch, strides, channels × bands): log power in a trailing window.
+
+    Every `stride` samples, the last `window` samples are projected on `bins` frequencies, whose power is
+    averaged into `bands` bands.
+    """
 
     fourier: Tensor  # (window, 2 * bins): tapered cosines and sines
     pool: Tensor  # (2 * bins, bands)
@@ -52,14 +59,14 @@ class BandPower(Step):
         """Bands that hold no frequency bin at this rate and window are left out."""
         window = max(window, stride + 1)
         bins_hz = np.fft.rfftfreq(window, 1 / rate_hz)
-        member = np.array([(low <= bins_hz) & (bins_hz < high) for low, high in bands_hz]).T
-        member = member[:, member.any(axis=0)]
-        used = member.any(axis=1)
+        in_band = np.array([(low <= bins_hz) & (bins_hz < high) for low, high in bands_hz]).T
+        in_band = in_band[:, in_band.any(axis=0)]
+        used = in_band.any(axis=1)
         angles = 2 * np.pi * np.outer(np.arange(window) / rate_hz, bins_hz[used])
         taper = np.hanning(window + 2)[1:-1, None]
-        layer = cls(channels, stride, window, int(used.sum()), member.shape[1])
+        layer = cls(channels, stride, window, int(used.sum()), in_band.shape[1])
         assign(layer.fourier, np.hstack([np.cos(angles), np.sin(angles)]) * taper / np.linalg.norm(taper))
-        assign(layer.pool, np.tile(member[used] / member.sum(axis=0), (2, 1)))
+        assign(layer.pool, np.tile(in_band[used] / in_band.sum(axis=0), (2, 1)))
         return layer
 
     @property
@@ -94,7 +101,7 @@ class Bins(Step):
 
 
 class MovingMean(Step):
-    """The mean of the last `length` rows."""
+    """The mean of the last `length` rows, for each of `width` columns."""
 
     def __init__(self, width: int, length: int) -> None:
         super().__init__(width=width, length=length)
