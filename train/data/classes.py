@@ -44,15 +44,15 @@ def events_of(recording: Recording) -> Ints:
     return recording.event_samples
 
 
-def _natural(label: str) -> tuple[float, list[str]]:
-    """Numbers by value, then text with the numbers in it by value."""
+def _natural_order(label: str) -> tuple[float, list[str]]:
+    """A sort key that puts numbers first, by value, and then text, with 'trial2' before 'trial10'."""
     number = float(label) if re.fullmatch(r"-?\d{1,15}(\.\d+)?", label) else np.inf
     return number, [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", label)]
 
 
 def head_of(name: str, labels: Iterable[str], wanted: Sequence[str] = (), ordered: bool = False) -> Head:
-    """The `wanted` classes in that order, or else all that occur."""
-    found = sorted(set(labels) - {""}, key=_natural)
+    """A head with the `wanted` classes in that order, or else with all that occur in `labels`."""
+    found = sorted(set(labels) - {""}, key=_natural_order)
     if unknown := [label for label in wanted if label not in found]:
         raise InputError(f"no event has the class {unknown[0]!r}. Choose from: {listing(found)}.")
     classes = tuple(dict.fromkeys(wanted)) or tuple(found)
@@ -65,7 +65,7 @@ def head_of(name: str, labels: Iterable[str], wanted: Sequence[str] = (), ordere
 
 
 def one_hot(head: Head, labels: Sequence[str]) -> Floats:
-    """NaN for a label that is not one of the classes."""
+    """(labels, classes). A label that is not one of the classes gives a row of NaN."""
     rows = np.vstack([np.eye(len(head.classes)), np.full(len(head.classes), np.nan)]).astype(np.float32)
     places = {label: place for place, label in enumerate(head.classes)}
     return rows.take(np.array([places.get(label, -1) for label in labels], int), axis=0)
@@ -91,7 +91,10 @@ def window_of(recording: Recording, span_s: tuple[float, float] | None) -> Windo
 def trial_stretches(
     recording: Recording, stride: int, number: int, head: Head, window: Window
 ) -> list[Stretch]:
-    """In the order of time. Each is labelled at its last stride."""
+    """One stretch for the window at each event, in the order of time, labelled at its last stride.
+
+    `number` is the recording's place among those trained on.
+    """
     events, targets = events_of(recording), one_hot(head, recording.event_labels)
     if len(events) * window.samples * recording.signal.shape[1] > MAX_WINDOW_VALUES:
         raise InputError(
@@ -99,34 +102,42 @@ def trial_stretches(
             "values. Give a shorter --window, or fewer channels."
         )
     parts = segments(recording)
-    (signal, spoilt), edges = bridged(recording.signal, parts), np.array(parts)
-    stretches, lost = [], 0
+    signal, spoilt = bridged(recording.signal, parts)
+    edges = np.array(parts)
+    stretches, left_out = [], 0
     for index in np.argsort(events, kind="stable"):
         if np.isnan(targets[index, 0]):
             continue
         start, stop = int(events[index]) + window.start, int(events[index]) + window.stop
-        low, high = edges[np.searchsorted(edges[:, 1], events[index], "right")]
-        if start < low or stop > high or spoilt[start:stop].mean() > 0.1:
-            lost += 1
+        part_start, part_stop = edges[np.searchsorted(edges[:, 1], events[index], "right")]
+        if start < part_start or stop > part_stop or spoilt[start:stop].mean() > 0.1:
+            left_out += 1
             continue
         samples = whole_strides(signal[start:stop], stride)
         target = np.full((len(samples) // stride, len(head.classes)), np.nan, np.float32)
         target[-1] = targets[index]
         stretches.append(Stretch(samples, target, recording.event_labels[index], (number, start, stop)))
-    if lost:
-        log.warning("%d event(s) are left out, as their window passes an edge or is over a tenth NaN.", lost)
+    if left_out:
+        log.warning(
+            "%d event(s) are left out, as their window passes an edge or is over a tenth NaN.", left_out
+        )
     return stretches
 
 
 def held_at(recording: Recording, targets: Floats, samples: Ints, since: int) -> Floats:
-    """The row of `targets` of the last event up to each sample. NaN if that lies before `since`."""
+    """For each of `samples`, the row of `targets` that belongs to the latest event up to it.
+
+    The row is NaN where there is no such event from the sample `since` on.
+    """
     order = np.argsort(events_of(recording), kind="stable")
     events = events_of(recording)[order]
     last = np.searchsorted(events, samples, "right") - 1
-    return np.where(((last >= 0) & (events[last] >= since))[:, None], targets[order[last]], np.float32("nan"))
+    has_event = (last >= 0) & (events[last] >= since)
+    return np.where(has_event[:, None], targets[order[last]], np.float32("nan"))
 
 
 def state_stretches(recording: Recording, stride: int, number: int, head: Head) -> list[Stretch]:
+    """One stretch for each unbroken segment, with each event's label held until the next event."""
     parts, rows = segments(recording), one_hot(head, recording.event_labels)
     targets = [held_at(recording, rows, stride_ends(*part, stride), part[0]) for part in parts]
     return stretches_of(recording, stride, parts, targets, number)

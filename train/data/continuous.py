@@ -31,24 +31,26 @@ def bridged(signal: Floats, parts: Sequence[tuple[int, int]]) -> tuple[Floats, B
     bad = bad_samples(signal)
     if not bad.any():
         return signal, np.zeros(len(signal), bool)
-    alive = bad.mean(axis=0) < max(0.5, bad.mean(axis=0).min() + 0.25)
-    spoilt = bad[:, alive].any(axis=1)
+    usable_channels = bad.mean(axis=0) < max(0.5, bad.mean(axis=0).min() + 0.25)
+    spoilt = bad[:, usable_channels].any(axis=1)
     log.warning(
         "the signal is NaN or infinite in %d of %d samples, which are bridged and left out of fitting "
         "and scores; %d channel(s) are mostly so, and go unused.",
-        *(spoilt.sum(), len(signal), (~alive).sum()),
+        *(spoilt.sum(), len(signal), (~usable_channels).sum()),
     )
-    return held_within(signal, bad | ~alive, parts), np.asarray(spoilt)
+    return held_within(signal, bad | ~usable_channels, parts), np.asarray(spoilt)
 
 
 def target_at(recording: Recording, samples: Ints) -> Floats:
+    """The continuous target (samples, outputs), interpolated at these samples of the signal."""
     if recording.target is None or recording.target_rate_hz is None:
         raise InputError(
             "the recording has no continuous target. Name one with --target; "
             "'cortedge inspect' lists what the file holds."
         )
-    at, known = samples * (recording.target_rate_hz / recording.rate_hz), np.arange(len(recording.target))
-    target = np.stack([np.interp(at, known, column) for column in recording.target.T], axis=1)
+    positions = samples * (recording.target_rate_hz / recording.rate_hz)
+    target_rows = np.arange(len(recording.target))
+    target = np.stack([np.interp(positions, target_rows, column) for column in recording.target.T], axis=1)
     target[~np.isfinite(target).all(axis=1)] = np.nan
     return target.astype(np.float32)
 
@@ -86,5 +88,5 @@ def continuous_stretches(recording: Recording, stride: int, number: int = 0) -> 
         log.warning(
             "the target is NaN or infinite in %d of %d strides, which are left out.", missing, len(target)
         )
-    targets = np.split(target, np.cumsum([len(own) for own in ends])[:-1])
+    targets = np.split(target, np.cumsum([len(part_ends) for part_ends in ends])[:-1])
     return stretches_of(recording, stride, parts, targets, number)

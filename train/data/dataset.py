@@ -30,26 +30,30 @@ class Stretch:
 
     @property
     def labelled(self) -> Bools:
+        """Which strides have a target."""
         return np.asarray(np.isfinite(self.target).any(axis=1))
 
     def cut(self, start: int, stop: int) -> "Stretch":
         """Strides `start` to `stop`."""
         stride = len(self.signal) // len(self.target)
-        signal, first = self.signal[start * stride : stop * stride], self.origin[1] + start * stride
-        return Stretch(
-            signal, self.target[start:stop], self.label, (self.origin[0], first, first + len(signal))
-        )
+        signal = self.signal[start * stride : stop * stride]
+        recording, offset, _ = self.origin
+        first = offset + start * stride
+        return Stretch(signal, self.target[start:stop], self.label, (recording, first, first + len(signal)))
 
 
 def _between(count: int, low: float, high: float) -> tuple[int, int]:
+    """The start and stop of the share from `low` to `high` of `count` items, rounded from the end."""
     return count - round(count * (1 - low)), count - round(count * (1 - high))
 
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
+    """What a model is fitted on or scored on. Its signal is raw at first, and features after a front end."""
+
     stretches: tuple[Stretch, ...]
     rate_hz: float
-    stride: int
+    stride: int  # rows of signal for each row of targets
     outputs: tuple[str, ...]
     channels: tuple[str, ...] = ()  # empty where the recording names none
     marked_bad: tuple[str, ...] = ()
@@ -68,7 +72,7 @@ class Dataset:
 
     @property
     def longest(self) -> int:
-        """In strides."""
+        """The length of the longest stretch, in strides."""
         return max(len(stretch.target) for stretch in self.stretches)
 
     @property
@@ -78,7 +82,7 @@ class Dataset:
 
     @property
     def amount(self) -> str:
-        """For messages."""
+        """How much labelled data there is, in words for a message."""
         if self.by_trial:
             return f"{len(self.stretches)} trials"
         return f"{self.labelled_rows() * self.step_s:.0f} s"
@@ -99,7 +103,9 @@ class Dataset:
     def decoded(self, network: Network) -> Floats:
         """What `network` gives at all labelled rows."""
         rows = network.streams([stretch.signal for stretch in self.stretches], self.stride)
-        return np.concatenate([own[s.labelled] for own, s in zip(rows, self.stretches, strict=True)])
+        return np.concatenate(
+            [outputs[stretch.labelled] for outputs, stretch in zip(rows, self.stretches, strict=True)]
+        )
 
     def labelled_throughout(self, from_share: float = 0.0) -> "Dataset":
         """Each trial's label at every stride from that share of its window on."""
@@ -117,7 +123,7 @@ class Dataset:
         if self.by_trial:
             count = min(len(self.stretches), max(32, rows // self.longest))
             return self.with_stretches(
-                [self.stretches[i * len(self.stretches) // count] for i in range(count)]
+                [self.stretches[index * len(self.stretches) // count] for index in range(count)]
             )
         kept = []
         for stretch in self.stretches:
@@ -143,52 +149,63 @@ class Dataset:
         for stretch in self.stretches:
             rows = len(stretch.target)
             start, stop = _between(rows, low, high)
-            rest += [stretch.cut(a, b) for a, b in ((0, start), (stop, rows)) if a < b]
+            rest += [stretch.cut(first, last) for first, last in ((0, start), (stop, rows)) if first < last]
             if start < stop:
                 lead = min(start, round(LEAD_IN_S / self.step_s))
-                end = stretch.cut(start - lead, stop)
-                target = end.target.copy()
+                with_lead_in = stretch.cut(start - lead, stop)
+                target = with_lead_in.target.copy()
                 target[:lead] = np.nan
-                held.append(replace(end, target=target))
+                held.append(replace(with_lead_in, target=target))
         return self.with_stretches(rest), self.with_stretches(held)
 
     def trials_by_class(self) -> dict[str, list[int]]:
+        """The indices of each class's stretches."""
         classes = defaultdict(list)
         for index, stretch in enumerate(self.stretches):
             classes[stretch.label].append(index)
         return classes
 
     def _trials_between(self, low: float, high: float, by_class: bool) -> set[int]:
-        """In time, unless that is unfair to a class, as in a file sorted by class. Then within each class."""
-        classes, in_time = self.trials_by_class().values(), set()
-        sources = np.array([stretch.origin[0] for stretch in self.stretches])
-        for source in np.unique(sources):
-            trials = np.flatnonzero(sources == source).tolist()
+        """The indices of the trials in the share from `low` to `high`.
+
+        The share is taken in time within each recording. It is taken within each class instead if `by_class`
+        is set, or if some class would get far more or less than its share, as in a file sorted by class.
+        """
+        classes = self.trials_by_class().values()
+        in_time = set()
+        recordings = np.array([stretch.origin[0] for stretch in self.stretches])
+        for recording in np.unique(recordings):
+            trials = np.flatnonzero(recordings == recording).tolist()
             in_time |= set(trials[slice(*_between(len(trials), low, high))])
-        shares = [len(in_time.intersection(own)) / len(own) for own in classes]
+        shares = [len(in_time.intersection(class_trials)) / len(class_trials) for class_trials in classes]
         if not by_class and all(0.5 * (high - low) <= share <= 1.5 * (high - low) for share in shares):
             return in_time
-        shown = np.array([np.nan_to_num(stretch.target).any(axis=0) for stretch in self.stretches])
-        sole = set(shown.argmax(axis=0)[shown.sum(axis=0) == 1])  # an output's only example must train
-        # Each class has a phase of its own, so that the rounding of many small classes evens out.
-        return {
-            index
-            for number, own in enumerate(classes)
-            for place, index in enumerate(own)
-            if low <= (place + (0.5 + number * 0.618) % 1) / len(own) < high and index not in sole
-        }
+        occurs = np.array([np.nan_to_num(stretch.target).any(axis=0) for stretch in self.stretches])
+        only_examples = set(occurs.argmax(axis=0)[occurs.sum(axis=0) == 1])  # these must stay in training
+        held = set()
+        for number, class_trials in enumerate(classes):
+            # Each class has its own phase, so that the rounding of many small classes evens out.
+            phase = (0.5 + number * 0.618) % 1
+            held |= {
+                index
+                for place, index in enumerate(class_trials)
+                if low <= (place + phase) / len(class_trials) < high
+            }
+        return held - only_examples
 
     def without(self, held: Collection[int]) -> tuple["Dataset", "Dataset"]:
-        """The other trials, less any that share a sample with these; and these."""
-        source, start, stop = np.array([self.stretches[i].origin for i in held], int).reshape(-1, 3).T
+        """The rest, and the `held` trials. A trial that shares a sample with a held one is in neither."""
+        origins = np.array([self.stretches[index].origin for index in held], int).reshape(-1, 3)
+        held_recordings, held_starts, held_stops = origins.T
+
+        def overlaps_held(stretch: Stretch) -> bool:
+            recording, start, stop = stretch.origin
+            return bool(((held_recordings == recording) & (held_starts < stop) & (start < held_stops)).any())
+
         rest = [
             stretch
             for index, stretch in enumerate(self.stretches)
-            if index not in held
-            and not (
-                (source == stretch.origin[0]) & (start < stretch.origin[2]) & (stretch.origin[1] < stop)
-            ).any()
+            if index not in held and not overlaps_held(stretch)
         ]
-        return self.with_stretches(rest), self.with_stretches(
-            [self.stretches[index] for index in sorted(held)]
-        )
+        held_out = [self.stretches[index] for index in sorted(held)]
+        return self.with_stretches(rest), self.with_stretches(held_out)

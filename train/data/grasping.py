@@ -39,6 +39,7 @@ class GraspLabels(Settings):
 
 
 def _macro_states(recording: Recording) -> list[str]:
+    """Each event's macro-state, or '' if its label is not one of the task's."""
     return [_MACRO.get(label.strip().casefold(), "") for label in recording.event_labels]
 
 
@@ -55,44 +56,69 @@ def _objects(recording: Recording) -> dict[str, Sequence[str]]:
 
 
 def _stretches(recording: Recording, stride: int, number: int, heads: Sequence[Head]) -> list[Stretch]:
-    """One a trial. Where the file has no segments, a trial starts with each return to waiting."""
+    """One stretch a trial. Where the file has no segments, a trial starts with each return to waiting."""
     events, macro = events_of(recording), np.array(_macro_states(recording))
     labels = {"state": macro.tolist(), **_objects(recording)}
     order = np.argsort(events, kind="stable")
     waits = macro[order] == "waiting"
-    starts = [] if recording.breaks else events[order][1:][waits[1:] & ~waits[:-1]].tolist()
-    rows = np.hstack(
-        [
-            one_hot(head, labels[head.name])
-            * np.where(np.isin(macro, OBJECT_STATES) | (head.name == "state"), 1, np.nan)[:, None]
-            for head in heads
-        ]
-    ).astype(np.float32)
+    trial_starts = [] if recording.breaks else events[order][1:][waits[1:] & ~waits[:-1]].tolist()
+    with_object = np.isin(macro, OBJECT_STATES)
+    head_targets = []
+    for head in heads:
+        target = one_hot(head, labels[head.name])
+        if head.name != "state":
+            target[~with_object] = np.nan
+        head_targets.append(target)
+    event_targets = np.hstack(head_targets)
     aborted = np.isin(recording.event_tags.get("correct", [""] * len(events)), ["0", "False", "false"])
-    rows[aborted] = np.nan
-    parts = segments(recording, starts)
-    targets = [
-        held_at(recording, rows, np.minimum(stride_ends(start, stop, stride) + stride, stop - 1), start)
+    event_targets[aborted] = np.nan
+    parts = segments(recording, trial_starts)
+    targets = [  # each stride is labelled with the state at the end of the next one
+        held_at(
+            recording, event_targets, np.minimum(stride_ends(start, stop, stride) + stride, stop - 1), start
+        )
         for start, stop in parts
     ]
     stretches = []
     for stretch in stretches_of(recording, stride, parts, targets, number):
         if stretch.labelled.any():
             _, start, stop = stretch.origin
-            cued = np.flatnonzero((start <= events) & (events < stop) & np.isin(macro, OBJECT_STATES))[:1]
-            kind = [labels[head.name][event] for head in heads if head.name != "state" for event in cued]
-            stretches.append(replace(stretch, label=" ".join(kind)))
+            cued = np.flatnonzero((start <= events) & (events < stop) & with_object)[:1]
+            object_labels = [
+                labels[head.name][event] for head in heads if head.name != "state" for event in cued
+            ]
+            stretches.append(replace(stretch, label=" ".join(object_labels)))
     return stretches
 
 
-def grasping(recordings: Sequence[Recording], settings: GraspLabels) -> Dataset:
-    """Recordings without the task's state events are taken as any other model takes them."""
-    check_alike(recordings)
-    macros = [_macro_states(recording) for recording in recordings]
-    is_task = all(
-        len(set(own) - {""}) >= 3 and own.count("") <= len(own) / 2 and not recording.trial_samples
-        for own, recording in zip(macros, recordings, strict=True)
+def _has_task_states(recording: Recording) -> bool:
+    """Whether it is uncut, at least half of its events are the task's, and three macro-states occur."""
+    states = _macro_states(recording)
+    return (
+        len(set(states) - {""}) >= 3 and states.count("") <= len(states) / 2 and not recording.trial_samples
     )
+
+
+def _labelled_heads(recordings: Sequence[Recording]) -> dict[str, Head]:
+    """The state's head, and those of shape and size if all recordings label them and they vary."""
+    seen = {state for recording in recordings for state in _macro_states(recording)}
+    heads = {"state": Head("state", tuple(state for state in MACRO_STATES if state in seen), True)}
+    objects = [_objects(recording) for recording in recordings]
+    for name in ("shape", "size"):
+        if all(name in tags for tags in objects):
+            labels = {label for tags in objects for label in tags[name]} - {""}
+            if len(labels) > 1:
+                heads[name] = head_of(name, labels, ordered=name == "size")
+    if "size" in heads and not all(re.search(r"\d", size) for size in heads["size"].classes):
+        log.warning("the sizes are left out, as their names give no order. Number them from the smallest.")
+        del heads["size"]
+    return heads
+
+
+def grasping(recordings: Sequence[Recording], settings: GraspLabels) -> Dataset:
+    """The grasping task's data set. Recordings without its state events are taken as by any other model."""
+    check_alike(recordings)
+    is_task = all(_has_task_states(recording) for recording in recordings)
     if not is_task or settings.trial_s or settings.states or recordings[0].target is not None:
         if settings.heads:
             raise InputError(
@@ -104,22 +130,12 @@ def grasping(recordings: Sequence[Recording], settings: GraspLabels) -> Dataset:
         raise InputError(
             "--classes does not apply to the grasping task's heads. Leave it out, or add --states."
         )
-    found = {"state": Head("state", tuple(s for s in MACRO_STATES if any(s in own for own in macros)), True)}
-    objects = [_objects(recording) for recording in recordings]
-    for name in ("shape", "size"):
-        if (
-            all(name in own for own in objects)
-            and len(labels := {x for own in objects for x in own[name]} - {""}) > 1
-        ):
-            found[name] = head_of(name, labels, ordered=name == "size")
-    if "size" in found and not all(re.search(r"\d", size) for size in found["size"].classes):
-        log.warning("the sizes are left out, as their names give no order. Number them from the smallest.")
-        del found["size"]
+    found = _labelled_heads(recordings)
     if missing := [name for name in settings.heads if name not in found]:
         raise InputError(
             f"the recording does not label two kinds of {missing[0]}. Choose heads from: {', '.join(found)}."
         )
     heads = tuple(head for name, head in found.items() if name in (settings.heads or found))
     stride = stride_samples(settings.stride_ms, recordings[0].rate_hz)
-    stretches = [_stretches(own, stride, number, heads) for number, own in enumerate(recordings)]
+    stretches = [_stretches(recording, stride, number, heads) for number, recording in enumerate(recordings)]
     return assemble(recordings, stride, stretches, heads, by_trial=True)

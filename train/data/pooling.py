@@ -38,8 +38,8 @@ def pooled(data: Dataset, sessions: int, settings: Pooling) -> Dataset:
         )
     distances = np.linalg.norm(np.subtract(settings.depths_mm, settings.depths_mm[0]), axis=1)
     nearest = sorted(data.stretches, key=lambda stretch: (distances[stretch.origin[0]], stretch.origin))
-    own = sum(stretch.origin[0] == 0 for stretch in nearest)
-    return data.with_stretches(nearest[: max(own, settings.pool_trials)])
+    first_session_trials = sum(stretch.origin[0] == 0 for stretch in nearest)
+    return data.with_stretches(nearest[: max(first_session_trials, settings.pool_trials)])
 
 
 def pooled_trials(recordings: Sequence[Recording], settings: Pooling) -> Dataset:

@@ -37,20 +37,23 @@ def clean_targets(data: Dataset, settings: Settings) -> Dataset:
         tensions = settings.rope_tension * (_PAPER_STEP_S / data.step_s) ** 2 / original.std(axis=0)
         baseline = np.concatenate(
             [
-                np.stack([rope_baseline(y, t) for y, t in zip(part.T, tensions, strict=True)], axis=1)
+                np.stack(
+                    [rope_baseline(trace, tension) for trace, tension in zip(part.T, tensions, strict=True)],
+                    axis=1,
+                )
                 for part in np.split(original, edges)
                 if len(part)
             ]
         )
     else:
         baseline = np.broadcast_to(np.quantile(original, 0.1, axis=0), original.shape)
-    lift = original - baseline
-    share = lift / np.maximum(lift.max(axis=0), 1e-30)
+    movement = original - baseline
+    share = movement / np.maximum(movement.max(axis=0), 1e-30)
     if settings.rest_threshold:
-        lift[share < settings.rest_threshold] = 0
+        movement[share < settings.rest_threshold] = 0
     if settings.one_at_a_time:
-        lift[share < share.max(axis=1, keepdims=True)] = 0
-    cleaned = lift + np.median(baseline, axis=0)  # so that outputs stay in the target's own units
+        movement[share < share.max(axis=1, keepdims=True)] = 0
+    cleaned = movement + np.median(baseline, axis=0)  # so that outputs stay in the target's own units
     stretches = []
     for stretch, part in zip(data.stretches, np.split(cleaned, edges), strict=True):
         target = stretch.target.copy()

@@ -14,20 +14,21 @@ from .settings import Settings
 
 
 def check_alike(recordings: Sequence[Recording]) -> None:
+    """Refuse recordings that differ in their channels, rate, targets or trial length."""
     if not recordings:
         raise InputError("there is no recording to train on. Give at least one.")
     first = recordings[0]
     for number, other in enumerate(recordings, 1):
-        for what, ours, theirs in (
+        for what, expected, found in (
             ("channel count", first.signal.shape[1], other.signal.shape[1]),
             ("rate", round(first.rate_hz, 1), round(other.rate_hz, 1)),
             ("channels", first.channels, other.channels),
             ("targets", first.target_names, other.target_names),
             ("samples a trial", first.trial_samples, other.trial_samples),
         ):
-            if ours != theirs:
+            if expected != found:
                 raise InputError(
-                    f"recording {number} differs from the first in its {what}: {theirs} against {ours}. "
+                    f"recording {number} differs from the first in its {what}: {found} against {expected}. "
                     "Choose what they share with --signal and --target, or train on them apart."
                 )
 
@@ -37,14 +38,15 @@ def assemble(
     stride: int,
     stretches: Sequence[Sequence[Stretch]],
     heads: tuple[Head, ...] = (),
-    **more: Any,
+    **fields: Any,
 ) -> Dataset:
+    """One data set from each recording's stretches. `fields` sets further fields of `Dataset`."""
     first = recordings[0]
     names = [name if len(heads) == 1 else f"{head.name}:{name}" for head in heads for name in head.classes]
     if not any(stretches):
         raise InputError("no labelled window lies within the recording. Check --window and --rate.")
     return Dataset(
-        tuple(stretch for own in stretches for stretch in own),
+        tuple(stretch for of_recording in stretches for stretch in of_recording),
         first.rate_hz,
         stride,
         tuple(names) or first.target_names,
@@ -52,7 +54,7 @@ def assemble(
         tuple(name for recording in recordings for name in recording.bad_channels),
         heads,
         rate_known=first.rate_known,
-        **more,
+        **fields,
     )
 
 
@@ -65,12 +67,14 @@ def _classified(recordings: Sequence[Recording], settings: Settings) -> tuple[li
     """The recordings with labelled events, their classes, and the stride."""
     check_alike(recordings)
     labelled = [with_events(recording, states=settings.states) for recording in recordings]
-    head = head_of("class", (label for own in labelled for label in own.event_labels), settings.classes)
+    head = head_of(
+        "class", (label for recording in labelled for label in recording.event_labels), settings.classes
+    )
     return labelled, head, stride_samples(settings.stride_ms, labelled[0].rate_hz)
 
 
 def continuous(recordings: Sequence[Recording], settings: Settings) -> Dataset:
-    """For a model that takes nothing but a continuous target."""
+    """The data set for a model that takes nothing but a continuous target."""
     check_alike(recordings)
     if _asks_for_classes(recordings, settings):
         raise InputError(
@@ -78,12 +82,14 @@ def continuous(recordings: Sequence[Recording], settings: Settings) -> Dataset:
             "--window and --states, or choose a classifier such as compact or pinsker."
         )
     stride = stride_samples(settings.stride_ms, recordings[0].rate_hz)
-    stretches = [continuous_stretches(own, stride, number) for number, own in enumerate(recordings)]
+    stretches = [
+        continuous_stretches(recording, stride, number) for number, recording in enumerate(recordings)
+    ]
     return assemble(recordings, stride, stretches, by_trial=bool(recordings[0].trial_samples))
 
 
 def trials(recordings: Sequence[Recording], settings: Settings) -> Dataset:
-    """For a model that classifies a window at each event."""
+    """The data set for a model that classifies a window at each event."""
     if settings.states:
         raise InputError("this model classifies trials, not states. Leave out --states, or choose compact.")
     recordings, head, stride = _classified(recordings, settings)
@@ -93,7 +99,10 @@ def trials(recordings: Sequence[Recording], settings: Settings) -> Dataset:
             "each event, or --states if each label holds until the next."
         )
     window = window_of(recordings[0], settings.trial_s)
-    stretches = [trial_stretches(own, stride, number, head, window) for number, own in enumerate(recordings)]
+    stretches = [
+        trial_stretches(recording, stride, number, head, window)
+        for number, recording in enumerate(recordings)
+    ]
     return assemble(recordings, stride, stretches, (head,), window=window, by_trial=True)
 
 
@@ -101,12 +110,18 @@ def _states(recordings: Sequence[Recording], settings: Settings) -> Dataset:
     if settings.trial_s:
         raise InputError("--states labels every stride, and --window one window an event. Give only one.")
     recordings, head, stride = _classified(recordings, settings)
-    stretches = [state_stretches(own, stride, number, head) for number, own in enumerate(recordings)]
+    stretches = [
+        state_stretches(recording, stride, number, head) for number, recording in enumerate(recordings)
+    ]
     return assemble(recordings, stride, stretches, (head,), by_trial=bool(recordings[0].trial_samples))
 
 
 def any_task(recordings: Sequence[Recording], settings: Settings) -> Dataset:
-    """States or trials if the settings ask for them. Else a continuous target comes before events."""
+    """The data set for a model that takes any task.
+
+    It holds states or trials if the settings ask for them. Otherwise it holds the continuous target, or
+    trials if the recordings have only events.
+    """
     if not _asks_for_classes(recordings, settings):
         return continuous(recordings, settings)
     return _states(recordings, settings) if settings.states else trials(recordings, settings)
