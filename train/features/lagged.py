@@ -21,7 +21,10 @@ def standardiser(data: Dataset) -> Scale:
 
 @dataclass(frozen=True, eq=False)
 class Lagged:
-    """Columns are numbered like the picks of the `Lags` layer, and see zeros before a stretch, as it does."""
+    """A design matrix of (examples, length × width), held as the rows that its windows are cut from.
+
+    Columns are numbered like the picks of the `Lags` layer, and see zeros before a stretch, as it does.
+    """
 
     values: Floats  # (all rows, width), each stretch behind `length - 1` rows of zeros
     starts: Ints  # the oldest row of each example's window
@@ -45,13 +48,13 @@ class Lagged:
         return replace(self, starts=self.starts[which])
 
     def columns(self, picks: Ints) -> Floats:
-        """(examples, picks)."""
+        """Those columns of the design matrix, as (examples, picks)."""
         places = self.starts[:, None] * self.width + picks
         return np.asarray(self.values.ravel().take(places))
 
     def covariances(self, y: Floats) -> Floats:
-        """(all columns, outputs), with `y` (examples, outputs)."""
-        spread_out = np.zeros((len(self.values) - self.length + 1, y.shape[1]), np.float32)
-        spread_out[self.starts] = (y - y.mean(axis=0)) / len(y)
-        count = len(spread_out)
-        return np.concatenate([self.values[row : row + count].T @ spread_out for row in range(self.length)])
+        """Each column's covariance with the targets `y` (examples, outputs), as (all columns, outputs)."""
+        y_at_starts = np.zeros((len(self.values) - self.length + 1, y.shape[1]), np.float32)
+        y_at_starts[self.starts] = (y - y.mean(axis=0)) / len(y)
+        count = len(y_at_starts)
+        return np.concatenate([self.values[row : row + count].T @ y_at_starts for row in range(self.length)])

@@ -19,6 +19,7 @@ _LEAD_S = 0.3  # cortical power goes with the movement over about this long afte
 
 
 def _sample(data: Dataset) -> Floats:
+    """Evenly spaced rows of the signal, few enough to fit filters on quickly."""
     every = max(1, sum(len(stretch.signal) for stretch in data.stretches) // _SAMPLE_ROWS)
     return np.concatenate([stretch.signal[::every] for stretch in data.stretches])
 
@@ -44,21 +45,26 @@ def ica_filters(data: Dataset, seed: int) -> Floats:
 
 
 def spoc_filters(data: Dataset, band_hz: tuple[float, float], rising: int, falling: int) -> Floats:
-    """Source power comodulation (Dähne et al. 2014): for each output, the `rising` filters whose band
-    power rises most with it, and the `falling` ones whose power falls most. None if the rate is too low."""
+    """Source power comodulation (SPoC; Dähne et al. 2014).
+
+    For each output, it gives the `rising` filters whose power in the band rises most with that output, and
+    the `falling` ones whose power falls most. There are no filters if the rate is too low for the band.
+    """
     low, high = band_hz[0], min(band_hz[1], 0.45 * data.rate_hz)
     if high < 1.2 * low:
         return np.zeros((data.width, 0))
     band_pass = butter(4, (low, high), "bandpass", fs=data.rate_hz, output="sos").astype(np.float32)
     targets = data.targets
     mean, spread = targets.mean(axis=0), targets.std(axis=0)
-    span = max(1, round(_LEAD_S / data.step_s))
+    lead_strides = max(1, round(_LEAD_S / data.step_s))
     moments = np.zeros((1 + len(mean), data.width, data.width))  # plain, then weighted by each output
     weight_sums = np.zeros(len(moments))
     for stretch in data.stretches:
-        scores = np.nan_to_num((stretch.target - mean) / spread, posinf=0, neginf=0)
-        ahead = uniform_filter1d(scores, span, axis=0, origin=-(span // 2))
-        weights = np.column_stack([np.ones(len(ahead)), ahead]) * stretch.labelled[:, None]
+        z_scores = np.nan_to_num((stretch.target - mean) / spread, posinf=0, neginf=0)
+        coming_movement = uniform_filter1d(z_scores, lead_strides, axis=0, origin=-(lead_strides // 2))
+        weights = (
+            np.column_stack([np.ones(len(coming_movement)), coming_movement]) * stretch.labelled[:, None]
+        )
         strides = sosfilt(band_pass, stretch.signal, axis=0).reshape(len(weights), data.stride, -1)
         for start in range(0, len(weights), 100):
             part = np.ascontiguousarray(strides[start : start + 100])

@@ -39,7 +39,8 @@ def no_denormals() -> Iterator[None]:
         torch.set_flush_denormal(False)
 
 
-def _slowing(schedule: Schedule, epoch: int) -> float:
+def _rate_factor(schedule: Schedule, epoch: int) -> float:
+    """The share of the starting learning rate that is left after `epoch` epochs."""
     drops = epoch // schedule.drop_every if schedule.drop_every else 0
     return 0.1**drops / (1 + schedule.decay * epoch)
 
@@ -60,11 +61,12 @@ def fit_adam(
     pairs, groups = [], dict[float, list[nn.Parameter]]()
     for averaged, parameter in zip(network.parameters(), working.parameters(), strict=True):
         rate = schedule.learning_rate * (rates or {}).get(averaged, 1.0)
-        if parameter.requires_grad_(rate > 0).requires_grad:
+        parameter.requires_grad_(rate > 0)
+        if rate > 0:
             groups.setdefault(rate, []).append(parameter)
             pairs.append((averaged, parameter))
     optimiser = torch.optim.AdamW(
-        [{"params": own, "lr": rate} for rate, own in groups.items()],
+        [{"params": group, "lr": rate} for rate, group in groups.items()],
         weight_decay=schedule.weight_decay,
         fused=True,
     )
@@ -74,7 +76,7 @@ def fit_adam(
     with progress("Adam", schedule.epochs) as bar, no_denormals():
         for epoch in range(1, schedule.epochs + 1):
             for group, rate in zip(optimiser.param_groups, groups, strict=True):
-                group["lr"] = rate * _slowing(schedule, epoch - 1)
+                group["lr"] = rate * _rate_factor(schedule, epoch - 1)
             for signal, target in batches(epoch):
                 labelled = target.isfinite().any(dim=2)
                 if not labelled.any():
@@ -94,8 +96,11 @@ def fit_adam(
             if losses[-1] < losses[best_epoch]:
                 best_epoch, best_state = epoch, copy.deepcopy(network.state_dict())
             bar.set_postfix_str(f"validation loss {losses[best_epoch]:.3f}", refresh=False)
-            earlier = losses[: -schedule.patience]
-            if earlier and not losses[best_epoch] < np.nanmin(earlier) - _LEAST_GAIN * losses[0]:
+            before_patience = losses[: -schedule.patience]
+            if (
+                before_patience
+                and not losses[best_epoch] < np.nanmin(before_patience) - _LEAST_GAIN * losses[0]
+            ):
                 bar.total = epoch
                 break
     if validation is None:

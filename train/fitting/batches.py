@@ -18,12 +18,18 @@ class Batches(Protocol):
 
 
 def _padded(data: Dataset, count: int, rows: int) -> tuple[np.ndarray, np.ndarray]:
+    """Room for `count` sequences of `rows` strides: a signal of zeros, and targets of NaN."""
     signal = np.zeros((count, rows * data.stride, data.width), np.float32)
     return signal, np.full((count, rows, len(data.outputs)), np.nan, np.float32)
 
 
 def crops(data: Dataset, schedule: Schedule, burn_in: int, rng: np.random.Generator) -> Batches:
-    """Sequences from random places. Each begins with a burn-in that the loss leaves out."""
+    """Sequences from random places. The loss leaves out their first `burn_in` strides, while the state
+    settles.
+
+    A sequence from a stretch's very start is scored throughout, as a stream also starts there from a fresh
+    state.
+    """
     rows = np.array([len(stretch.target) for stretch in data.stretches])
     length = min(schedule.sequence_steps + burn_in, data.longest)
     updates = math.ceil(rows.sum() / (schedule.batch * min(schedule.sequence_steps, length)))
@@ -52,6 +58,7 @@ def stacked(data: Dataset) -> tuple[Tensor, Tensor]:
 
 
 def whole_trials(data: Dataset, schedule: Schedule, rng: np.random.Generator) -> Batches:
+    """Every trial in a random order, repeated until an epoch has `min_updates` updates."""
     signal, target = stacked(data)
     updates = math.ceil(len(signal) / schedule.batch)
 

@@ -13,6 +13,7 @@ _MAX_ROWS, _SCREEN, _MAX_OUTPUTS = 20_000, 1000, 32
 
 
 def _smoothed(data: Dataset, steps: float) -> Floats:
+    """The labelled rows, smoothed with a time constant of `steps` strides, thinned and standardised."""
     keep = np.float32(np.exp(-1 / steps))
     rows = data.outputs_of(lambda x: lfilter([1 - keep], np.array([1, -keep], np.float32), x, axis=0))
     rows = rows[:: len(rows) // _MAX_ROWS + 1]
@@ -35,8 +36,11 @@ def rank_inputs(features: Dataset, most: int) -> Ints:
     y = features.targets[:: features.labelled_rows() // _MAX_ROWS + 1, :_MAX_OUTPUTS]
     y = y[:, (np.nan_to_num(y) != 0).any(axis=0)]
     y = np.nan_to_num((y - np.nanmean(y, axis=0)) / np.nanstd(y, axis=0).clip(1e-30))
-    design, groups = Lagged(x, np.arange(len(x)), 1), np.tile(np.arange(features.width), len(memories))
-    entered = rank_groups(list(lasso_paths(design, y, Search(_SCREEN, min(most, 150), len(x) / 2))), groups)
+    design = Lagged(x, np.arange(len(x)), 1)
+    feature_of_column = np.tile(np.arange(features.width), len(memories))
+    search = Search(screen=_SCREEN, max_features=min(most, 150), ridge=len(x) / 2)
+    entered = rank_groups(list(lasso_paths(design, y, search)), feature_of_column)
+    # Features that never enter a path follow, by their strongest covariance with any output.
     strength = np.abs(design.covariances(y)).reshape(len(memories), features.width, -1).max(axis=(0, 2))
     rest = np.argsort(-strength, kind="stable")
     ranking = np.concatenate([entered, rest[~np.isin(rest, entered)]])

@@ -22,13 +22,17 @@ _PENALTIES = np.geomspace(1, 0.002, 50)  # for targets and features of unit spre
 
 @dataclass(frozen=True)
 class Search:
+    """The limits of a LassoLars fit."""
+
     screen: int  # only this many best-correlated columns enter a fit
-    max_features: int  # an output
+    max_features: int  # for each output
     ridge: float = 0.0  # an L2 penalty, as this many examples' worth: it fades as recordings grow
 
 
 @dataclass(frozen=True, eq=False)
 class LassoPath:
+    """One output's weights at each knot of the Lasso path, on the screened columns `picks`."""
+
     picks: Ints
     penalties: Floats  # falling
     weights: Floats  # (picks, penalties)
@@ -98,18 +102,17 @@ def solve(paths: list[LassoPath], penalties: Floats) -> Sparse:
     """All outputs at their penalties. One that would keep nothing takes the fallback penalty."""
     solutions = []
     for path, penalty in zip(paths, penalties, strict=True):
-        weights, bias = path.at(
-            penalty if penalty < path.penalties[0] else FALLBACK_PENALTY * path.penalties[0]
-        )
+        keeps_nothing = path.penalties[0]
+        weights, bias = path.at(penalty if penalty < keeps_nothing else FALLBACK_PENALTY * keeps_nothing)
         if not weights.any():
             raise InputError(
                 "no feature varies with the target, so the decoder would be constant. Check --signal."
             )
         solutions.append((path.picks[weights != 0], weights[weights != 0], bias))
-    picks = np.unique(np.concatenate([own for own, _, _ in solutions]))
+    picks = np.unique(np.concatenate([columns for columns, _, _ in solutions]))
     weight = np.zeros((len(picks), len(paths)), np.float32)
-    for output, (own, weights, _) in enumerate(solutions):
-        weight[np.searchsorted(picks, own), output] = weights
+    for output, (columns, weights, _) in enumerate(solutions):
+        weight[np.searchsorted(picks, columns), output] = weights
     return Sparse(picks, weight, np.array([bias for _, _, bias in solutions], np.float32))
 
 
@@ -118,10 +121,10 @@ def rank_groups(paths: list[LassoPath], groups: Ints) -> Ints:
 
     Each output's first group comes before any output's second, so that a budget starves none.
     """
-    entry = np.zeros((len(paths), groups.max() + 1))
-    for own, path in zip(entry, paths, strict=True):
+    entry_penalties = np.zeros((len(paths), groups.max() + 1))
+    for of_output, path in zip(entry_penalties, paths, strict=True):
         penalties = ((path.weights[:, 1:] != 0) * path.penalties[:-1]).max(axis=1, initial=0)
-        np.maximum.at(own, groups[path.picks % len(groups)], penalties)
-        own[own.argmax()] += 1
-    best = entry.max(axis=0)
+        np.maximum.at(of_output, groups[path.picks % len(groups)], penalties)
+        of_output[of_output.argmax()] += 1  # lifts this output's first group above all later ones
+    best = entry_penalties.max(axis=0)
     return np.argsort(-best, kind="stable")[: np.count_nonzero(best)]

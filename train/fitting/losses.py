@@ -23,19 +23,19 @@ def cross_entropy(data: Dataset, balance: bool) -> Loss:
     An ordered head also pays the squared earth mover's distance, so a near miss costs less than a far one.
     """
     counts = np.nansum(data.targets, axis=0).clip(1)
-    weights = torch.tensor(1 / counts if balance else np.ones_like(counts))
+    class_weights = torch.tensor(1 / counts if balance else np.ones_like(counts))
     heads = head_columns(data.heads)
 
     def loss(outputs: Tensor, targets: Tensor) -> Tensor:
-        total = outputs[:0].sum()
+        total = outputs[:0].sum()  # a zero that gradients can pass through
         for head, columns in heads:
             known = targets[:, columns.start].isfinite()
-            ours, true = outputs[known, columns], targets[known, columns]
-            each = -(true * (ours + 1e-12).log()).sum(dim=1)
+            predicted, true = outputs[known, columns], targets[known, columns]
+            row_losses = -(true * (predicted + 1e-12).log()).sum(dim=1)
             if head.ordered:
-                each = each + (ours - true).cumsum(dim=1).square().sum(dim=1)
-            shares = true @ weights[columns]
-            total = total + (each * shares).sum() / shares.sum().clamp(min=1e-30)
+                row_losses = row_losses + (predicted - true).cumsum(dim=1).square().sum(dim=1)
+            row_weights = true @ class_weights[columns]
+            total = total + (row_losses * row_weights).sum() / row_weights.sum().clamp(min=1e-30)
         return total
 
     return loss

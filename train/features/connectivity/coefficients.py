@@ -39,19 +39,24 @@ def decimating(data: Dataset, rate_hz: float) -> list[Step]:
 def coefficient_features(
     clean: Dataset, sources: int, rate_hz: float
 ) -> tuple[Callable[[Ints], list[Step]], int]:
-    """The layers that give any of the coefficients that vary most, and their number. No label is used."""
-    slowing = decimating(clean, rate_hz)
-    slow = apply_layers(clean, *slowing) if slowing else clean
-    pieces = [stretch.signal for stretch in slow.stretches]
+    """Fit the model without labels, and offer the coefficients that vary most as features.
+
+    Returns a function from chosen features to the layers that compute them, and the number of features.
+    """
+    decimation = decimating(clean, rate_hz)
+    decimated = apply_layers(clean, *decimation) if decimation else clean
+    pieces = [stretch.signal for stretch in decimated.stretches]
     # A window is trained from a fresh state, so on a stream the memory must not reach far before it.
     memory_s = min(MEMORY_S, clean.longest * clean.step_s / 4)
     settings = ConnectivitySettings(sources=sources, memory_s=memory_s)
-    model = fit_connectivity(pieces, slow.rate_hz, settings, int(torch.randint(2**31, ())))
-    unmixing, tracker = Linear.of(model.filters), model.network.tracker.pooled(slow.stride)
-    states = np.concatenate([stretch.signal for stretch in apply_layers(slow, unmixing, tracker).stretches])
+    model = fit_connectivity(pieces, decimated.rate_hz, settings, int(torch.randint(2**31, ())))
+    unmixing, tracker = Linear.of(model.filters), model.network.tracker.pooled(decimated.stride)
+    states = np.concatenate(
+        [stretch.signal for stretch in apply_layers(decimated, unmixing, tracker).stretches]
+    )
     spread = model.network.moments(states)[1].ravel()
     varying = np.argsort(-spread, kind="stable")[: min(_MAX_FEATURES, np.count_nonzero(spread))]
     weight = model.network.read_out.weight.detach().numpy()[:, varying] / spread[varying]
-    # Both are linear, and the sources are the fewer to filter.
-    slowing = [Decimate(tracker.sources, layer.stride) for layer in slowing]
-    return lambda picks: [unmixing, *slowing, tracker, Linear.of(weight[:, picks])], len(varying)
+    # Unmixing and decimation commute, so the decoder unmixes first and has fewer signals to filter.
+    decimation = [Decimate(tracker.sources, layer.stride) for layer in decimation]
+    return lambda picks: [unmixing, *decimation, tracker, Linear.of(weight[:, picks])], len(varying)

@@ -52,7 +52,9 @@ def penalised_loss(
 
 
 @torch.no_grad()
-def _loss_on(network: Network, whitened: Pieces, settings: ConnectivitySettings, samples: int) -> float:
+def _validation_loss(
+    network: Network, whitened: Pieces, settings: ConnectivitySettings, samples: int
+) -> float:
     states = network.states(whitened)
     errors = torch.tensor(np.concatenate(list(map(network.errors, network.sources(whitened), states))))
     coefficients = network.coefficients(torch.tensor(np.concatenate(states)[None, -_PENALISED_SAMPLES:]))
@@ -62,21 +64,30 @@ def _loss_on(network: Network, whitened: Pieces, settings: ConnectivitySettings,
 def _refine(
     network: Network, training: Pieces, validation: Pieces, settings: ConnectivitySettings
 ) -> dict[int, float]:
-    """Adam on short sequences. Each starts in the state that the one before it last ended in, so the
-    memory can be far longer than a sequence."""
+    """Run Adam on short sequences, keep the best checkpoint, and return the validation loss by update.
+
+    Each sequence starts in the state in which the one before it last ended, so the GRU's memory can be far
+    longer than a sequence.
+    """
     samples = sum(map(len, training))
-    losses, best = {0: _loss_on(network, validation, settings, samples)}, copy.deepcopy(network.state_dict())
+    losses = {0: _validation_loss(network, validation, settings, samples)}
+    best_weights = copy.deepcopy(network.state_dict())
     if not settings.updates:
         return losses
     order = settings.max_order
     length = min(_SEQUENCE_SAMPLES, int(np.median([len(piece) for piece in training])) - order)
     places = [
-        (n, t) for n, piece in enumerate(training) for t in range(order, len(piece) - length + 1, length)
+        (index, start)
+        for index, piece in enumerate(training)
+        for start in range(order, len(piece) - length + 1, length)
     ]
-    sequences = torch.tensor(np.array([training[n][t - order : t + length] for n, t in places]))
+    sequences = torch.tensor(
+        np.array([training[index][start - order : start + length] for index, start in places])
+    )
     initial = network.states(training)
-    states = torch.tensor(np.array([initial[n][t] for n, t in places]))
-    continued = torch.tensor([t > order for _, t in places[1:]] + [False])
+    states = torch.tensor(np.array([initial[index][start] for index, start in places]))
+    # Whether each sequence is followed by another of the same piece.
+    continued = torch.tensor([start > order for _, start in places[1:]] + [False])
 
     # The more predictable the sources, the larger they are beside their residuals, and the more a step harms.
     rate = settings.learning_rate / max(1.0, float(sequences.std()))
@@ -84,40 +95,46 @@ def _refine(
     adam = torch.optim.Adam([network.unmixing, bias], rate)
     share = _TUNED_RATE_SHARE if settings.watched else 1
     adam.add_param_group({"params": [weight, *network.tracker.parameters()], "lr": rate * share})
-    free = (network.tracker.fixed.T != 0).flatten() | (not settings.hold_order)
+    trainable = (network.tracker.fixed.T != 0).flatten() | (not settings.hold_order)
     schedule = torch.optim.lr_scheduler.LinearLR(adam, 1, 0, settings.updates)
     with progress("connectivity", settings.updates) as bar:
         for update in range(1, settings.updates + 1):
             batch = torch.randperm(len(places))[:_BATCH]
-            errors, coefficients, last = network(sequences[batch], states[batch])
-            states[batch[continued[batch]] + 1] = last.detach()[continued[batch]]
+            errors, coefficients, final_states = network(sequences[batch], states[batch])
+            has_next = continued[batch]
+            states[batch[has_next] + 1] = final_states.detach()[has_next]
             adam.zero_grad()
             penalised_loss(errors.flatten(0, 1), coefficients, network.unmixing, settings, samples).backward()  # type: ignore[no-untyped-call]
             for tensor in (weight, bias):
                 assert tensor.grad is not None
-                tensor.grad *= free
+                tensor.grad *= trainable
             adam.step()
             schedule.step()
             bar.update()
-            if update * _CHECKS % settings.updates < _CHECKS:
-                if (loss := _loss_on(network, validation, settings, samples)) < min(losses.values()):
-                    best = copy.deepcopy(network.state_dict())
+            if update * _CHECKS % settings.updates < _CHECKS:  # true `_CHECKS` times, evenly spaced
+                if (loss := _validation_loss(network, validation, settings, samples)) < min(losses.values()):
+                    best_weights = copy.deepcopy(network.state_dict())
                 losses[update] = loss
-    network.load_state_dict(best)
+    network.load_state_dict(best_weights)
     return losses
 
 
 def fit_connectivity(
     pieces: Pieces, rate_hz: float, settings: ConnectivitySettings, seed: int
 ) -> Connectivity:
-    """`pieces` hold channels of zero mean at `rate_hz`. Their end only chooses among Adam's checkpoints."""
+    """Fit the model to `pieces` of zero-mean channels at `rate_hz`.
+
+    The last samples are not fitted. They only choose among Adam's checkpoints.
+    """
     order = settings.max_order
     check_size(total := sum(map(len, pieces)))
-    spare = min(round(_VALIDATION_SHARE * total), _MAX_VALIDATION_SAMPLES)
+    validation_samples = min(round(_VALIDATION_SHARE * total), _MAX_VALIDATION_SAMPLES)
     training, validation = (
-        [own for own in part if len(own) > order + 1] for part in split_at(pieces, total - spare)
+        [piece for piece in part if len(piece) > order + 1]
+        for part in split_at(pieces, total - validation_samples)
     )
-    least = _SAMPLES_A_WEIGHT * max(order * min(settings.sources, pieces[0].shape[1] if pieces else 2), 20)
+    channels = pieces[0].shape[1] if pieces else 2
+    least = _SAMPLES_A_WEIGHT * max(order * min(settings.sources, channels), 20)
     if (rows := sum(len(piece) - order for piece in training)) < least or not validation:
         raise InputError(
             f"the connectivity model has {rows:,} samples at {rate_hz:g} Hz to learn from, in stretches "

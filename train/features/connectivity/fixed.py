@@ -14,18 +14,18 @@ from ....types import Floats
 from ...layers.mvar import past_of
 
 MAX_ROWS = 100_000
-_FALSE_CHANCE = 1e-4
+_SIGNIFICANCE = 1e-4
 Pieces = Sequence[Floats]  # each (samples, width), unbroken
 
 
 def regression_rows(pieces: Pieces, order: int) -> tuple[Floats, Floats]:
     """The past (rows, order × width) and the present of the first `MAX_ROWS` samples with a whole past."""
-    pasts, presents, left = [], [], MAX_ROWS
+    pasts, presents, rows_left = [], [], MAX_ROWS
     for piece in pieces:
-        if left and len(piece) > order:
-            pasts.append(past_of(torch.tensor(piece[None, : order + left]), order)[0].numpy())
-            presents.append(piece[order : order + left])
-            left -= len(presents[-1])
+        if rows_left and len(piece) > order:
+            pasts.append(past_of(torch.tensor(piece[None, : order + rows_left]), order)[0].numpy())
+            presents.append(piece[order : order + rows_left])
+            rows_left -= len(presents[-1])
     return np.concatenate(pasts, dtype=np.float64), np.concatenate(presents, dtype=np.float64)
 
 
@@ -36,24 +36,29 @@ def least_squares(past: Floats, present: Floats) -> tuple[Floats, int]:
     alone, which finds weaker ones where links are few.
     """
     width, gram = present.shape[1], past.T @ past
-    spare = len(past) - len(gram)
+    degrees_of_freedom = len(past) - len(gram)
+    # The inverse Cholesky factor orthogonalises the lags in turn, so one factorisation serves every order.
     inverse = np.linalg.inv(np.linalg.cholesky(gram + 1e-12 * np.trace(gram) * np.eye(len(gram))))
     explained = inverse @ (past.T @ present)
     total = present.T @ present * (1 + 1e-9 * np.eye(width))
-    left = [total - explained[:n].T @ explained[:n] for n in range(0, len(gram) + 1, width)]
+    residual_scatter = [total - explained[:n].T @ explained[:n] for n in range(0, len(gram) + 1, width)]
 
     def fit(order: int) -> tuple[Floats, Floats]:
         """The weights, and their squares in standard errors as (lag, from, to)."""
-        own = inverse[: order * width]
-        weights, n = own.T @ explained[: len(own)], len(own)
-        variances = np.outer(np.square(own[:, :n]).sum(axis=0), left[order].diagonal() / spare)
+        n = order * width
+        factor = inverse[:n]
+        weights = factor.T @ explained[:n]
+        variances = np.outer(
+            np.square(factor[:, :n]).sum(axis=0), residual_scatter[order].diagonal() / degrees_of_freedom
+        )
         return weights, (weights[:n] ** 2 / variances).reshape(order, width, width)
 
-    helps = -np.diff(np.linalg.slogdet(left)[1]) * spare > chi2.isf(_FALSE_CHANCE, width**2)
-    order = int(np.flatnonzero(helps).max(initial=0)) + 1
-    while order < len(helps):
-        links = (fit(order)[1].sum(axis=0) > chi2.isf(_FALSE_CHANCE, order)) | np.eye(width, dtype=bool)
-        if fit(order + 1)[1][-1][links].sum() < chi2.isf(10 * _FALSE_CHANCE, links.sum()):
+    likelihood_ratios = -np.diff(np.linalg.slogdet(residual_scatter)[1]) * degrees_of_freedom
+    significant_lags = likelihood_ratios > chi2.isf(_SIGNIFICANCE, width**2)
+    order = int(np.flatnonzero(significant_lags).max(initial=0)) + 1
+    while order < len(significant_lags):
+        links = (fit(order)[1].sum(axis=0) > chi2.isf(_SIGNIFICANCE, order)) | np.eye(width, dtype=bool)
+        if fit(order + 1)[1][-1][links].sum() < chi2.isf(10 * _SIGNIFICANCE, links.sum()):
             break
         order += 1
     return fit(order)[0], order

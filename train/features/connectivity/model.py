@@ -15,6 +15,8 @@ _BLOCK_SAMPLES = 1000
 
 
 class Network(nn.Module):
+    """Rotates whitened channels into sources, tracks them with a GRU, and reads out MVAR coefficients."""
+
     def __init__(self, unmixing: Floats, tracker: MvarGru, read_out: Linear) -> None:
         super().__init__()
         self.unmixing = nn.Parameter(torch.tensor(unmixing, dtype=torch.float32))  # (whitened, sources)
@@ -26,8 +28,10 @@ class Network(nn.Module):
         return torch.as_tensor(self.read_out(states, [])[0].unflatten(-1, self.shape))
 
     def forward(self, whitened: Tensor, state: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """For (batch, order + time, sources): each sample's prediction error, the coefficients that
-        predicted it from earlier samples alone, and the GRU's last state."""
+        """Predict each sample of `whitened` (batch, order + time, sources) from earlier samples alone.
+
+        Returns the prediction errors, the coefficients that were used, and the GRU's last state.
+        """
         joined, order = whitened @ self.unmixing, self.tracker.order
         after, (_, last) = self.tracker(joined[:, order:], [joined[:, :order], state])
         coefficients = self.coefficients(torch.cat([state[:, None], after[:, :-1]], dim=1))
@@ -38,11 +42,12 @@ class Network(nn.Module):
 
     def states(self, whitened: Pieces) -> list[Floats]:
         """The GRU's state before each sample, from a fresh start in each piece."""
-        return [np.pad(own[:-1], ((1, 0), (0, 0))) for own in self.tracker.streams(self.sources(whitened))]
+        after_each_sample = self.tracker.streams(self.sources(whitened))
+        return [np.pad(states[:-1], ((1, 0), (0, 0))) for states in after_each_sample]
 
     @torch.no_grad()
     def errors(self, sources: Floats, states: Floats) -> Floats:
-        """Of one piece, from its first sample with a whole past."""
+        """The prediction errors of one piece, from its first sample with a whole past."""
         order, blocks = self.tracker.order, [np.zeros_like(sources[:0])]
         for start in range(order, len(sources), _BLOCK_SAMPLES):
             stop = start + _BLOCK_SAMPLES

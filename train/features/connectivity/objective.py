@@ -13,7 +13,7 @@ _TINY = 1e-12  # keeps a norm's slope finite at zero
 
 
 def log_cosh(error: Tensor) -> Tensor:
-    """Of each element, without overflow."""
+    """log(cosh(error)) of each element, in a form that cannot overflow."""
     return error + torch.nn.functional.softplus(-2 * error) - math.log(2)
 
 

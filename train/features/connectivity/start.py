@@ -27,9 +27,11 @@ _DOUBTFUL_SHARE = 0.05  # of its least-squares read-out, for a coefficient below
 
 @dataclass(frozen=True)
 class Resonance:
-    score: float
+    """The damped cosine that best matches the autocorrelation of the evidence on one coefficient."""
+
+    score: float  # how well it matches, in standard errors
     place: int  # in the flat (to, lag, from) array
-    pole: complex
+    pole: complex  # its decay and rotation in one sample
     spread: float  # of the evidence
 
 
@@ -41,19 +43,22 @@ def resonances(past: Floats, slope: Floats, order: int, memory: float) -> list[R
         _MEMORY_SAMPLES[0], longest, 1 + math.ceil(math.log2(longest / _MEMORY_SAMPLES[0]))
     )
     exponents = np.concatenate(
-        [-1 / m + 1j * np.arange(0.3 / m, _FASTEST_RADIANS, 0.6 / m) for m in memories]
+        [
+            -1 / time_constant + 1j * np.arange(0.3 / time_constant, _FASTEST_RADIANS, 0.6 / time_constant)
+            for time_constant in memories
+        ]
     )
     lags = np.arange(1, round(3 * longest))
     filters = np.exp(np.outer(lags, exponents).astype(np.complex64)).real
     filters = filters / np.linalg.norm(filters, axis=0)
-    size, found = fft.next_fast_len(rows + len(lags), real=True), []
-    for to, origin in np.ndindex(sources, sources):
-        evidence = (past[:, origin : order * sources : sources].T * slope[:, to]).astype(np.float32)
+    fft_length, found = fft.next_fast_len(rows + len(lags), real=True), []
+    for receiver, sender in np.ndindex(sources, sources):
+        evidence = (past[:, sender : order * sources : sources].T * slope[:, receiver]).astype(np.float32)
         evidence -= evidence.mean(axis=1, keepdims=True)
-        covariance = fft.irfft(np.abs(fft.rfft(evidence, size)) ** 2, size)
+        covariance = fft.irfft(np.abs(fft.rfft(evidence, fft_length)) ** 2, fft_length)
         scores = covariance[:, lags] / covariance[:, :1].clip(1e-12) @ filters * math.sqrt(rows)
         lag, best = np.unravel_index(scores.argmax(), scores.shape)
-        place = to * past.shape[1] + int(lag) * sources + origin
+        place = receiver * past.shape[1] + int(lag) * sources + sender
         found.append(
             Resonance(scores[lag, best], place, np.exp(exponents[best]), max(evidence[lag].std(), 1e-6))
         )
@@ -63,20 +68,21 @@ def resonances(past: Floats, slope: Floats, order: int, memory: float) -> list[R
 @torch.no_grad()
 def _tune(layer: MvarGru, chosen: list[Resonance]) -> None:
     """Make units 2k and 2k + 1 the real and imaginary part of c ← pole × c + evidence k."""
-    inward, recurrent, inward_bias, recurrent_bias = (
-        p.view(3, -1, *p.shape[1:]) for p in layer.gru.parameters()
+    weight_ih, weight_hh, bias_ih, bias_hh = (
+        parameter.view(3, -1, *parameter.shape[1:]) for parameter in layer.gru.parameters()
     )
-    for tensor in (inward, recurrent, inward_bias, recurrent_bias):  # reset gate, update gate, candidate
+    for tensor in (weight_ih, weight_hh, bias_ih, bias_hh):  # reset gate, update gate, candidate
         tensor[:, : 2 * len(chosen)] = 0
-    for tensor in (inward, inward_bias, recurrent_bias) if chosen else ():
-        tensor[2] *= _STATE_SPREAD  # the other units start as small
-    for k, own in enumerate(chosen):
-        pair, renewal = slice(2 * k, 2 * k + 2), abs(1 - own.pole)
-        turn = 2 * (1 + (own.pole - 1) / renewal)  # doubled, as the reset gate stands at a half
-        recurrent[2, pair, pair] = torch.tensor([[turn.real, -turn.imag], [turn.imag, turn.real]])
-        inward_bias[1, pair] = math.log(1 / renewal - 1)
-        gain = _STATE_SPREAD * math.sqrt(1 - abs(own.pole) ** 2) / math.sqrt(1 + own.score / 10)
-        inward[2, 2 * k, layer.sources + k] = float(gain / renewal / own.spread)
+    if chosen:
+        for tensor in (weight_ih, bias_ih, bias_hh):
+            tensor[2] *= _STATE_SPREAD  # so that the untuned units start as small as the tuned ones
+    for k, resonance in enumerate(chosen):
+        pair, renewal = slice(2 * k, 2 * k + 2), abs(1 - resonance.pole)
+        turn = 2 * (1 + (resonance.pole - 1) / renewal)  # doubled, as the reset gate stands at a half
+        weight_hh[2, pair, pair] = torch.tensor([[turn.real, -turn.imag], [turn.imag, turn.real]])
+        bias_ih[1, pair] = math.log(1 / renewal - 1)
+        gain = _STATE_SPREAD * math.sqrt(1 - abs(resonance.pole) ** 2) / math.sqrt(1 + resonance.score / 10)
+        weight_ih[2, 2 * k, layer.sources + k] = float(gain / renewal / resonance.spread)
 
 
 def starting_layers(
@@ -85,23 +91,26 @@ def starting_layers(
     """The GRU, and the read-out from its state to the flat coefficients."""
     order, width = settings.max_order, sources[0].shape[1]
     past, present = regression_rows(sources, order)
-    fixed, found = least_squares(past, present)
+    fixed, significant_order = least_squares(past, present)
     residuals = present - past @ fixed
     memory = min(settings.memory_s * rate_hz, max(map(len, sources)))
     count = min(settings.watched, settings.units // 2)
-    chosen = resonances(past, np.tanh(residuals), found, memory)[:count] if count else []
-    layer = MvarGru(width, order, settings.units, [own.place for own in chosen])
+    chosen = resonances(past, np.tanh(residuals), significant_order, memory)[:count] if count else []
+    layer = MvarGru(width, order, settings.units, [resonance.place for resonance in chosen])
     assign(layer.fixed, fixed)
     _tune(layer, chosen)
 
-    before = np.concatenate([own[order - 1 : -1] for own in layer.streams(sources)])[: len(past)]
+    states = np.concatenate([piece[order - 1 : -1] for piece in layer.streams(sources)])[: len(past)]
     weight = np.zeros((settings.units, fixed.size))
-    places = np.repeat([own.place for own in chosen], 2)
-    clear = np.repeat([own.score > _CLEAR_SCORE for own in chosen], 2)
-    for to, trusted in np.ndindex(width, 2):
-        if len(units := np.flatnonzero((places // len(fixed) == to) & (clear == trusted))):
-            design = before[:, units] * past[:, places[units] % len(fixed)]
+    places = np.repeat([resonance.place for resonance in chosen], 2)  # the coefficient of each tuned unit
+    clear = np.repeat([resonance.score > _CLEAR_SCORE for resonance in chosen], 2)
+    # Regress each source's residual on its units, with the clear and the doubtful resonances fitted apart.
+    for receiver, trusted in np.ndindex(width, 2):
+        units = np.flatnonzero((places // len(fixed) == receiver) & (clear == trusted))
+        if len(units):
+            design = states[:, units] * past[:, places[units] % len(fixed)]
             gram = design.T @ design
-            own = np.linalg.solve(gram + np.diag(1e-3 * gram.diagonal() + 1e-9), design.T @ residuals[:, to])
-            weight[units, places[units]] = own if trusted else own * _DOUBTFUL_SHARE
+            ridge = np.diag(1e-3 * gram.diagonal() + 1e-9)
+            solution = np.linalg.solve(gram + ridge, design.T @ residuals[:, receiver])
+            weight[units, places[units]] = solution if trusted else solution * _DOUBTFUL_SHARE
     return layer, Linear.of(weight, fixed.T.ravel())
