@@ -13,11 +13,17 @@ _LEAST_LOG_VARIANCE, _MOST_LOG_GAIN = -4.0, 10.0
 
 
 class Autoencoder(nn.Module):
+    """An encoder infers the initial state `g0`, and a controller the inputs `u`, of a generator.
+
+    The generator's states `g` are projected to the factors, and those to the parameters of the observations.
+    """
+
     def __init__(self, means: Tensor, poisson: bool, settings: LfadsSettings) -> None:
-        """`means` holds each channel's mean observation."""
+        """`means` holds each channel's mean observation. Emissions are Poisson, or else Gaussian."""
         super().__init__()
         width, units, inputs = len(means), settings.encoder_units, settings.inferred_inputs
-        self.poisson, self.offset = poisson, means.clamp(min=1e-4).log() if poisson else means
+        self.poisson = poisson
+        self.offset = means.clamp(min=1e-4).log() if poisson else means
         self.read_in = nn.Linear(width, units)
         self.encoder = nn.LSTM(units, units, batch_first=True, bidirectional=True)
         self.initial_posterior = nn.Linear(2 * units, 2 * settings.factors)
@@ -33,7 +39,7 @@ class Autoencoder(nn.Module):
                 if "bias_ih" in name:
                     bias.chunk(4)[1].fill_(1)  # the forget gate
 
-    def _drawn(self, posterior: Tensor) -> tuple[Tensor, Tensor]:
+    def _sample_posterior(self, posterior: Tensor) -> tuple[Tensor, Tensor]:
         """A sample in training and else the mean, and the summed KL divergence from a unit Gaussian."""
         mean, log_variance = posterior.chunk(2, dim=-1)
         log_variance = log_variance + _START_LOG_VARIANCE
@@ -43,32 +49,34 @@ class Autoencoder(nn.Module):
 
     def forward(self, x: Tensor, dropout: float = 0.0) -> tuple[Tensor, Tensor]:
         """The factors, and the KL divergence of the initial state and the inferred inputs."""
-        encoded, (ends, _) = self.encoder(nn.functional.dropout(self.read_in(x), dropout))
-        g0, divergence = self._drawn(self.initial_posterior(torch.cat(list(ends), dim=1)))
+        encoded, (final_states, _) = self.encoder(nn.functional.dropout(self.read_in(x), dropout))
+        g0, divergence = self._sample_posterior(self.initial_posterior(torch.cat(list(final_states), dim=1)))
         u = x.new_zeros(*x.shape[:2], 1)
         if self.controller:
-            u, more = self._drawn(self.input_posterior(self.controller(encoded)[0]))
-            divergence = divergence + more
+            u, input_divergence = self._sample_posterior(self.input_posterior(self.controller(encoded)[0]))
+            divergence = divergence + input_divergence
         h, c = self.initial_state(g0)[None].chunk(2, dim=2)
         g, _ = self.generator(u, (h.tanh(), c.contiguous()))
         return self.to_factors(nn.functional.dropout(g, dropout)), divergence
 
-    def _natural(self, factors: Tensor) -> Tensor:
-        """The log rate, or the mean."""
+    def _natural_parameter(self, factors: Tensor) -> Tensor:
+        """The log rate of Poisson emissions, or the mean of Gaussian ones."""
         drive: Tensor = self.emission(factors)
         return self.offset + (drive.clamp(max=_MOST_LOG_GAIN) if self.poisson else drive)
 
     def expected(self, factors: Tensor) -> Tensor:
-        return self._natural(factors).exp() if self.poisson else self._natural(factors)
+        """The denoised observations: each channel's rate or mean."""
+        return self._natural_parameter(factors).exp() if self.poisson else self._natural_parameter(factors)
 
     def negative_log_likelihood(self, factors: Tensor, observed: Tensor) -> Tensor:
         """Each sample's negative log likelihood, less the terms that no parameter changes."""
-        natural = self._natural(factors)
+        natural = self._natural_parameter(factors)
         if self.poisson:
             return natural.exp() - observed * natural
         log_variance = self.log_variance.clamp(min=_LEAST_LOG_VARIANCE)
         return 0.5 * ((observed - natural).square() * (-log_variance).exp() + log_variance)
 
     def recurrent_square(self) -> Tensor:
+        """The L2 penalty: the mean square of the recurrent weights, summed over generator and controller."""
         cells = [cell for cell in (self.generator, self.controller) if cell]
         return torch.stack([cell.get_parameter("weight_hh_l0").square().mean() for cell in cells]).sum()

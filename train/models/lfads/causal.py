@@ -25,6 +25,7 @@ _FINE_TUNING_RATE = 0.3
 
 
 def memory_steps(data: Dataset) -> int:
+    """The strides that the student's state is given to settle."""
     return min(math.ceil(_MEMORY_S / data.step_s), _MAX_MEMORY_STEPS)
 
 
@@ -32,9 +33,11 @@ def with_trial_means(factors: Dataset) -> Dataset:
     """On trials, also each factor's mean so far: the class is read at the end, but may show only earlier."""
     if not factors.window:
         return factors
-    means = [s.signal.cumsum(axis=0) / np.arange(1, len(s.signal) + 1)[:, None] for s in factors.stretches]
-    pairs = zip(factors.stretches, means, strict=True)
-    return with_signals(factors, [np.hstack([s.signal, own], dtype=np.float32) for s, own in pairs])
+    signals = []
+    for trial in factors.stretches:
+        running_mean = trial.signal.cumsum(axis=0) / np.arange(1, len(trial.signal) + 1)[:, None]
+        signals.append(np.hstack([trial.signal, running_mean], dtype=np.float32))
+    return with_signals(factors, signals)
 
 
 def new_student(inputs: int, factors: int, settings: LfadsSettings) -> Chain:
@@ -71,14 +74,14 @@ def _fit(
 def fit_student(features: Dataset, factors: Dataset, settings: LfadsSettings, seed: int) -> Chain:
     """A network that tells the offline `factors` from past `features` alone. It is shown no label."""
     pairs = zip(features.stretches, factors.stretches, strict=True)
-    lesson = replace(
+    distillation = replace(
         features,
-        stretches=tuple(replace(own, target=taught.signal) for own, taught in pairs),
+        stretches=tuple(replace(stretch, target=teacher.signal) for stretch, teacher in pairs),
         outputs=tuple(map(str, range(factors.width))),
         heads=(),
     )
     student = new_student(features.width, factors.width, settings)
-    _fit(student, lesson, nn.functional.mse_loss, settings, seed)
+    _fit(student, distillation, nn.functional.mse_loss, settings, seed)
     return student
 
 

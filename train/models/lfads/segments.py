@@ -18,18 +18,19 @@ class Segments:
 
     def __init__(self, rows: Sequence[int], length: int) -> None:
         self.length = length
-        edges = np.cumsum([0, *(max(own, length) for own in rows)]).tolist()
+        edges = np.cumsum([0, *(max(count, length) for count in rows)]).tolist()
         self.total: int = edges[-1]
-        self.places = [slice(first, first + own) for first, own in zip(edges, rows, strict=False)]
+        self.places = [slice(first, first + count) for first, count in zip(edges, rows, strict=False)]
 
     def joined(self, arrays: Sequence[Floats]) -> Tensor:
+        """One array for each stretch, laid end to end as (total, width)."""
         whole = np.zeros((self.total, arrays[0].shape[1]), np.float32)
         for place, array in zip(self.places, arrays, strict=True):
             whole[place] = array
         return torch.from_numpy(whole)
 
     def starts(self, hop: int) -> Ints:
-        """Spread evenly over each stretch, from its first row to its last, and at most `hop` apart."""
+        """The first rows of segments that cover each stretch evenly, at most `hop` rows apart."""
         found = []
         for place in self.places:
             slack = max(0, place.stop - place.start - self.length)

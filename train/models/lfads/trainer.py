@@ -37,9 +37,10 @@ class Observations:
 
 
 def observe(data: Dataset, settings: LfadsSettings) -> tuple[FrontEnd, Observations]:
+    """Fit the front end, and give what the autoencoder reads and what it must explain."""
     front = fit_front_end(data, settings)
     countable = not front.raw and not any(
-        (s.signal < 0).any() or (s.signal % 1).any() for s in data.stretches
+        (stretch.signal < 0).any() or (stretch.signal % 1).any() for stretch in data.stretches
     )
     if settings.emissions == "poisson" and not countable:
         raise InputError(
@@ -49,26 +50,31 @@ def observe(data: Dataset, settings: LfadsSettings) -> tuple[FrontEnd, Observati
     counts = None
     if settings.emissions == "poisson" or (settings.emissions == "auto" and countable and is_counts(data)):
         unscaled = front.layers[:-1]
-        counts = [
-            s.signal * data.stride for s in (apply_layers(data, *unscaled) if unscaled else data).stretches
-        ]
+        mean_counts = apply_layers(data, *unscaled)
+        counts = [stretch.signal * data.stride for stretch in mean_counts.stretches]
     return front, Observations([stretch.signal for stretch in front.data.stretches], counts)
 
 
 class Trainer:
-    def __init__(self, seen: Observations, settings: LfadsSettings, seed: int) -> None:
-        rows, self.seed, self.epochs = [len(own) for own in seen.features], seed, settings.ae_epochs
+    """An autoencoder with its optimiser and data, trained one epoch at a time.
+
+    The masks `fitted` and `held` divide the real values, not the padding, between training and validation.
+    """
+
+    def __init__(self, observations: Observations, settings: LfadsSettings, seed: int) -> None:
+        self.seed, self.epochs = seed, settings.ae_epochs
+        rows = [len(features) for features in observations.features]
         self.segments = Segments(rows, min(max(rows), settings.segment_steps))
-        self.features = self.segments.joined(seen.features)
-        self.observed = self.segments.joined(seen.counts) if seen.counts else self.features
-        real = self.segments.joined([np.ones((own, 1)) for own in rows]) > 0
+        self.features = self.segments.joined(observations.features)
+        self.observed = self.segments.joined(observations.counts) if observations.counts else self.features
+        real = self.segments.joined([np.ones((count, 1)) for count in rows]) > 0
         self.fitted_share = 1 - settings.held_out_samples
         with torch.random.fork_rng(devices=[]):
             torch.manual_seed(seed)
             chosen = torch.rand(self.features.shape) < self.fitted_share
             self.fitted, self.held = real & chosen, real & ~chosen
             means = (self.observed * self.fitted).sum(dim=0) / self.fitted.sum(dim=0).clamp(min=1)
-            self.network = Autoencoder(means, bool(seen.counts), settings)
+            self.network = Autoencoder(means, bool(observations.counts), settings)
         self.optimiser = torch.optim.Adam(self.network.parameters(), fused=True)
         self.starts = self.segments.starts(1)
         self.losses = [self._validate()]  # before the first epoch, then after each
@@ -82,7 +88,7 @@ class Trainer:
         return int(np.argmin(self.losses))
 
     def _validate(self) -> float:
-        """The mean surprise of the held-out samples, given the others."""
+        """The mean negative log likelihood of the held-out samples, given the others."""
         starts = self.segments.starts(self.segments.length)
         rows = self.segments.rows(starts[:: math.ceil(len(starts) / _MOST_VALIDATED)])
         with torch.no_grad():
@@ -92,7 +98,7 @@ class Trainer:
             )
         return loss if math.isfinite(loss) else math.inf
 
-    def _loss(self, rows: Tensor, knobs: Knobs, warmth: float) -> Tensor:
+    def _loss(self, rows: Tensor, knobs: Knobs, penalty_ramp: float) -> Tensor:
         """A sample is shown to the encoder or scored, never both, so copying it through gains nothing."""
         shown = scored = self.fitted[rows]
         if knobs.coordinated_dropout:
@@ -100,46 +106,53 @@ class Trainer:
             shown, scored = shown & ~dropped, scored & dropped
         gain = 1 / (self.fitted_share * (1 - knobs.coordinated_dropout))
         factors, divergence = self.network(self.features[rows] * shown * gain, knobs.ae_dropout)
-        surprise = (self.network.negative_log_likelihood(factors, self.observed[rows]) * scored).sum()
+        negative_log_likelihood = (
+            self.network.negative_log_likelihood(factors, self.observed[rows]) * scored
+        ).sum()
         penalty: Tensor = knobs.kl_weight * divergence / shown.numel()
         penalty = penalty + knobs.l2_weight * self.network.recurrent_square()
-        return surprise / scored.sum().clamp(min=1) + warmth * penalty
+        return negative_log_likelihood / scored.sum().clamp(min=1) + penalty_ramp * penalty
 
     def advance(self, knobs: Knobs) -> None:
         """One epoch. The learning rate falls along a cosine, to 0 after the last."""
-        rng, done = np.random.default_rng([self.seed, self.epoch]), self.epoch / self.epochs
-        self.optimiser.param_groups[0]["lr"] = knobs.ae_learning_rate * (1 + math.cos(math.pi * done)) / 2
+        rng, share_done = np.random.default_rng([self.seed, self.epoch]), self.epoch / self.epochs
+        self.optimiser.param_groups[0]["lr"] = (
+            knobs.ae_learning_rate * (1 + math.cos(math.pi * share_done)) / 2
+        )
         self.network.train()
         with torch.random.fork_rng(devices=[]), no_denormals():
             torch.manual_seed(int(rng.integers(2**31)))
             for update in range(UPDATES):
-                warmth = min(1.0, (done + update / UPDATES / self.epochs) / _WARM_UP)
+                penalty_ramp = min(1.0, (share_done + update / UPDATES / self.epochs) / _WARM_UP)
                 rows = self.segments.rows(rng.choice(self.starts, BATCH))
                 self.optimiser.zero_grad()
-                torch.autograd.backward(self._loss(rows, knobs, warmth))
+                torch.autograd.backward(self._loss(rows, knobs, penalty_ramp))
                 if nn.utils.clip_grad_norm_(self.network.parameters(), 1.0).isfinite():
                     self.optimiser.step()
         self.losses.append(self._validate())
 
     def arrays(self) -> dict[str, Floats]:
-        """All that training has changed."""
-        found = {"losses": np.array(self.losses)}
+        """All that training has changed: the losses, the weights and Adam's moments."""
+        arrays = {"losses": np.array(self.losses)}
         for name, parameter in self.network.named_parameters():
-            own = {"value": parameter.detach(), **self.optimiser.state.get(parameter, {})}
-            found |= {f"{name}.{part}": tensor.numpy().copy() for part, tensor in own.items()}
-        return found
+            tensors = {"value": parameter.detach(), **self.optimiser.state.get(parameter, {})}
+            arrays |= {f"{name}.{part}": tensor.numpy().copy() for part, tensor in tensors.items()}
+        return arrays
 
     def restore(self, arrays: Mapping[str, Floats]) -> None:
+        """Take up training from what `arrays` gave."""
         self.losses = arrays["losses"].tolist()
         self.optimiser.state.clear()
         for name, parameter in self.network.named_parameters():
             parameter.detach().copy_(torch.tensor(arrays[f"{name}.value"]))
             if f"{name}.step" in arrays:
-                self.optimiser.state[parameter] = {k: torch.tensor(arrays[f"{name}.{k}"]) for k in _MOMENTS}
+                self.optimiser.state[parameter] = {
+                    moment: torch.tensor(arrays[f"{name}.{moment}"]) for moment in _MOMENTS
+                }
 
 
 def fit_autoencoder(trainer: Trainer, settings: LfadsSettings) -> History:
-    """Run every epoch, and leave the network at the one whose held-out samples were least surprising."""
+    """Run every epoch, and leave the network at the one with the lowest validation loss."""
     best = copy.deepcopy(trainer.network.state_dict())
     with progress("autoencoder", settings.ae_epochs) as bar:
         for epoch in range(settings.ae_epochs):
