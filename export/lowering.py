@@ -14,7 +14,8 @@ from .simplify import shape_of
 
 def _matmul(a: Any, b: Any) -> Any:
     if isinstance(a, np.ndarray) and a.shape[:-1] == (1,) and (a == 1).all():
-        return tf.reduce_sum(b, -2, keepdims=True)  # which ONNX Runtime does faster as this product
+        # The layers write this sum as a product with ones, because ONNX Runtime is faster at that.
+        return tf.reduce_sum(b, -2, keepdims=True)
     if len(b.shape) == 2:  # as one dense layer, which has the fastest kernels
         return tf.reshape(tf.matmul(tf.reshape(a, [-1, a.shape[-1]]), b), [*a.shape[:-1], b.shape[1]])
     return tf.matmul(a, b)
@@ -48,7 +49,7 @@ def _slice(x: Any, starts: Any, ends: Any, axes: Any = None, steps: Any = None) 
 def _split(x: Any, sizes: Any = None, *, axis: int = 0, num_outputs: int = 1) -> Any:
     if sizes is None:
         length = x.shape[axis]
-        part = -(-length // num_outputs)
+        part = math.ceil(length / num_outputs)
         sizes = [min(part, length - start) for start in range(0, length, part)]
     edges = np.cumsum([0, *sizes])
     return [_slice(x, edges[i : i + 1], edges[i + 1 : i + 2], [axis]) for i in range(len(sizes))]
@@ -129,13 +130,13 @@ def lower(model: onnx.ModelProto) -> Any:
     graph = model.graph
     if unknown := {node.op_type for node in graph.node} - set(OPERATORS):
         raise NotImplementedError(f"no TFLite lowering for {', '.join(sorted(unknown))}")
-    first, *old = graph.input
-    sizes = [math.prod(shape_of(port)) for port in old]
+    samples_port, *state_ports = graph.input
+    sizes = [math.prod(shape_of(port)) for port in state_ports]
 
     def step(samples: Any, state: Any = None) -> list[Any]:
         values: dict[str, Any] = {tensor.name: numpy_helper.to_array(tensor) for tensor in graph.initializer}
-        values |= {"": None, first.name: samples}
-        for port, part in zip(old, _split(state, sizes, axis=1), strict=True):
+        values |= {"": None, samples_port.name: samples}
+        for port, part in zip(state_ports, _split(state, sizes, axis=1), strict=True):
             values[port.name] = tf.reshape(part, shape_of(port))
         for node in graph.node:
             attributes = {
@@ -143,9 +144,9 @@ def lower(model: onnx.ModelProto) -> Any:
             }
             result = OPERATORS[node.op_type](*(values[name] for name in node.input), **attributes)
             values.update(zip(node.output, result if isinstance(result, list) else [result], strict=True))
-        row, *new = (values[port.name] for port in graph.output)
-        return [row, tf.concat([tf.reshape(part, [1, -1]) for part in new], 1)] if new else [row]
+        row, *new_state = (values[port.name] for port in graph.output)
+        return [row, tf.concat([tf.reshape(part, [1, -1]) for part in new_state], 1)] if new_state else [row]
 
-    ports = [tf.TensorSpec(shape_of(first), tf.float32, first.name)]
-    ports += [tf.TensorSpec([1, sum(sizes)], tf.float32, "state")] if old else []
+    ports = [tf.TensorSpec(shape_of(samples_port), tf.float32, samples_port.name)]
+    ports += [tf.TensorSpec([1, sum(sizes)], tf.float32, "state")] if state_ports else []
     return tf.function(step, autograph=False).get_concrete_function(*ports)

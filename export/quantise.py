@@ -17,7 +17,7 @@ from ..types import Floats
 
 
 def to_int8(weight: Floats, axis: int) -> tuple[NDArray[Any], Floats]:
-    """Levels, and scales that broadcast against them."""
+    """The int8 levels, and one scale for each index along `axis`, shaped to broadcast against them."""
     others = tuple(other for other in range(weight.ndim) if other != axis % weight.ndim)
     scale = np.abs(weight).max(axis=others, keepdims=True) / np.float32(127)
     scale[scale == 0] = 1
@@ -34,6 +34,7 @@ def candidates(model: onnx.ModelProto) -> dict[str, int]:
     found: dict[str, int] = {}
     for node in model.graph.node:
         transposed = any(attribute.name == "transB" and attribute.i for attribute in node.attribute)
+        # For each operator, the axis of the output channels in its first and its second input.
         axes = {"MatMul": (-2, -1), "Gemm": (0, 0 if transposed else 1), "Conv": (0, 0)}.get(node.op_type, ())
         found |= {name: axis for name, axis in zip(node.input, axes, strict=False) if name in large}
     return found
@@ -66,11 +67,13 @@ def quantise_within(
     model: onnx.ModelProto, harm: Callable[[onnx.ModelProto], float]
 ) -> tuple[onnx.ModelProto, list[str]]:
     """Quantise all that can be while `harm` stays at most 1. Also returns the weights left in float."""
-    names, kept = list(candidates(model)), []
+    names, left_in_float = list(candidates(model)), []
     sizes = {tensor.name: int(np.prod(tensor.dims)) for tensor in model.graph.initializer}
-    alone: dict[str, float] = {}
+    harm_alone: dict[str, float] = {}
     while names and not harm(quantise(model, names)) <= 1:
-        alone = alone or {name: harm(quantise(model, [name])) for name in names}
-        kept.append(max(names, key=lambda name: alone[name] ** 2 / sizes[name]))  # the most harm a byte
-        names.remove(kept[-1])
-    return quantise(model, names), kept
+        harm_alone = harm_alone or {name: harm(quantise(model, [name])) for name in names}
+        left_in_float.append(
+            max(names, key=lambda name: harm_alone[name] ** 2 / sizes[name])
+        )  # the most harm a byte
+        names.remove(left_in_float[-1])
+    return quantise(model, names), left_in_float

@@ -25,27 +25,31 @@ def shape_of(value: onnx.ValueInfoProto) -> tuple[int, ...]:
 
 
 def _is_neutral(operator: str, constant: Any) -> bool:
+    """Whether `constant`, as the second input of `operator`, leaves the first unchanged."""
     if operator == "MatMul":
         return constant.shape == constant.shape[:1] * 2 and np.array_equal(constant, np.eye(len(constant)))
-    return bool((constant == (operator == "Mul")).all())
+    neutral_value = 1 if operator == "Mul" else 0
+    return bool((constant == neutral_value).all())
 
 
 def _bypass_idle_nodes(graph: onnx.GraphProto) -> None:
-    """Those that add zeros, multiply by ones or by the identity, or reshape back to an earlier shape."""
+    """Route around nodes that add zeros, multiply by ones or the identity, or restore an earlier shape."""
     constants = {tensor.name: tensor for tensor in graph.initializer}
     shapes = {value.name: shape_of(value) for value in (*graph.input, *graph.value_info, *graph.output)}
-    alike: dict[str, list[str]] = {}  # a value, after the earlier ones that hold the same numbers
+    equivalents: dict[str, list[str]] = {}  # for a value, all that hold the same numbers, earliest first
     for node in graph.node:
         for place, name in enumerate(node.input):
-            if name in alike and name in shapes:
-                node.input[place] = next(own for own in alike[name] if shapes.get(own) == shapes[name])
+            if name in equivalents and name in shapes:
+                node.input[place] = next(
+                    earlier for earlier in equivalents[name] if shapes.get(earlier) == shapes[name]
+                )
         neutral = (
             node.op_type in ("Add", "Sub", "Mul", "MatMul")
             and node.input[1] in constants
             and _is_neutral(node.op_type, numpy_helper.to_array(constants[node.input[1]]))
         )
         if neutral or node.op_type in ("Reshape", "Squeeze", "Unsqueeze"):
-            alike[node.output[0]] = [*alike.get(node.input[0], node.input[:1]), node.output[0]]
+            equivalents[node.output[0]] = [*equivalents.get(node.input[0], node.input[:1]), node.output[0]]
 
 
 def _drop_unused(graph: onnx.GraphProto) -> None:
@@ -61,15 +65,14 @@ def _drop_unused(graph: onnx.GraphProto) -> None:
 
 
 def _narrow_indices(graph: onnx.GraphProto) -> None:
-    """32 bits halve an index table."""
+    """Store constants that serve only as indices in 32 bits, which halves their size."""
     uses = [
         (name, node.op_type in ("Gather", "GatherElements") and place == 1)
         for node in graph.node
         for place, name in enumerate(node.input)
     ]
-    indices = {name for name, as_index in uses if as_index} - {
-        name for name, as_index in uses if not as_index
-    }
+    other_uses = {name for name, as_index in uses if not as_index}
+    indices = {name for name, as_index in uses if as_index} - other_uses
     for tensor in graph.initializer:
         if tensor.name in indices:
             tensor.CopyFrom(

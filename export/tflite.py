@@ -40,8 +40,8 @@ def to_tflite(model: onnx.ModelProto) -> tuple[bytes, int]:
 
         from .lowering import lower
 
-        flat = tf.lite.TFLiteConverter.from_concrete_functions([lower(model)]).convert()
-    tree = schema.ModelT.InitFromPackedBuf(flat, 0)
+        converted = tf.lite.TFLiteConverter.from_concrete_functions([lower(model)]).convert()
+    tree = schema.ModelT.InitFromPackedBuf(converted, 0)
     graph = tree.subgraphs[0]
     if any(tensor.data_type == onnx.TensorProto.INT8 for tensor in model.graph.initializer):
         for index in range(len(graph.tensors)):
@@ -53,7 +53,11 @@ def to_tflite(model: onnx.ModelProto) -> tuple[bytes, int]:
     builder.Finish(tree.Pack(builder), b"TFL3")
     buffers = [tree.buffers[index].data for index in {tensor.buffer for tensor in graph.tensors}]
     size = sum(len(data) for data in buffers if data is not None)
-    size += sum(4 * len(t.quantization.scale) for t in graph.tensors if t.type == schema.TensorType.INT8)
+    size += sum(
+        4 * len(tensor.quantization.scale)
+        for tensor in graph.tensors
+        if tensor.type == schema.TensorType.INT8
+    )
     result = bytes(builder.Output())
     with _native_log_hidden():  # LiteRT announces its delegate at a process's first load
         TfliteBackend(result)
@@ -61,8 +65,11 @@ def to_tflite(model: onnx.ModelProto) -> tuple[bytes, int]:
 
 
 def _store_as_int8(tree: Any, index: int) -> None:
-    """The converter expands int8 weights, and may transpose them. Where a constant still lies on an int8
-    grid, store the levels again, behind a DEQUANTIZE that the runtime evaluates once."""
+    """Store the tensor `index` as int8 again, if it is a constant that still lies on an int8 grid.
+
+    The converter expands int8 weights and may transpose them, so each axis is tried for the scales. The
+    levels go behind a DEQUANTIZE operator, which the runtime evaluates once.
+    """
     graph = tree.subgraphs[0]
     tensor = graph.tensors[index]
     data = tree.buffers[tensor.buffer].data
@@ -87,11 +94,8 @@ def _store_as_int8(tree: Any, index: int) -> None:
     code, operator = schema.OperatorCodeT(), schema.OperatorT()
     code.builtinCode = code.deprecatedBuiltinCode = schema.BuiltinOperator.DEQUANTIZE
     code.version = 5  # per-channel scales
-    operator.opcodeIndex, operator.inputs, operator.outputs = (
-        len(tree.operatorCodes),
-        [len(graph.tensors)],
-        [index],
-    )
+    operator.opcodeIndex = len(tree.operatorCodes)
+    operator.inputs, operator.outputs = [len(graph.tensors)], [index]
     tree.buffers.append(buffer)
     tree.operatorCodes.append(code)
     graph.tensors.append(stored)

@@ -13,10 +13,12 @@ from ..train.layers.streamline import streamlined
 from .simplify import simplify
 
 OPSET, IR_VERSION = 18, 8  # ONNX Runtime has read both since 1.14; boards carry old runtimes
-_FOLD_LIMIT = 1 << 26
+_FOLD_LIMIT = 1 << 26  # elements in the largest constant that the optimiser may work out
 
 
 class _OneStride(nn.Module):
+    """The network with its state as separate arguments and results, which become the graph's ports."""
+
     def __init__(self, network: Chain) -> None:
         super().__init__()
         self.network = network
@@ -27,6 +29,7 @@ class _OneStride(nn.Module):
 
 
 def trace(network: Chain) -> onnx.ModelProto:
+    """The simplified ONNX graph from (samples, state_0, …) to (outputs, new_state_0, …)."""
     network = streamlined(network)
     state = network.initial_state()
     logging.getLogger("torch.onnx").setLevel(logging.ERROR)
