@@ -1,48 +1,15 @@
-"""Find the reader for a file, by its first bytes and else by its suffix."""
+"""`read` and `scan`: open a file or a folder with the reader that its format needs."""
 
-import importlib
-from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
 
 from ..errors import InputError
 from . import session_log
 from .contents import Contents
 from .label_file import select_with_file
-from .readers import bids, edf, table
-from .readers.matlab import neo_block
+from .parsing.signatures import BIDS_STEM
+from .readers.table import find_format
 from .recording import Recording
 from .selection import Choice, ReadHint, Sel, select
-
-
-@dataclass(frozen=True)
-class _Format:
-    module: str  # in `readers`, with `scan(path) -> Contents`
-    suffixes: tuple[str, ...]
-    magic: tuple[bytes, ...]
-    confirm: Callable[[Path], bool] = Path.is_file  # where the first bytes could be another format's
-
-
-_FORMATS = (
-    _Format("npz", (".npz",), (b"PK\x03\x04",)),
-    _Format("npy", (".npy",), (b"\x93NUMPY",)),
-    _Format("table", (".csv", ".tsv", ".txt"), (b"%OpenBCI",)),
-    _Format("session", (".cortlog",), (session_log.MAGIC,)),
-    _Format("matlab.neo_block", (".neo.mat",), (b"MATLAB ",), neo_block.is_neo_block),
-    _Format("matlab.variables", (".mat",), (b"MATLAB ",)),
-    _Format(
-        "brainvision",
-        (".vhdr", ".vmrk", ".eeg"),
-        (b"Brain Vision Data Exchange Header", b"BrainVision Data Exchange Header"),
-    ),
-    _Format("edf", (".edf", ".bdf"), (b"0       ", b"\xffBIOSEMI"), edf.is_edf),
-    _Format("gdf", (".gdf",), (b"GDF 1.", b"GDF 2.")),
-    _Format("fif", (".fif",), (b"\0\0\0\x64\0\0\0\x1f",)),
-    _Format("xdf", (".xdf",), (b"XDF:",)),
-    _Format("nwb", (".nwb",), (b"\x89HDF\r\n\x1a\n",)),
-    _Format("blackrock", tuple(f".ns{n}" for n in range(1, 7)), (b"NEURALSG", b"NEURALCD", b"BRSMPGRP")),
-    _Format("bci2000", (".dat",), (b"BCI2000V=", b"HeaderLen=")),
-)
 
 
 def read(
@@ -73,7 +40,32 @@ def scan(path: str | Path) -> Contents:
     """Describe what a file or a BIDS folder holds."""
     path = Path(path)
     if path.is_dir():
-        path = session_log.find_log(path) or bids.only_recording(path)
+        path = _recording_in(path)
+    file_format = find_format(path, _first_bytes(path))
+    try:
+        contents = file_format.scan.load()(path)
+    except MemoryError:
+        raise InputError(f"{path} does not fit in memory. Split it into shorter recordings.") from None
+    if BIDS_STEM.fullmatch(contents.path.stem):
+        from .readers.bids import with_sidecars
+
+        contents = with_sidecars(contents)
+    if not contents.variables and not contents.unread:
+        raise InputError(f"{path} holds no recording. Check that it is the right file.")
+    return contents
+
+
+def _recording_in(folder: Path) -> Path:
+    """The folder's session log, or else its only BIDS recording."""
+    if log_path := session_log.find_log(folder):
+        return log_path
+    from .readers.bids import only_recording
+
+    return only_recording(folder)
+
+
+def _first_bytes(path: Path) -> bytes:
+    """The start of the file, after any UTF-8 byte order mark."""
     if not path.is_file():
         cause = "is not a regular file" if path.exists() else "does not exist"
         raise InputError(f"{path} {cause}. Check the path.")
@@ -84,18 +76,4 @@ def scan(path: str | Path) -> Contents:
         raise InputError(f"cannot read {path}: {error.strerror}. Check its permissions.") from error
     if not head:
         raise InputError(f"{path} is empty. Copy or save it again.")
-    matches = [kind for kind in _FORMATS if head.startswith(kind.magic) and kind.confirm(path)]
-    matches += [kind for kind in _FORMATS if path.suffix.lower() in kind.suffixes]
-    if not matches and table.is_table(path):
-        matches = [kind for kind in _FORMATS if kind.module == "table"]
-    if not matches:
-        known = ", ".join(kind.suffixes[0] for kind in _FORMATS)
-        raise InputError(f"{path} is in no format that cortedge reads. Give one of {known} or a BIDS folder.")
-    try:
-        contents: Contents = importlib.import_module(f".readers.{matches[0].module}", __package__).scan(path)
-    except MemoryError:
-        raise InputError(f"{path} does not fit in memory. Split it into shorter recordings.") from None
-    contents = bids.with_sidecars(contents)
-    if not contents.variables and not contents.unread:
-        raise InputError(f"{path} holds no recording. Check that it is the right file.")
-    return contents
+    return head

@@ -42,6 +42,14 @@ def cut_short(path: Path, detail: str) -> InputError:
     return InputError(f"{path} is cut short {detail}. Copy it again.")
 
 
+def file_beside(path: Path, name: str) -> Path | None:
+    """The file of that name in the same folder. Case is ignored, as on the Windows that wrote it."""
+    if (path.parent / name).is_file():
+        return path.parent / name
+    matches = (entry for entry in path.parent.iterdir() if entry.name.lower() == name.lower())
+    return next((entry for entry in matches if entry.is_file()), None)
+
+
 class Alias:
     """The file under the suffix that a library insists on, for as long as this object lives."""
 

@@ -19,9 +19,10 @@ from ...text import decode
 from ...types import Floats, Ints
 from ..contents import Contents, Variable, check_size
 from ..parsing.events import Event, onsets, trigger, with_events
-from ..parsing.lab_files import BLOCK_VALUES, cut_short, distinct, in_blocks, parsing
+from ..parsing.lab_files import BLOCK_VALUES, cut_short, distinct, file_beside, in_blocks, parsing
+from ..parsing.signatures import is_text_table
 from ..recording import check_rate
-from . import brainvision, table
+from .table import FORMATS
 
 log = logging.getLogger(__name__)
 
@@ -57,11 +58,11 @@ class _Frames:
 def scan(path: Path) -> Contents:
     with path.open("rb") as file:
         layout = dict(re.findall(r"(\w+)= *(\S+)", file.readline(256).decode("latin1")))
-    if "HeaderLen" not in layout:
-        if brainvision.beside(path, path.stem + ".vhdr"):
-            return brainvision.scan(path)
-        if table.is_table(path):
-            return table.scan(path)
+    if "HeaderLen" not in layout:  # other programs also write .dat files
+        if file_beside(path, path.stem + ".vhdr"):
+            return FORMATS["brainvision"].scan.load()(path)
+        if is_text_table(path):
+            return FORMATS["text-table"].scan.load()(path)
         raise InputError(f"{path} is no BCI2000 file, and has no .vhdr beside it. Check the file.")
     with parsing(path, "BCI2000"):
         frames, header = _open(path, layout)

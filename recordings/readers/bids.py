@@ -13,6 +13,7 @@ from ...errors import InputError
 from ...text import read_text
 from ..contents import AmbiguousError, Contents, Variable, listing
 from ..parsing.events import NO_TAG, Event, trigger_events, triggers, with_events
+from ..parsing.signatures import BIDS_STEM
 
 log = logging.getLogger(__name__)
 
@@ -47,7 +48,7 @@ def only_recording(folder: Path) -> Path:
 
 def with_sidecars(contents: Contents) -> Contents:
     """Add channel types, bad status and events, if the file is named as in BIDS and has such tables."""
-    name = re.fullmatch(r"(.+)_(i?eeg|meg)", contents.path.stem)
+    name = BIDS_STEM.fullmatch(contents.path.stem)
     if not name or not contents.variables or not (rate_hz := contents.variables[0].rate_hz):
         return contents
     stem, duration_s = name[1].replace("_split-01", ""), contents.variables[0].rows / rate_hz

@@ -11,7 +11,7 @@ from ...errors import InputError, require
 from ...text import read_text
 from ..contents import Contents
 from ..parsing.events import Event, trigger_events, with_events
-from ..parsing.lab_files import cut_short, parsing, unit_text
+from ..parsing.lab_files import cut_short, file_beside, parsing, unit_text
 from ..parsing.mne_raw import RawFile
 
 log = logging.getLogger(__name__)
@@ -25,7 +25,7 @@ def scan(path: Path) -> Contents:
     require("formats", "reading BrainVision files", "mne")
     with path.open("rb") as file:
         if b"Header File" not in file.read(64) and path.suffix.lower() != ".vhdr":
-            path = beside(path, path.stem + ".vhdr") or path.with_suffix(".vhdr")
+            path = file_beside(path, path.stem + ".vhdr") or path.with_suffix(".vhdr")
     header = _text(path).partition("[Comment]")[0]
     if _setting(header, "UseBigEndianOrder").upper() == "YES":
         raise InputError(f"{path} has big-endian data, which MNE cannot read. Export it as little-endian.")
@@ -56,13 +56,6 @@ def scan(path: Path) -> Contents:
     )
 
 
-def beside(path: Path, name: str) -> Path | None:
-    """The file of that name in the same folder, in any case, as on the Windows that wrote it."""
-    if (path.parent / name).is_file():
-        return path.parent / name
-    return next((p for p in path.parent.iterdir() if p.name.lower() == name.lower() and p.is_file()), None)
-
-
 def _text(path: Path) -> str:
     """Files that claim UTF-8 or ANSI often hold the other, so only another code page is believed."""
     text = read_text(path, MAX_HEADER_BYTES)
@@ -81,8 +74,8 @@ def _setting(header: str, key: str) -> str:
 def _companion(path: Path, header: str, key: str, *suffixes: str) -> Path | None:
     """The file that the header names, or else the one that was renamed with it."""
     name = PureWindowsPath(_setting(header, key)).name
-    named = beside(path, name.replace("$b", path.stem))
-    renamed = next(filter(None, (beside(path, path.stem + suffix) for suffix in suffixes)), None)
+    named = file_beside(path, name.replace("$b", path.stem))
+    renamed = next(filter(None, (file_beside(path, path.stem + suffix) for suffix in suffixes)), None)
     if named and renamed and named.stem != renamed.stem:
         log.warning("%s names %s as its %s, so %s is not read.", path.name, name, key, renamed.name)
     elif renamed and not named:

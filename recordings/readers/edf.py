@@ -45,12 +45,6 @@ class _Header:
         self.records, self.spare_bytes = divmod(path.stat().st_size - self.size, self.record_bytes)
 
 
-def is_edf(path: Path) -> bool:
-    """A table of numbers can also begin with a zero and spaces, but EDF's header has no line ends."""
-    with path.open("rb") as file:
-        return b"\n" not in file.read(256)
-
-
 def scan(path: Path) -> Contents:
     require("formats", "reading EDF and BDF files", "mne")
     with parsing(path, "EDF"):

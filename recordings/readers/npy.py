@@ -11,7 +11,7 @@ from ...errors import InputError
 from ..contents import Contents, check_size
 from ..parsing.arrays import describe
 from ..parsing.clock import is_ramp
-from .npz import DAMAGE, read_header
+from ..parsing.npy_header import DAMAGE_ERRORS, read_header
 
 
 def scan(path: Path) -> Contents:
@@ -31,7 +31,7 @@ def scan(path: Path) -> Contents:
             array = np.lib.format.read_array(file, allow_pickle=False)
     except InputError:
         raise
-    except DAMAGE as error:
+    except DAMAGE_ERRORS as error:
         raise InputError(f"{path} is cut short, damaged or no .npy file ({error}). Save it again.") from error
     return describe(path, "npy", _named(array))
 

@@ -1,11 +1,9 @@
 """NumPy `.npz` files, read without ever unpickling."""
 
 import math
-import tokenize
 import zipfile
-import zlib
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,13 +11,13 @@ from numpy.typing import NDArray
 from ...errors import InputError
 from ..contents import Contents, check_size
 from ..parsing.arrays import CONTRACT_KEYS, describe
+from ..parsing.npy_header import DAMAGE_ERRORS, read_header
 from ..recording import NPZ_FORMAT_VERSION
 
 MAX_ARRAYS = 10_000
 # Sparse spike counts pack very well, so only a large file is held to a ratio.
 FREELY_UNPACKED_BYTES = 1 << 30
 MAX_PACKING_RATIO = 200
-DAMAGE = (zipfile.BadZipFile, zlib.error, tokenize.TokenError, EOFError, OSError, RuntimeError, ValueError)
 
 
 def scan(path: Path) -> Contents:
@@ -30,7 +28,7 @@ def scan(path: Path) -> Contents:
             }
     except InputError:
         raise
-    except DAMAGE as error:
+    except DAMAGE_ERRORS as error:
         raise InputError(
             f"{path} is cut short, damaged or no .npz file ({error}). Copy or save it again."
         ) from error
@@ -38,14 +36,6 @@ def scan(path: Path) -> Contents:
     if "format_version" in arrays and arrays["format_version"].tolist() != NPZ_FORMAT_VERSION:
         raise InputError(f"{path} has a format_version other than {NPZ_FORMAT_VERSION}. Upgrade cortedge.")
     return describe(path, "npz", arrays, [f"{name} (pickled)" for name in members if name not in arrays])
-
-
-def read_header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
-    """The shape and type that an `.npy` stream declares."""
-    npy = np.lib.format
-    read = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
-    shape, _, dtype = read(file)
-    return shape, dtype
 
 
 def _members(path: Path, archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:

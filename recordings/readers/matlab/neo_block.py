@@ -3,7 +3,6 @@
 SciPy reads the structs. Neo's reader builds an object a spike train, and takes five times as long.
 """
 
-import zlib
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -17,23 +16,10 @@ from ...parsing.events import Event, with_events
 from ...parsing.lab_files import parsing, tag_text
 from ...parsing.spikes import BIN_RATE_HZ, SpikeTrains
 from ...parsing.timeline import rows_in
+from ..table import FORMATS
 
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "min": 60.0}
-_COMPRESSED = 15
 _SLACK_S = 1e-3  # times are often float32, and a segment includes its end
-
-
-def is_neo_block(path: Path) -> bool:
-    """Whether the first variable is a struct `block` with `segments`, judged from its first bytes."""
-    with path.open("rb") as file:
-        head = file.read(4096)
-    if not head.startswith(b"MATLAB 5") or len(head) < 136:
-        return False
-    try:
-        start = zlib.decompressobj().decompress(head[136:], 1024) if head[128] == _COMPRESSED else head[128:]
-    except zlib.error:
-        return False
-    return b"block\0" in start[:64] and b"segments\0" in start[:1024]
 
 
 def scan(path: Path) -> Contents:
@@ -45,9 +31,7 @@ def scan(path: Path) -> Contents:
         segments = [segment for segment in _children(block, "segments") if _children(segment, "spiketrains")]
         if segments:
             return _contents(path, segments)
-    from . import variables as matlab
-
-    return matlab.scan(path)
+    return FORMATS["matlab"].scan.load()(path)  # a block without spike trains is read as plain arrays
 
 
 def _contents(path: Path, segments: list[Json]) -> Contents:
