@@ -23,7 +23,7 @@ with open_arm(f"serial://{sys.argv[1]}?boot=0") as arm:
         time.sleep(0.04)
 """
 OWNER = """
-from cortedge.firmware_bridge.avr_sim import EmulatedBoard, Limits
+from cortedge.firmware_bridge.links.avr_sim import EmulatedBoard, Limits
 board = EmulatedBoard(Limits())
 print(board._process.pid, flush=True)
 input()
