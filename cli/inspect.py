@@ -34,14 +34,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> Json:
     path: Path = args.file
     if (path / "run.json").is_file():
-        return _run(path / "run.json")
+        return _inspect_run(path / "run.json")
     if _is_bundle(path):
         from ..device.bundle import Bundle
 
         return Bundle.open(path).manifest.to_json()
     if path.is_dir() and len(found := find_recordings(path)) > 1:
         return {"recordings": [str(file) for file in found], "needs": "Give the path of one recording."}
-    return _recording(args)
+    return _inspect_recording(args)
 
 
 def describe(result: Json) -> str:
@@ -61,7 +61,7 @@ def _is_bundle(path: Path) -> bool:
         return False
 
 
-def _run(path: Path) -> Json:
+def _inspect_run(path: Path) -> Json:
     text = read_text(path, MAX_RUN_JSON_BYTES)
     try:
         result = json.loads(text)
@@ -72,7 +72,7 @@ def _run(path: Path) -> Json:
     return result
 
 
-def _recording(args: argparse.Namespace) -> Json:
+def _inspect_recording(args: argparse.Namespace) -> Json:
     picture: Path | None = args.plot
     if picture:
         require("train", "--plot", "matplotlib")

@@ -36,13 +36,13 @@ def target_file(path: str | Path, args: argparse.Namespace) -> Path | None:
     files: list[Path] | None = args.target_file
     if not files:
         return None
-    recordings = [Path(recording) for recording in getattr(args, "recordings", [path])]
-    recordings += getattr(args, "test_on", [])
-    if len(files) != len(recordings):
+    paths = [Path(recording) for recording in getattr(args, "recordings", [path])]
+    paths += getattr(args, "test_on", [])
+    if len(files) != len(paths):
         raise InputError(
-            f"{len(files)} --target-file for {len(recordings)} recordings. Give one for each, in their order."
+            f"{len(files)} --target-file for {len(paths)} recordings. Give one for each, in their order."
         )
-    return files[recordings.index(Path(path))]
+    return files[paths.index(Path(path))]
 
 
 def read_selected(path: str | Path, args: argparse.Namespace, hint: ReadHint | None = None) -> Recording:

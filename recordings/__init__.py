@@ -1,10 +1,18 @@
-"""Recordings: file readers, public data sets and simulators."""
+"""Recordings: from a file in any format to a `Recording`, which is a signal and its labels.
+
+`reading.scan` has one of the `readers` describe the file as `Contents`. `column_choice` picks the signal
+and the target among its columns, and `selection` loads them into a `Recording`, with help from `trials`,
+`labels` and `label_file`. `read` does all of that.
+
+`inspection` describes a recording, and `simulate` and `datasets` supply some. `classes`, `gaps` and
+`session_log` hold what training and the device must do in the same way.
+"""
 
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from .column_choice import ReadHint as ReadHint  # for the other folders; not public
 from .recording import Recording
-from .selection import ReadHint as ReadHint  # for the other folders; not public
 
 if TYPE_CHECKING:
     from .reading import read
@@ -20,7 +28,7 @@ _ON_DEMAND = {
 
 
 def __getattr__(name: str) -> Any:
-    """A daemon on a live stream needs none of these, and they would cost it 5 MB."""
+    """Import the readers and simulators on first use, which saves a daemon on a live stream 5 MB."""
     if name not in _ON_DEMAND:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(importlib.import_module(f".{_ON_DEMAND[name]}", __name__), name)

@@ -21,11 +21,13 @@ class Head:
 
     name: str
     classes: tuple[str, ...]
-    ordered: bool = False
+    ordered: bool = False  # whether the classes lie on a scale, as sizes do
 
 
 @dataclass(frozen=True)
 class Window:
+    """The stretch of signal that a trial classifier reads for each event."""
+
     start: int  # samples from the event
     samples: int
 
@@ -54,7 +56,10 @@ def segments(recording: Recording, more_edges: Sequence[int] = ()) -> list[tuple
 
 
 def held_within(signal: Floats, bad: Bools, parts: Sequence[tuple[int, int]]) -> Floats:
-    """A copy mended as a decoder would: a bad sample repeats the last good one of its part, or else is 0."""
+    """A copy with bad samples filled in as a decoder fills them.
+
+    A bad sample repeats the last good one in its part of the recording, or is 0 if there is none.
+    """
     filled, zeros = signal.copy(), np.zeros(signal.shape[1])
     for start, stop in parts:
         if bad[start:stop].any():
@@ -63,7 +68,7 @@ def held_within(signal: Floats, bad: Bools, parts: Sequence[tuple[int, int]]) ->
 
 
 def whole_strides(window: Floats, stride: int) -> Floats:
-    """A window behind copies of its first sample, so that its last sample ends a stride."""
+    """Pad the front of a window with its first sample, until its length is a whole number of strides."""
     return np.pad(window, ((-len(window) % stride, 0), (0, 0)), "edge") if len(window) % stride else window
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import groupby
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -26,23 +27,24 @@ class Variable:
     """Columns that share one time axis: a matrix, or a group of channels."""
 
     name: str
-    rows: int
+    rows: int  # samples, or values of a label
     columns: int
     load: Callable[[Sequence[int]], NDArray[Any]]  # the given columns, as (rows, len(columns))
-    rate_hz: float | None = None
+    rate_hz: float | None = None  # rows a second; None where the file does not say
     role: Role | None = None  # only where the file or its format says so
-    channels: tuple[str, ...] = ()
-    units: tuple[str, ...] = ()
-    neural: tuple[bool, ...] = ()  # empty where the file gives no channel types
+    channels: tuple[str, ...] = ()  # a name for each column; empty where the file gives none
+    units: tuple[str, ...] = ()  # a unit for each column, such as µV
+    neural: tuple[bool, ...] = ()  # whether each column is neural; empty where the file gives no types
     bad_channels: tuple[str, ...] = ()
     trial_samples: int | None = None  # set if the rows are cut trials, end to end
     transposed: bool = False  # the file has time along its second axis
-    rebin: Callable[[float], "Variable"] | None = None  # spike times: the same units, binned at that rate
+    # For spike times: bins the same units at another rate in Hz.
+    rebin: Callable[[float], "Variable"] | None = None
     trial_starts: tuple[int, ...] = ()  # set if the rows are trials of different lengths, end to end
-    events: tuple[Ints, tuple[str, ...]] | None = None  # a trigger's own rows and labels
-    classes: tuple[str, ...] = ()  # set for text, which loads as positions in this, counted from 1
+    events: tuple[Ints, tuple[str, ...]] | None = None  # for a trigger: the row and the label of each event
+    classes: tuple[str, ...] = ()  # for a text column: its distinct texts, which load as 1, 2, …
     cube: NDArray[Any] | None = None  # a 3-D array that is yet to be cut into trials
-    axis_orders: tuple[tuple[str, ...], ...] = ()  # those that `cube` may have
+    axis_orders: tuple[tuple[str, ...], ...] = ()  # the orders that the axes of `cube` may have
     notice: str = ""  # a guess to tell the user of, if this variable is used
 
     @property
@@ -75,6 +77,18 @@ class Column(NamedTuple):
 
 def columns_of(variables: Sequence[Variable]) -> list[Column]:
     return [Column(variable, position) for variable in variables for position in range(variable.columns)]
+
+
+def load_columns(columns: Sequence[Column]) -> NDArray[Any]:
+    """The columns' values, side by side, as (rows, columns)."""
+    variables = list(dict.fromkeys(column.variable for column in columns))
+    if len({(variable.rows, variable.rate_hz, variable.trial_samples) for variable in variables}) > 1:
+        raise InputError(f"{listing(variables)} differ in length or rate. Choose ones that agree.")
+    parts = [
+        variable.load([column.position for column in group])
+        for variable, group in groupby(columns, key=lambda column: column.variable)
+    ]
+    return parts[0] if len(parts) == 1 else np.hstack(parts)
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import InputError
-from .contents import AmbiguousError, Column, Contents, Variable, columns_of, listing
-from .labels import texts_of, with_labels
+from .column_choice import Choice, ReadHint, choose_target
+from .contents import AmbiguousError, Column, Contents, Variable, columns_of, listing, load_columns
+from .labels import on_clock_of, texts_of, with_labels
 from .parsing.clock import is_index_name, named_unit_s, words
 from .recording import Recording, check_rate
-from .selection import Choice, ReadHint, choose_target, load_columns, on_clock_of, select
+from .selection import select
 from .trials import with_trials
 
 log = logging.getLogger(__name__)
@@ -29,7 +30,7 @@ def select_with_file(
     recording = select(
         without_labels(contents, chosen), replace(choice, target=None, target_rate_hz=None), hint
     )
-    if leaked := [name for name in recording.channels if name.casefold() in _names(chosen)]:
+    if leaked := [name for name in recording.channels if name.casefold() in _channel_names(chosen)]:
         log.warning(
             "the signal has %s, named like the target. If that is a copy of it, the scores mean nothing: "
             "leave it out of --signal.",
@@ -38,7 +39,11 @@ def select_with_file(
     rate_hz = None if choice.target_rate_hz is None else check_rate(choice.target_rate_hz, "--target-rate")
     for notice in file.notices:
         log.info("%s: %s.", file.path.name, notice)
-    onsets = [v for v in file.variables if v.role == "time" and words(v.name).startswith("onset")]
+    onsets = [
+        variable
+        for variable in file.variables
+        if variable.role == "time" and words(variable.name).startswith("onset")
+    ]
     try:
         if onsets:
             return _with_event_table(recording, file, onsets[0], chosen, rate_hz)
@@ -47,19 +52,22 @@ def select_with_file(
         raise type(error)(f"{file.path}: {error}") from error
 
 
-def _names(chosen: list[Column]) -> set[str]:
+def _channel_names(chosen: list[Column]) -> set[str]:
     return {column.label.casefold() for column in chosen if column.variable.channels}
 
 
 def without_labels(contents: Contents, chosen: list[Column]) -> Contents:
-    """Without the file's own target, and with no channel named like one of `chosen` in the default signal."""
-    names, variables = _names(chosen), []
+    """Drop the recording's own target, and keep channels named like `chosen` out of the default signal."""
+    names, variables = _channel_names(chosen), []
     for variable in contents.variables:
         clash = [name.casefold() in names for name in variable.channels]
         if any(clash):
             neural = variable.neural or [True] * len(clash)
             variable = replace(
-                variable, neural=tuple(a and not b for a, b in zip(neural, clash, strict=True))
+                variable,
+                neural=tuple(
+                    is_neural and not clashes for is_neural, clashes in zip(neural, clash, strict=True)
+                ),
             )
         if variable.role != "target":
             variables.append(variable)
@@ -67,6 +75,7 @@ def without_labels(contents: Contents, chosen: list[Column]) -> Contents:
 
 
 def _only_labels(file: Contents) -> list[Column]:
+    """Without --target: the file's only variable, or no columns if the file has events."""
     variables = [variable for variable in file.variables if variable.role != "time"]
     if file.event_samples is not None:
         return []
@@ -78,17 +87,20 @@ def _only_labels(file: Contents) -> list[Column]:
 def _with_columns(
     recording: Recording, file: Contents, chosen: list[Column], rate_hz: float | None
 ) -> Recording:
-    rows, length = len(recording.signal), recording.trial_samples
-    source = Variable("signal", rows, 1, lambda _: recording.signal, recording.rate_hz, trial_samples=length)
-    own = chosen[0].variable if chosen else next(iter(file.variables), source)
-    rate_hz = rate_hz or (None if chosen else file.event_rate_hz) or own.rate_hz
-    if length or (rate_hz is None and own.rows == rows):
+    """Add labels that run beside the signal, with one row for each sample, trial or step of their clock."""
+    rows, trial_samples = len(recording.signal), recording.trial_samples
+    source = Variable(
+        "signal", rows, 1, lambda _: recording.signal, recording.rate_hz, trial_samples=trial_samples
+    )
+    labels = chosen[0].variable if chosen else next(iter(file.variables), source)
+    rate_hz = rate_hz or (None if chosen else file.event_rate_hz) or labels.rate_hz
+    if trial_samples or (rate_hz is None and labels.rows == rows):
         rate_hz = recording.rate_hz
     if rate_hz is None:
         raise AmbiguousError(
-            f"it has {own.rows:,} rows for {rows:,} samples and states no rate. "
+            f"it has {labels.rows:,} rows for {rows:,} samples and states no rate. "
             "Give it with --target-rate HZ; "
-            f"{own.rows / recording.duration_s:.6g} Hz would span the recording."
+            f"{labels.rows / recording.duration_s:.6g} Hz would span the recording."
         )
     timed = {variable: replace(variable, rate_hz=rate_hz) for variable in file.variables}
     chosen = [Column(timed[variable], position) for variable, position in chosen]

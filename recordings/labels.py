@@ -1,6 +1,7 @@
 """Class labels from a chosen column: at its changes, or one a trial."""
 
 import logging
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -23,65 +24,100 @@ def texts_of(column: Column) -> tuple[str, ...]:
 def with_labels(
     contents: Contents, source: Variable, targets: Sequence[Column]
 ) -> tuple[Contents, list[Column]]:
-    """Contents with the events that the choice of target gives, and what is left as a continuous target."""
+    """Turn the chosen targets into events where they are class labels. `source` is the signal.
+
+    Returns the contents with those events, and the columns that remain as a continuous target.
+    """
     if starts := source.starts:
         return _per_trial(contents, source, starts, targets)
-    marked = contents.event_samples
-    if (
-        marked is not None
-        and targets
-        and all(v.rows == len(marked) != source.rows and v.role != "target" for v, _ in targets)
-    ):
-        return _per_trial(contents, source, marked.tolist(), targets)
-    chosen = [column.variable for column in targets if column.variable.events]
-    if not chosen and contents.event_samples is None:
-        chosen = [v for v in contents.variables if v.events and len(v.events[0]) and _spans(v, source)]
-        chosen.sort(key=lambda v: len(set(v.events[1] if v.events else ())) == 1)  # such as a subject's name
-        if len(chosen) > 1:
-            name = contents.path.name
-            log.info(
-                "%s: events are from '%s'. Choose among %s with --target.",
-                name,
-                chosen[0].name,
-                listing(chosen),
-            )
-    if chosen and (events := chosen[0].events):
-        if not _spans(chosen[0], source):
+    if contents.event_samples is not None and targets:
+        event_count = len(contents.event_samples)
+        one_per_event = all(
+            variable.rows == event_count and variable.role != "target" for variable, _ in targets
+        )
+        if one_per_event and event_count != source.rows:
+            return _per_trial(contents, source, contents.event_samples.tolist(), targets)
+    trigger = next((column.variable for column in targets if column.variable.events), None)
+    if trigger is None and contents.event_samples is None:
+        trigger = _default_trigger(contents, source)
+    if trigger is not None and trigger.events:
+        if not _same_duration(trigger, source):
             raise InputError(
-                f"the labels '{chosen[0].name}' have {chosen[0].rows:,} rows, but the signal has "
+                f"the labels '{trigger.name}' have {trigger.rows:,} rows, but the signal has "
                 f"{source.rows:,}. Give one a sample, or state their rate with --target-rate."
             )
-        if chosen[0].notice and not any(column.variable is chosen[0] for column in targets):
-            log.info("%s: %s.", contents.path.name, chosen[0].notice)
-        clock_hz = None if chosen[0].rows == source.rows else chosen[0].rate_hz
+        if trigger.notice and not any(column.variable is trigger for column in targets):
+            log.info("%s: %s.", contents.path.name, trigger.notice)
+        samples, labels = trigger.events
+        clock_hz = None if trigger.rows == source.rows else trigger.rate_hz
         contents = replace(
-            contents, event_samples=events[0], event_labels=events[1], event_tags={}, event_rate_hz=clock_hz
+            contents, event_samples=samples, event_labels=labels, event_tags={}, event_rate_hz=clock_hz
         )
     return contents, [column for column in targets if not column.variable.classes]
 
 
-def _spans(labels: Variable, source: Variable) -> bool:
-    if (
-        labels.rows == source.rows
-        or not (labels.rate_hz and source.rate_hz)
-        or labels.rate_hz == source.rate_hz
-    ):
-        return labels.rows == source.rows
-    return abs(labels.rows / labels.rate_hz - source.rows / source.rate_hz) <= 2 / min(
-        labels.rate_hz, source.rate_hz
-    )
+def _default_trigger(contents: Contents, source: Variable) -> Variable | None:
+    """The first trigger that has events and lasts as long as the signal."""
+    triggers = [
+        variable
+        for variable in contents.variables
+        if variable.events and len(variable.events[0]) and _same_duration(variable, source)
+    ]
+    triggers.sort(key=_has_one_label)  # a column that never changes, such as a subject's name, comes last
+    if len(triggers) > 1:
+        message = "%s: events are from '%s'. Choose among %s with --target."
+        log.info(message, contents.path.name, triggers[0].name, listing(triggers))
+    return triggers[0] if triggers else None
+
+
+def _has_one_label(trigger: Variable) -> bool:
+    return trigger.events is not None and len(set(trigger.events[1])) == 1
+
+
+def _same_duration(labels: Variable, source: Variable) -> bool:
+    """Whether both have the same rows or, at different rates, end within two rows of the slower one."""
+    if labels.rows == source.rows:
+        return True
+    if not labels.rate_hz or not source.rate_hz or labels.rate_hz == source.rate_hz:
+        return False
+    difference_s = abs(labels.rows / labels.rate_hz - source.rows / source.rate_hz)
+    return difference_s <= 2 / min(labels.rate_hz, source.rate_hz)
 
 
 def _per_trial(
     contents: Contents, source: Variable, starts: Sequence[int], targets: Sequence[Column]
 ) -> tuple[Contents, list[Column]]:
     """The first vector with one value a trial gives the labels, and any others become tags."""
-    each = [column for column in targets if column.variable.rows == len(starts) != source.rows]
-    rest = [column for column in targets if column not in each]
-    for variable, _ in rest:
+    per_trial = [column for column in targets if column.variable.rows == len(starts) != source.rows]
+    continuous = [column for column in targets if column not in per_trial]
+    for variable, _ in continuous:
         if variable.rows != source.rows and variable.rate_hz == source.rate_hz:
             raise InputError(f"{variable.rows:,} labels for {len(starts):,} trials. Give one each.")
     contents = replace(contents, event_samples=np.array(starts), event_rate_hz=None)
-    if each and not (contents.event_labels and each[0].variable.role == "target"):
-        contents = replace(contents, event_labels=texts_of(each.pop(0)))
-    return replace(contents, event_tags={**contents.event_tags, **{c.label: texts_of(c) for c in each}}), rest
+    if per_trial and not (contents.event_labels and per_trial[0].variable.role == "target"):
+        contents = replace(contents, event_labels=texts_of(per_trial.pop(0)))
+    return replace(
+        contents,
+        event_tags={**contents.event_tags, **{column.label: texts_of(column) for column in per_trial}},
+    ), continuous
+
+
+def on_clock_of(contents: Contents, source: Variable) -> Contents:
+    """Events and breaks counted in samples of `source`. Events that fall outside it are left out."""
+    if contents.event_rate_hz is None or source.rate_hz is None:
+        return contents
+    ratio = source.rate_hz / contents.event_rate_hz
+    # An event belongs to the bin of spikes that holds it, or else to the nearest sample.
+    rounding = 1e-6 if source.rebin else 0.5
+    breaks = tuple(math.floor(sample * ratio + rounding) for sample in contents.breaks)
+    contents = replace(contents, breaks=breaks, event_rate_hz=source.rate_hz)
+    if contents.event_samples is None:
+        return contents
+    exact = contents.event_samples * ratio
+    kept = np.flatnonzero((exact >= 0) & (exact < source.rows))
+    return replace(
+        contents,
+        event_samples=np.minimum(exact[kept] + rounding, source.rows - 1).astype(np.int64),
+        event_labels=tuple(contents.event_labels[event] for event in kept) if contents.event_labels else (),
+        event_tags={name: tuple(tags[event] for event in kept) for name, tags in contents.event_tags.items()},
+    )

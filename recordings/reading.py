@@ -4,12 +4,13 @@ from pathlib import Path
 
 from ..errors import InputError
 from . import session_log
+from .column_choice import Choice, ReadHint, Sel
 from .contents import Contents
 from .label_file import select_with_file
 from .parsing.signatures import BIDS_STEM
 from .readers.table import find_format
 from .recording import Recording
-from .selection import Choice, ReadHint, Sel, select
+from .selection import select
 
 
 def read(

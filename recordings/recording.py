@@ -50,7 +50,7 @@ class Recording:
             self._set(**{name: tuple(str(text) for text in getattr(self, name))})
         self._set(
             event_tags={str(name): tuple(map(str, tags)) for name, tags in self.event_tags.items()},
-            breaks=tuple(sorted({int(at) for at in self.breaks if 0 < at < len(self.signal)})),
+            breaks=tuple(sorted({int(sample) for sample in self.breaks if 0 < sample < len(self.signal)})),
         )
         _check_names(self.channels, self.signal.shape[1], "channel")
         if self.units and len(self.units) != self.signal.shape[1]:
@@ -77,15 +77,19 @@ class Recording:
         if self.trial_samples and (start_sample % self.trial_samples or stop_sample % self.trial_samples):
             raise InputError(f"that crop splits a trial. Crop at multiples of {self.trial_samples} samples.")
         changes: dict[str, Any] = {"signal": self.signal[start_sample:stop_sample]}
-        changes["breaks"] = tuple(at - start_sample for at in self.breaks)
+        changes["breaks"] = tuple(sample - start_sample for sample in self.breaks)
         if self.target is not None and self.target_rate_hz is not None:
             ratio = self.target_rate_hz / self.rate_hz
             changes["target"] = _rows_between(self.target, start_sample * ratio, stop_sample * ratio)
         if self.event_samples is not None:
             kept = np.flatnonzero((self.event_samples >= start_sample) & (self.event_samples < stop_sample))
             changes["event_samples"] = self.event_samples[kept] - start_sample
-            changes["event_labels"] = tuple(self.event_labels[i] for i in kept) if self.event_labels else ()
-            changes["event_tags"] = {name: [tags[i] for i in kept] for name, tags in self.event_tags.items()}
+            changes["event_labels"] = (
+                tuple(self.event_labels[index] for index in kept) if self.event_labels else ()
+            )
+            changes["event_tags"] = {
+                name: [tags[index] for index in kept] for name, tags in self.event_tags.items()
+            }
         return replace(self, **changes)
 
     def save(self, path: str | Path) -> None:
@@ -130,7 +134,7 @@ class Recording:
                 f"the signal has {len(self.signal):,} at {self.rate_hz:g} Hz ({self.duration_s:g} s). "
                 "Cut them to one length, or state the target's rate with --target-rate."
             )
-        names = self.target_names or tuple(f"target_{i}" for i in range(target.shape[1]))
+        names = self.target_names or tuple(f"target_{index}" for index in range(target.shape[1]))
         _check_names(names, target.shape[1], "target")
         self._set(target=target, target_names=names, target_rate_hz=rate_hz)
 
@@ -147,12 +151,12 @@ class Recording:
             if labels and len(labels) != len(events):
                 kind = "trials" if self.trial_samples else "events"
                 raise InputError(f"{len(labels)} labels for {len(events)} {kind}. Give one each.")
-        if (length := self.trial_samples) is not None and (
-            length < 1
-            or len(events) * length != len(self.signal)
-            or (events != np.arange(len(events)) * length).any()
+        if (trial_samples := self.trial_samples) is not None and (
+            trial_samples < 1
+            or len(events) * trial_samples != len(self.signal)
+            or (events != np.arange(len(events)) * trial_samples).any()
         ):
-            raise InputError(f"the trials do not tile the signal. Start one every {length} samples.")
+            raise InputError(f"the trials do not tile the signal. Start one every {trial_samples} samples.")
         if self.event_samples is not None:
             self._set(event_samples=events.astype(np.int64))
 

@@ -19,7 +19,7 @@ HEAD = MAGIC + struct.pack("<I", FORMAT_VERSION)
 MAX_RECORD_BYTES = 1 << 28
 _NOTE, _BLOCK = 1, 2
 _FRAME = struct.Struct("<III")  # kind, length and CRC of the body; then a CRC of these
-_SHAPES = struct.Struct("<ddQIIIII")
+_SHAPES = struct.Struct("<ddQIIIII")  # time_s, decode_s, lost; samples, channels, rows, outputs, targets
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,14 +54,14 @@ def _decode(kind: int, body: bytes) -> Block | Json:
         raise ValueError("unknown record")
     time_s, decode_s, lost, count, channels, rows, outputs, targets = _SHAPES.unpack_from(body)
     values = np.frombuffer(body, "<f4", offset=_SHAPES.size)
-    first, second = count * channels, count * channels + rows * outputs
+    samples_end, outputs_end = count * channels, count * channels + rows * outputs
     return Block(
         time_s,
         decode_s,
         lost,
-        values[:first].reshape(count, channels),
-        values[first:second].reshape(rows, outputs),
-        values[second:].reshape(count, targets),
+        values[:samples_end].reshape(count, channels),
+        values[samples_end:outputs_end].reshape(rows, outputs),
+        values[outputs_end:].reshape(count, targets),
     )
 
 

@@ -47,10 +47,12 @@ def _figure(recording: Recording, title: str) -> Figure:
     figure = Figure((11, 1 + sum(heights.values())), layout="constrained")
     grid = figure.add_gridspec(len(heights), 1, height_ratios=list(heights.values()))
     axes = {name: figure.add_subplot(grid[row]) for row, name in enumerate(heights)}
-    red = [column in suspects for column in shown]
+    is_suspect = [column in suspects for column in shown]
     labels = {column: names[column] for column in shown}
-    _traces(axes["signal"], recording.signal, recording.rate_hz, labels, red)
-    note = "; suspect ones in red" * any(red) + "; NaN shaded" * bool(gaps.any())
+    _traces(axes["signal"], recording.signal, recording.rate_hz, labels, is_suspect)
+    note = "; suspect ones in red" if any(is_suspect) else ""
+    if gaps.any():
+        note += "; NaN shaded"
     axes["signal"].set_title(
         f"{title}: {len(shown)} of {width} channels, each to its own scale{note}", loc="left"
     )
@@ -72,11 +74,13 @@ def _figure(recording: Recording, title: str) -> Figure:
         axes[name].set(xlim=(0, recording.duration_s), ylabel=name)
     axes[timed[-1]].set_xlabel("time (s)" if recording.rate_known else "sample")
     if "spectra" in axes:
-        _spectra(axes["spectra"], recording, shown, red)
+        _spectra(axes["spectra"], recording, shown, is_suspect)
     return figure
 
 
-def _traces(axes: Axes, values: Floats, rate_hz: float, names: Mapping[int, str], red: list[bool]) -> None:
+def _traces(
+    axes: Axes, values: Floats, rate_hz: float, names: Mapping[int, str], is_suspect: list[bool]
+) -> None:
     """Each column's lowest and highest value at each point, so that no spike falls between two."""
     starts = np.arange(0, len(values), max(1, len(values) // _POINTS))
     for row, column in enumerate(names):
@@ -85,13 +89,16 @@ def _traces(axes: Axes, values: Floats, rate_hz: float, names: Mapping[int, str]
         low, high = np.nanquantile(edges, (0.01, 0.99))
         edges = np.clip(0.8 * (edges - (low + high) / 2) / (high - low or 1), -0.7, 0.7) - row
         axes.plot(
-            starts.repeat(2) / rate_hz, edges.T.ravel(), color=_SUSPECT if red[row] else _INK, linewidth=0.5
+            starts.repeat(2) / rate_hz,
+            edges.T.ravel(),
+            color=_SUSPECT if is_suspect[row] else _INK,
+            linewidth=0.5,
         )
     axes.set_yticks([-row for row in range(len(names))], [name[-28:] for name in names.values()])
     axes.set_ylim(0.2 - len(names), 0.8)
 
 
-def _spectra(axes: Axes, recording: Recording, shown: list[int], red: list[bool]) -> None:
+def _spectra(axes: Axes, recording: Recording, shown: list[int], is_suspect: list[bool]) -> None:
     """Median power over up to a hundred windows of one second."""
     length, rows = round(recording.rate_hz), len(recording.signal)
     taper, powers = np.hanning(length)[:, None], []
@@ -100,7 +107,7 @@ def _spectra(axes: Axes, recording: Recording, shown: list[int], red: list[bool]
         powers.append(np.abs(np.fft.rfft((window - window.mean(axis=0)) * taper, axis=0)) ** 2)
     density = 2 * np.nanmedian(powers, axis=0) / (recording.rate_hz * (taper**2).sum())
     hz = np.fft.rfftfreq(length, 1 / recording.rate_hz)
-    for power, suspect in zip(density.T, red, strict=True):
+    for power, suspect in zip(density.T, is_suspect, strict=True):
         axes.plot(
             hz[1:], 10 * np.log10(power[1:]), color=_SUSPECT if suspect else _INK, linewidth=0.6, alpha=0.6
         )

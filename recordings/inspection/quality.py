@@ -21,7 +21,7 @@ def signal_kind(recording: Recording) -> str:
 
 
 def missing(values: Floats) -> tuple[Floats, Bools]:
-    """The share of each column that is NaN or infinite, and the rows where some but not a dead column is."""
+    """The share of bad samples in each column, and the rows that have any outside the wholly bad columns."""
     step = max(1, _BLOCK_VALUES // values.shape[1])
     blocks = [values[start : start + step] for start in range(0, len(values), step)]
     share = np.sum([bad_samples(block).sum(axis=0) for block in blocks], axis=0) / len(values)

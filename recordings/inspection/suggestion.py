@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
+from ..column_choice import Choice, Sel
 from ..contents import Column, Contents, columns_of, label_text
 from ..recording import Recording
-from ..selection import Choice, Sel
 from ..trials import is_classes
 from .quality import signal_kind
 
@@ -19,35 +19,49 @@ _GRASP_STATES = {"cue", "go", "hold"}
 _MOST_TARGETS = 16
 
 
-def completed(contents: Contents, choice: Choice, labelled: bool) -> Choice:
+def complete_choice(contents: Contents, choice: Choice, labelled: bool) -> Choice:
     """`choice` with a likely signal and target where the file has several candidates or no labels."""
-    free = [variable for variable in contents.variables if variable.role in (None, "signal")]
-    if not free:
+    candidates = [variable for variable in contents.variables if variable.role in (None, "signal")]
+    if not candidates:
         return choice
-    declared = [variable for variable in free if variable.role]
-    widest = max(declared or free, key=lambda variable: variable.rows * variable.columns)
-    if choice.signal is None and len(declared or free) > 1:
+    declared = [variable for variable in candidates if variable.role]
+    widest = max(declared or candidates, key=lambda variable: variable.rows * variable.columns)
+    if choice.signal is None and len(declared or candidates) > 1:
         choice = replace(choice, signal=widest.name)
-    if choice.target is not None or labelled or any(v.role == "target" for v in contents.variables):
+    if (
+        choice.target is not None
+        or labelled
+        or any(variable.role == "target" for variable in contents.variables)
+    ):
         return choice
-    others = [v for v in contents.variables if v is not widest and v.role != "time"]
+    others = [
+        variable for variable in contents.variables if variable is not widest and variable.role != "time"
+    ]
     if widest.cube is not None or widest.starts:
         counts = (len(widest.starts),) if widest.cube is None else widest.cube.shape
-        names = [v.name for v in others if v.rows in counts and is_classes(v)][:1]
+        names = [variable.name for variable in others if variable.rows in counts and is_classes(variable)][:1]
     else:
         beside = [
-            v for v in others if v.role is None and v.rows == widest.rows and v.columns <= _MOST_TARGETS
+            variable
+            for variable in others
+            if variable.role is None and variable.rows == widest.rows and variable.columns <= _MOST_TARGETS
         ]
-        beside = [v for v in beside if v.name != "aux"]  # a board's accelerometer and spare pins
-        names = [v.name for v in beside] if len(beside) == 1 else _behaviour(columns_of(free))
+        beside = [
+            variable for variable in beside if variable.name != "aux"
+        ]  # a board's accelerometer and spare pins
+        names = (
+            [variable.name for variable in beside] if len(beside) == 1 else _behaviour(columns_of(candidates))
+        )
     return replace(choice, target=names or None)
 
 
 def _behaviour(columns: Sequence[Column]) -> list[str]:
+    """The few channels whose names suggest movement, and which the file does not call neural."""
     names = [
-        c.label
-        for c in columns
-        if _BEHAVIOUR.search(c.label) and not any(c.variable.neural[c.position :][:1])
+        column.label
+        for column in columns
+        if _BEHAVIOUR.search(column.label)
+        and not (column.variable.neural and column.variable.neural[column.position])
     ]
     return names if len(names) <= min(_MOST_TARGETS, len(columns) // 2) else []
 
@@ -57,15 +71,15 @@ def has_labels(recording: Recording) -> bool:
 
 
 def train_line(
-    path: Path, choice: Choice, target_file: Path | None, recording: Recording | None, rate_open: bool
+    path: Path, choice: Choice, target_file: Path | None, recording: Recording | None, rate_unknown: bool
 ) -> str:
-    """`recording` is what `choice` gives, if it gives one."""
+    """The command to suggest. `recording` is what `choice` selects, or None if that could not be read."""
     unlabelled = not target_file and not (recording and has_labels(recording))
     flags: dict[str, Sel | float | None] = {
         "--signal": choice.signal,
         "--target": choice.target or ("TARGET" if unlabelled else None),
         "--target-file": str(target_file) if target_file else None,
-        "--rate": "HZ" if rate_open else choice.rate_hz,
+        "--rate": "HZ" if rate_unknown else choice.rate_hz,
         "--target-rate": choice.target_rate_hz,
         "--axes": choice.axes,
     }
@@ -73,33 +87,29 @@ def train_line(
     for flag, value in flags.items():
         if value is not None:
             line += _flag(flag, value)
-    return shlex.join([*line, "--model", *_model(recording, rate_open), "--out", "run"])
+    return shlex.join([*line, "--model", *_model(recording, rate_unknown), "--out", "run"])
 
 
 def _flag(flag: str, value: Sel | float) -> list[str]:
-    values = (
-        [f"{value:.12g}"]
-        if isinstance(value, int | float)
-        else [value]
-        if isinstance(value, str)
-        else list(value)
-    )
+    if isinstance(value, int | float):
+        values = [f"{value:.12g}"]
+    else:
+        values = [value] if isinstance(value, str) else list(value)
     if any(text.startswith("-") for text in values):  # would pass for a flag
         return [f"{flag}={text}" for text in values]
     return [flag, *values]
 
 
-def _model(recording: Recording | None, rate_open: bool) -> list[str]:
+def _model(recording: Recording | None, rate_unknown: bool) -> list[str]:
     if recording is None or recording.trial_samples:
         return ["compact"]
     kind = signal_kind(recording)
-    if (
-        kind == "counts"
-        and {word for label in set(recording.event_labels) for word in re.findall("[a-z]+", label.lower())}
-        >= _GRASP_STATES
-    ):
+    label_words = {
+        word for label in set(recording.event_labels) for word in re.findall("[a-z]+", label.lower())
+    }
+    if kind == "counts" and label_words >= _GRASP_STATES:
         return ["grasp"]
-    if kind != "raw" or rate_open:
+    if kind != "raw" or rate_unknown:
         return ["compact"]
     events_only = recording.target is None or _are_codes(recording)
     return ["pinsker", "--window", "0", "0.65"] if recording.event_labels and events_only else ["atrous-lstm"]

@@ -8,13 +8,14 @@ from typing import Any
 
 from ...errors import InputError
 from ...types import Floats, Json
+from ..column_choice import Choice, choose_target
 from ..contents import AmbiguousError, Column, Contents, columns_of
 from ..label_file import select_with_file
 from ..reading import scan
 from ..recording import Recording
-from ..selection import Choice, choose, choose_target, select
+from ..selection import choose, select
 from .quality import missing, stretches, suspect_channels
-from .suggestion import completed, has_labels, train_line
+from .suggestion import complete_choice, has_labels, train_line
 
 MOST_STRETCHES = 100  # that are listed; all are counted
 
@@ -26,7 +27,7 @@ class Summary:
 
 
 def summarise(path: Path, choice: Choice, target_file: Path | None = None) -> Summary:
-    """What training would still need to be told stands under `needs`."""
+    """Describe the file as far as `choice` allows. What training must still be told is under `needs`."""
     contents, labels = scan(path), scan(target_file) if target_file else None
 
     def attempt(flags: Choice) -> Recording:
@@ -37,32 +38,33 @@ def summarise(path: Path, choice: Choice, target_file: Path | None = None) -> Su
         recording = attempt(choice)
     except AmbiguousError as error:
         needs = str(error)
-    own_choice = replace(choice, target=None) if labels else choice
-    columns, targets = _listed(contents, own_choice, recording is not None)
+    signal_file_choice = replace(choice, target=None) if labels else choice
+    columns, targets = _listed(contents, signal_file_choice, recording is not None)
     table = _layout(contents, columns, choice.rate_hz) | _labels(contents, targets, recording)
     if table["targets"] and not table["target_rate"]:
         table["target_rate"] = table["rate"]
 
-    likely = completed(contents, choice, bool(labels) or bool(recording and has_labels(recording)))
-    rate_open = False
+    likely = complete_choice(contents, choice, bool(labels) or bool(recording and has_labels(recording)))
+    rate_unknown = False
     if recording is None or likely != choice:
         with contextlib.suppress(InputError):
-            source = choose(contents, replace(likely, target=None) if labels else likely)[1][0].variable
-            rate_open = not (choice.rate_hz or source.rate_hz or source.trial_samples)
+            _, inputs, _ = choose(contents, replace(likely, target=None) if labels else likely)
+            source = inputs[0].variable
+            rate_unknown = not (choice.rate_hz or source.rate_hz or source.trial_samples)
             contents = replace(contents, notices=()) if recording else contents  # told once already
-            recording = attempt(replace(likely, rate_hz=1.0) if rate_open else likely)
-            recording = replace(recording, rate_known=recording.rate_known and not rate_open)
+            recording = attempt(replace(likely, rate_hz=1.0) if rate_unknown else likely)
+            recording = replace(recording, rate_known=recording.rate_known and not rate_unknown)
             if needs and likely.target == choice.target:
                 table |= _labels(contents, targets, recording) | {"target_rate": table["target_rate"]}
     usable = any(variable.role in (None, "signal") for variable in contents.variables)
     table |= (_health(recording) if recording else {}) | {"needs": needs}
-    table["try"] = train_line(path, likely, target_file, recording, rate_open) if usable else None
+    table["try"] = train_line(path, likely, target_file, recording, rate_unknown) if usable else None
     return Summary(table, recording)
 
 
-def _listed(contents: Contents, choice: Choice, sound: bool) -> tuple[list[Column], list[Column]]:
+def _listed(contents: Contents, choice: Choice, readable: bool) -> tuple[list[Column], list[Column]]:
     """The chosen signal, or else channels of every type, and the target."""
-    if choice.signal or sound:
+    if choice.signal or readable:
         contents, inputs, targets = choose(contents, choice)
         source = inputs[0].variable
         return inputs if choice.signal else columns_of([source]), targets
@@ -74,8 +76,8 @@ def _listed(contents: Contents, choice: Choice, sound: bool) -> tuple[list[Colum
 
 def _layout(contents: Contents, columns: list[Column], rate_hz: float | None) -> Json:
     variables = {column.variable for column in columns if column.variable.cube is None}
-    samples = _only({variable.rows for variable in variables})
-    rate_hz = rate_hz or _only({variable.rate_hz for variable in variables})
+    samples = _common_value({variable.rows for variable in variables})
+    rate_hz = rate_hz or _common_value({variable.rate_hz for variable in variables})
     return {
         "file": str(contents.path),
         "format": contents.format,
@@ -88,13 +90,14 @@ def _layout(contents: Contents, columns: list[Column], rate_hz: float | None) ->
         "rate": rate_hz,
         "samples": samples,
         "duration_s": samples / rate_hz if samples and rate_hz else None,
-        "trials": _only({len(variable.starts) for variable in variables}) or None,
-        "trial_samples": _only({variable.trial_samples for variable in variables}),
+        "trials": _common_value({len(variable.starts) for variable in variables}) or None,
+        "trial_samples": _common_value({variable.trial_samples for variable in variables}),
         "variables": [
-            {"name": v.name, "samples": v.rows, "columns": v.columns} | ({"role": v.role} if v.role else {})
-            if v.cube is None
-            else {"name": v.name, "shape": list(v.cube.shape)}
-            for v in contents.variables
+            {"name": variable.name, "samples": variable.rows, "columns": variable.columns}
+            | ({"role": variable.role} if variable.role else {})
+            if variable.cube is None
+            else {"name": variable.name, "shape": list(variable.cube.shape)}
+            for variable in contents.variables
         ],
         "unread": list(contents.unread),
     }
@@ -102,13 +105,10 @@ def _layout(contents: Contents, columns: list[Column], rate_hz: float | None) ->
 
 def _labels(contents: Contents, targets: list[Column], recording: Recording | None) -> Json:
     events = recording or contents
+    stated_target_hz = targets[0].variable.rate_hz if targets else None
     return {
         "targets": list(recording.target_names) if recording else [column.label for column in targets],
-        "target_rate": recording.target_rate_hz
-        if recording
-        else targets[0].variable.rate_hz
-        if targets
-        else None,
+        "target_rate": recording.target_rate_hz if recording else stated_target_hz,
         "events": None if events.event_samples is None else len(events.event_samples),
         "labels": dict(Counter(events.event_labels)),
         "event_tags": {name: sorted(set(tags)) for name, tags in events.event_tags.items()},
@@ -123,7 +123,9 @@ def _health(recording: Recording) -> Json:
     if recording.target is not None:
         gaps += _gaps("target", recording.target, recording.target_rate_hz if recording.rate_known else None)
     return {
-        "suspect_channels": {names[i]: reason for i, reason in suspect_channels(recording, share).items()},
+        "suspect_channels": {
+            names[column]: reason for column, reason in suspect_channels(recording, share).items()
+        },
         "nan_stretch_count": len(gaps) or None,
         "nan_stretches": gaps[:MOST_STRETCHES],
     }
@@ -137,5 +139,5 @@ def _gaps(part: str, values: Floats, rate_hz: float | None) -> list[Json]:
     ]
 
 
-def _only(values: set[Any]) -> Any:
+def _common_value(values: set[Any]) -> Any:
     return values.pop() if len(values) == 1 else None

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from ...errors import InputError
 from ..contents import Contents, Role, Variable, label_text, listing
 from ..recording import MAX_CHANNELS
-from ..trials import uncut
+from ..trials import uncut_trials
 from .clock import is_index_name, is_time_name, read_clock, words
-from .columns import is_label_name, special, text_labels
+from .columns import as_time_or_trigger, is_label_name, text_labels
 
 log = logging.getLogger(__name__)
 
@@ -33,7 +33,7 @@ _RATE_NAMES = (
 _CHANNEL_NAMES = ("channels", "channel names", "channel labels", "ch names", "chan names", "channames")
 
 
-def describe(path: Path, format_name: str, arrays: Arrays, unread: Sequence[str] = ()) -> Contents:
+def describe_arrays(path: Path, format_name: str, arrays: Arrays, unread: Sequence[str] = ()) -> Contents:
     """Contents for `arrays`. `unread` describes entries that are no arrays."""
     if "signal" in arrays and "trials" in arrays:
         raise InputError(f"{path} holds both 'signal' and 'trials'. Keep one of them.")
@@ -44,15 +44,17 @@ def describe(path: Path, format_name: str, arrays: Arrays, unread: Sequence[str]
     for name, array in arrays.items():
         if name in (*_DETAILS, labels_name):
             continue
-        axes = (3,) if name == "trials" else (1, 2) if name == "target" else (1, 2, 3)
-        usable = array.dtype.kind in "biuf" and array.ndim in axes and array.size > 0
+        dimensions = {"trials": (3,), "target": (1, 2)}.get(name, (1, 2, 3))
+        usable = array.dtype.kind in "biuf" and array.ndim in dimensions and array.size > 0
         rate_hz = rate_for(name, rates)
         if usable and array.ndim == 3 and name != "trials":
             names = _texts(path, arrays, "channels")
             names = names if len(names) in array.shape else ()
-            variables.append(uncut(name, array, rate_hz=rate_hz, role=_ROLES.get(name), channels=names))
+            variables.append(
+                uncut_trials(name, array, rate_hz=rate_hz, role=_ROLES.get(name), channels=names)
+            )
         elif usable and (name in _ROLES or array.size > 1):
-            variables += _split(_variable(path, name, arrays, rate_hz))
+            variables += _split_off_triggers_and_times(_variable(path, name, arrays, rate_hz))
         elif name in _ROLES:
             layout = {"trials": "trials × samples × channels", "target": "samples × outputs"}
             raise InputError(
@@ -85,7 +87,7 @@ def describe(path: Path, format_name: str, arrays: Arrays, unread: Sequence[str]
 
 
 def _with_channel_key(arrays: Arrays) -> Arrays:
-    """The one list of channel names under its key, whatever the file calls it."""
+    """Rename the list of channel names to `channels`, if the file has just one such list."""
     found = [
         name
         for name, array in arrays.items()
@@ -96,18 +98,18 @@ def _with_channel_key(arrays: Arrays) -> Arrays:
     return {"channels" if name == found[0] else name: array for name, array in arrays.items()}
 
 
-def _split(variable: Variable) -> list[Variable]:
+def _split_off_triggers_and_times(variable: Variable) -> list[Variable]:
     """A matrix's time and trigger columns as variables of their own, after the rest of it."""
     if variable.role not in (None, "signal") or variable.trial_samples:
         return [variable]
     if variable.columns == 1 and not variable.role:
-        found = special(variable.name, variable.load([0])[:, 0])
+        found = as_time_or_trigger(variable.name, variable.load([0])[:, 0])
         return [replace(found, rate_hz=variable.rate_hz) if found else variable]
     apart = {
         position: replace(found, rate_hz=variable.rate_hz)
         for position, name in enumerate(variable.channels)
         if (is_time_name(name) or is_label_name(name))
-        and (found := special(name, variable.load([position])[:, 0]))
+        and (found := as_time_or_trigger(name, variable.load([position])[:, 0]))
     }
     kept = [position for position in range(variable.columns) if position not in apart]
     if not apart or not kept:
@@ -125,19 +127,29 @@ def _split(variable: Variable) -> list[Variable]:
 def _with_clocks(variables: list[Variable]) -> tuple[list[Variable], str]:
     """Give variables without a rate that of a time vector of their length, or else say what it could be."""
     choices = ""
-    for time in [v for v in variables if v.role == "time" and v.columns == 1 and v.rate_hz is None]:
+    for time in [
+        variable
+        for variable in variables
+        if variable.role == "time" and variable.columns == 1 and variable.rate_hz is None
+    ]:
         clock = read_clock(time.name, time.load([0])[:, 0].astype(np.float64))
         if clock.rate_hz is None:
             choices = choices or clock.remark
             continue
         variables = [
-            replace(v, rate_hz=clock.rate_hz, notice=clock.remark)
-            if v.rate_hz is None
-            and time.rows in ((v.trial_samples or v.rows,) if v.cube is None else v.cube.shape)
-            else v
-            for v in variables
+            replace(variable, rate_hz=clock.rate_hz, notice=clock.remark)
+            if variable.rate_hz is None and time.rows in _possible_lengths(variable)
+            else variable
+            for variable in variables
         ]
     return variables, choices
+
+
+def _possible_lengths(variable: Variable) -> tuple[int, ...]:
+    """The lengths that a time vector for this variable can have."""
+    if variable.cube is not None:
+        return variable.cube.shape
+    return (variable.trial_samples or variable.rows,)
 
 
 def _tags(path: Path, arrays: Arrays) -> dict[str, tuple[str, ...]]:
@@ -185,7 +197,8 @@ def _variable(path: Path, name: str, arrays: Arrays, rate_hz: float | None) -> V
     if not holds_channels and role != "target":
         names = ()
     units = _texts(path, arrays, "units") if holds_channels else ()
-    units *= columns if len(units) == 1 else 1
+    if len(units) == 1:
+        units *= columns
     for what, texts in (("names", names), ("units", units)):
         if texts and len(texts) != columns:
             raise InputError(
@@ -226,9 +239,10 @@ def stated_rates(path: Path, arrays: Arrays) -> dict[str, set[float]]:
 
 def rate_for(name: str, rates: Mapping[str, set[float]]) -> float | None:
     """The rate in the nearest struct that states one, or else the one on which the whole file agrees."""
-    while name and (name := name.rpartition(".")[0]) not in rates:
-        pass
-    found = rates.get(name) or {rate for level in rates.values() for rate in level}
+    struct = name.rpartition(".")[0]
+    while struct and struct not in rates:
+        struct = struct.rpartition(".")[0]
+    found = rates.get(struct) or {rate for level in rates.values() for rate in level}
     return next(iter(found)) if len(found) == 1 else None
 
 

@@ -36,7 +36,7 @@ class Clock:
 
 
 def words(name: str) -> str:
-    """`data.TimeStamp_(ms)` as `time stamp ms`."""
+    """A name as lower-case words: `data.TimeStamp_(ms)` becomes `time stamp ms`."""
     last = re.sub(r"^.*\.(?=[A-Za-z])", "", name)
     return " ".join(re.findall(r"[^\W_]+", re.sub("(?<=[a-z]{2})(?=[A-Z])", " ", last).lower()))
 
@@ -50,6 +50,7 @@ def is_time_name(name: str) -> bool:
 
 
 def named_unit_s(name: str) -> float | None:
+    """The seconds in the unit that ends a name, such as 0.001 for `time_ms`."""
     return _UNITS_S.get(words(name).rpartition(" ")[2])
 
 
@@ -95,35 +96,42 @@ def seconds_of(texts: Sequence[str]) -> Floats | None:
 
 
 def read_clock(name: str, times: Floats, unit_s: float | None = None) -> Clock:
-    """The mean rate between breaks, which are steps back or far longer than the others."""
+    """Find a time column's breaks, and its mean rate between them.
+
+    A break is a step backwards, or one far longer than the others.
+    """
     with np.errstate(invalid="ignore"):
         steps = np.diff(times.astype(np.float64))
     forward = steps[np.isfinite(steps) & (steps >= 0)]
-    if is_index_name(name) or 4 * len(forward) < 3 * len(steps) or not forward.any():
+    mostly_forward = 4 * len(forward) >= 3 * len(steps)
+    if is_index_name(name) or not mostly_forward or not forward.any():
         return Clock()
-    low, high, highest = np.quantile(forward, (0.1, 0.9, 0.995))
-    # Times of arrival come in bursts, so only a much longer pause is a break.
-    longest = 2.5 * high if 0 < high <= 2 * low else max(5 * highest, 50 * forward.mean())
-    even = forward[forward <= longest]
-    if not even.any():
+    short_step, long_step, rare_step = np.quantile(forward, (0.1, 0.9, 0.995))
+    steady = long_step <= 2 * short_step
+    # Times of arrival are not steady but come in bursts, so there only a much longer pause is a break.
+    longest_step = 2.5 * long_step if steady and long_step > 0 else max(5 * rare_step, 50 * forward.mean())
+    usual_steps = forward[forward <= longest_step]
+    if not usual_steps.any():
         return Clock()
-    jumps = (steps > longest) | (steps < (0 if high <= 2 * low else -longest))
-    breaks, step = tuple((np.flatnonzero(jumps) + 1).tolist()), float(even.mean())
-    doubt = float(np.ptp(even) / even.sum()) + 1e-9
-    unit_s, remark = unit_s or named_unit_s(name) or unix_unit_s(times), ""
+    jumps = (steps > longest_step) | (steps < (0 if steady else -longest_step))
+    breaks = tuple((np.flatnonzero(jumps) + 1).tolist())
+    step = float(usual_steps.mean())
+    relative_error = float(np.ptp(usual_steps) / usual_steps.sum()) + 1e-9
+
+    unit_s = unit_s or named_unit_s(name) or unix_unit_s(times)
+    remark = ""
     if unit_s is None and 1000 / step > FASTEST_AMPLIFIER_HZ:
-        unit_s, remark = (
-            1.0,
-            f"taking '{name}' as seconds, since its steps of {step:.3g} are too short for ms",
-        )
+        unit_s = 1.0
+        remark = f"taking '{name}' as seconds, since its steps of {step:.3g} are too short for ms"
     if unit_s is None:
-        in_s, in_ms = (_rounded(scale / step, doubt) for scale in (1, 1000))
-        choices = f"--rate {in_ms:g} if that is ms, or --rate {in_s:g} if it is seconds"
+        hz_if_seconds = _round_rate(1 / step, relative_error)
+        hz_if_ms = _round_rate(1000 / step, relative_error)
+        choices = f"--rate {hz_if_ms:g} if that is ms, or --rate {hz_if_seconds:g} if it is seconds"
         return Clock(None, breaks, f"'{name}' has no unit and steps by {step:.6g}: {choices}")
-    return Clock(_rounded(1 / (step * unit_s), doubt), breaks, remark)
+    return Clock(_round_rate(1 / (step * unit_s), relative_error), breaks, remark)
 
 
-def _rounded(rate_hz: float, doubt: float) -> float:
-    """With the fewest decimals that the times allow."""
+def _round_rate(rate_hz: float, relative_error: float) -> float:
+    """The rate with the fewest decimals that lies within the error of its measurement."""
     near = (round(rate_hz, decimals) for decimals in range(7))
-    return next((float(rate) for rate in near if rate and abs(rate / rate_hz - 1) <= doubt), rate_hz)
+    return next((float(rate) for rate in near if rate and abs(rate / rate_hz - 1) <= relative_error), rate_hz)

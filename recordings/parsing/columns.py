@@ -24,7 +24,7 @@ def is_label_name(name: str) -> bool:
     return bool(_TRIGGER.fullmatch(words(name)) or _CLASS.fullmatch(words(name)))
 
 
-def single(name: str, values: NDArray[Any], role: Role, **fields: Any) -> Variable:
+def column_variable(name: str, values: NDArray[Any], role: Role, **fields: Any) -> Variable:
     return Variable(name, len(values), 1, lambda _: values[:, None], role=role, **fields)
 
 
@@ -36,14 +36,14 @@ def _is_trace(values: NDArray[Any]) -> bool:
     return bool(10 * falls > rises and not shuffled)
 
 
-def special(name: str, values: NDArray[Any]) -> Variable | None:
+def as_time_or_trigger(name: str, values: NDArray[Any]) -> Variable | None:
     """A time or a trigger, if the name and the values show it to be one."""
     if words(name) in ("sample", "samples") and 4 * (values[1:] < values[:-1]).sum() > len(values):
         return None  # the samples themselves, not their numbers
     if words(name) == "index" and _is_trace(values):
         return None  # the index finger
     if is_time_name(name) or (values.dtype.itemsize == 8 and unix_unit_s(values)):
-        return single(name, values, "time")
+        return column_variable(name, values, "time")
     if not is_label_name(name):
         return None
     filled = np.nan_to_num(values, nan=0, posinf=0.5, neginf=0.5)  # an empty cell is no event
@@ -51,23 +51,27 @@ def special(name: str, values: NDArray[Any]) -> Variable | None:
     if len(codes) > MAX_CODES or (codes != np.round(codes.astype(float))).any():
         return None
     if _CLASS.fullmatch(words(name)):  # 0 is a class like any other
-        at = _changes(values, ~np.isnan(values))
+        event_rows = _changes(values, ~np.isnan(values))
     else:
-        values, at = filled, _changes(filled, filled != 0)
-    return single(name, values, "trigger", events=(at, tuple(map(label_text, values[at].tolist()))))
+        values, event_rows = filled, _changes(filled, filled != 0)
+    return column_variable(
+        name, values, "trigger", events=(event_rows, tuple(map(label_text, values[event_rows].tolist())))
+    )
 
 
 def text_labels(name: str, codes: Ints, classes: Sequence[str]) -> Variable:
     """Code `n` is `classes[n - 1]`, and 0 is an empty cell."""
-    at = _changes(codes, codes != 0)
-    labels = tuple(classes[code - 1] for code in codes[at])
+    event_rows = _changes(codes, codes != 0)
+    labels = tuple(classes[code - 1] for code in codes[event_rows])
     spellings: dict[str, str] = {}
     notice = ""
     for text in classes:
         first = spellings.setdefault(unicodedata.normalize("NFKC", text).casefold().strip(" ."), text)
         if first != text:
             notice = f"'{name}' has both {first!r} and {text!r}, which count as two classes"
-    return single(name, codes, "trigger", events=(at, labels), classes=tuple(classes), notice=notice)
+    return column_variable(
+        name, codes, "trigger", events=(event_rows, labels), classes=tuple(classes), notice=notice
+    )
 
 
 def _changes(values: NDArray[Any], counted: NDArray[np.bool_]) -> Ints:

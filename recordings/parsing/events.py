@@ -27,6 +27,7 @@ class Event(NamedTuple):
 
 
 def ticks(times_s: Floats | Sequence[float]) -> Ints:
+    """Times as whole ticks of the events' clock, which runs at `CLOCK_HZ`."""
     return np.rint(np.asarray(times_s, np.float64) * CLOCK_HZ).astype(np.int64)
 
 
@@ -35,7 +36,9 @@ def with_events(
 ) -> Contents:
     """Replace the events and breaks. Events outside the recording are left out, with a warning."""
     events = list(events)
-    kept = sorted((e for e in events if 0 <= round(e.at_s, 6) < duration_s), key=lambda event: event.at_s)
+    kept = sorted(
+        (event for event in events if 0 <= round(event.at_s, 6) < duration_s), key=lambda event: event.at_s
+    )
     if len(kept) < len(events):
         log.warning(
             "%s: %d of %d events lie outside its %.6g s of samples and are left out.%s",
@@ -76,6 +79,7 @@ def trigger(
     load: Callable[[], Floats | Ints],
     events: tuple[Ints, tuple[str, ...]] | None,
 ) -> Variable:
+    """A trigger channel with the same length and rate as the variable `beside`."""
     return Variable(
         name,
         beside.rows,
@@ -90,10 +94,18 @@ def trigger(
 
 def trigger_events(variables: Iterable[Variable]) -> list[Event]:
     """An event for each code. Where several channels have any, the labels are `channel/code`."""
-    active = {v.name: (v.rate_hz or 1, v.events) for v in variables if v.events and v.events[1]}
-    names = [name for name in _SUMMED_TRIGGERS if name in active][:1] or list(active)
-    return [
-        Event(at / active[name][0], f"{name}/{code}" if len(names) > 1 else code)
-        for name in names
-        for at, code in zip(*active[name][1], strict=True)
-    ]
+    active = {
+        variable.name: (variable.rate_hz or 1, variable.events)
+        for variable in variables
+        if variable.events and variable.events[1]
+    }
+    summed = [name for name in _SUMMED_TRIGGERS if name in active]
+    names = summed[:1] or list(active)
+    events = []
+    for name in names:
+        rate_hz, (samples, codes) = active[name]
+        prefix = f"{name}/" if len(names) > 1 else ""
+        events += [
+            Event(sample / rate_hz, prefix + code) for sample, code in zip(samples, codes, strict=True)
+        ]
+    return events

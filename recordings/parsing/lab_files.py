@@ -76,7 +76,7 @@ def in_blocks(rows: int, columns: int, width: int, read: Callable[[int, int], ND
     return values
 
 
-def distinct(names: Iterable[str]) -> tuple[str, ...]:
+def unique_names(names: Iterable[str]) -> tuple[str, ...]:
     """Repeated names get `-0`, `-1`, … as in MNE."""
     names = list(names)
     counts, seen = Counter(names), Counter[str]()
@@ -92,7 +92,7 @@ def unit_text(unit: str) -> str:
 
 
 def neural_by_label(names: Sequence[str], units: Sequence[str]) -> list[bool]:
-    """For formats without types: all but those with a type as a prefix (`EOG left`) or not in volts."""
+    """Guess which channels are neural: those in volts whose name has no type prefix, as `EOG left` has."""
     other = re.compile(r"(EOG|ECG|EKG|EMG|ERG|Resp|Temp|SaO2|Light|Sound|Event)[ :-]", re.IGNORECASE)
     return [
         not other.match(name) and unit.lower() in ("", "v", "mv", "µv", "nv")
@@ -100,13 +100,20 @@ def neural_by_label(names: Sequence[str], units: Sequence[str]) -> list[bool]:
     ]
 
 
-def by_rate(samples: Mapping[int, int], neural: Sequence[bool]) -> list[list[int]]:
-    """Channels in groups of equal `samples` a record. The first, with the most neural ones, is the signal."""
+def group_by_rate(samples: Mapping[int, int], neural: Sequence[bool]) -> list[list[int]]:
+    """Group channels by their number of `samples` in a data record.
+
+    The group with the most neural samples comes first, and is the signal.
+    """
     groups: dict[int, list[int]] = {}
-    for channel, each in samples.items():
-        groups.setdefault(each, []).append(channel)
-    order = sorted(groups, key=lambda n: (n * sum(neural[c] for c in groups[n]), n), reverse=True)
-    return [groups[each] for each in order]
+    for channel, record_samples in samples.items():
+        groups.setdefault(record_samples, []).append(channel)
+
+    def rank(record_samples: int) -> tuple[int, int]:
+        neural_channels = sum(neural[channel] for channel in groups[record_samples])
+        return record_samples * neural_channels, record_samples
+
+    return [groups[record_samples] for record_samples in sorted(groups, key=rank, reverse=True)]
 
 
 def tag_text(value: Any) -> str:

@@ -33,7 +33,11 @@ class RawFile:
         if not self.raw.n_times:
             raise cut_short(self.path, "before its first sample")
         check_size(self.path, 4 * int(self.raw.n_times) * len(names))
-        coded = [i for i, name in enumerate(names) if kinds[i] == "stim" or TRIGGER_NAME.fullmatch(name)]
+        coded = [
+            channel
+            for channel, name in enumerate(names)
+            if kinds[channel] == "stim" or TRIGGER_NAME.fullmatch(name)
+        ]
         others = sorted(set(range(len(names))) - set(coded))
         variables = [self._variable("signal" + suffix, role, others)] if others else []
         if coded:

@@ -26,18 +26,18 @@ class SpikeTrains:
         """A bin in which a segment starts counts only that segment's spikes."""
         rows, breaks = rows_in(self.duration_s, rate_hz), ticks(self.breaks_s)
 
-        def bins(moments: Ints) -> Ints:
-            return np.asarray(np.floor(moments * (rate_hz / CLOCK_HZ) + 1e-6), np.int64)
+        def bins(spike_ticks: Ints) -> Ints:
+            return np.asarray(np.floor(spike_ticks * (rate_hz / CLOCK_HZ) + 1e-6), np.int64)
 
         def load(columns: Sequence[int]) -> Floats:
             check_size(self.path, 4 * rows * len(columns))
-            counts, ends = np.empty((rows, len(columns)), np.float32), np.append(bins(breaks), rows)
-            for place, unit in enumerate(columns):
+            counts, segment_ends = np.empty((rows, len(columns)), np.float32), np.append(bins(breaks), rows)
+            for column, unit in enumerate(columns):
                 times_s = self.times_s[unit]
-                moments = ticks(times_s[(times_s >= 0) & (times_s < self.duration_s)])
-                found = bins(moments)
-                own = found < ends[np.searchsorted(breaks, moments, "right")]
-                counts[:, place] = np.bincount(found[own], minlength=rows)
+                spike_ticks = ticks(times_s[(times_s >= 0) & (times_s < self.duration_s)])
+                spike_bins = bins(spike_ticks)
+                in_segment = spike_bins < segment_ends[np.searchsorted(breaks, spike_ticks, "right")]
+                counts[:, column] = np.bincount(spike_bins[in_segment], minlength=rows)
             return counts
 
         count = len(self.names)

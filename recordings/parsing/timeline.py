@@ -34,8 +34,10 @@ class Timeline:
         """From a time for each sample. Without `rate_hz`, it is the mean rate between gaps."""
         starts = np.maximum.accumulate(np.asarray(stamps_s, np.float64))
         steps = np.diff(starts)
-        usual, long = np.percentile(steps[steps > 0], (50, 95)) if steps.any() else (1.0, 1.0)
-        gaps = steps > min(1.5 * usual + 10 * (long - usual), max(GAP_S, GAP_SAMPLES * usual))
+        median_step_s, long_step_s = np.percentile(steps[steps > 0], (50, 95)) if steps.any() else (1.0, 1.0)
+        gaps = steps > min(
+            1.5 * median_step_s + 10 * (long_step_s - median_step_s), max(GAP_S, GAP_SAMPLES * median_step_s)
+        )
         rate_hz = rate_hz or float(f"{1 / steps[~gaps].mean():.7g}")
         steps = np.append(np.where(gaps, 1 / rate_hz, np.maximum(steps, 1e-9)), 1 / rate_hz)
         return cls(starts, np.arange(len(starts) + 1), steps, rate_hz, np.flatnonzero(gaps) + 1)
@@ -67,32 +69,35 @@ class Timeline:
         piece = np.searchsorted(self.edges[:-1], rows + 1e-6, "right") - 1
         return np.asarray(self.starts_s[piece] + (rows - self.edges[piece]) * self.steps_s[piece])
 
+    @property
+    def end_s(self) -> float:
+        """The file's clock just after the last sample."""
+        last_piece_rows = self.edges[-1] - self.edges[-2]
+        return float(self.starts_s[-1] + last_piece_rows * self.steps_s[-1])
+
     def overlaps(self, other: "Timeline") -> bool:
-        return all(
-            a.starts_s[0] < b.starts_s[-1] + (b.edges[-1] - b.edges[-2]) * b.steps_s[-1]
-            for a, b in ((self, other), (other, self))
-        )
+        return bool(self.starts_s[0] < other.end_s and other.starts_s[0] < self.end_s)
 
 
 def rows_in(duration_s: float, rate_hz: float) -> int:
     return max(1, math.ceil(round(duration_s * rate_hz, 6)))
 
 
-def aligned(variable: Variable, own: Timeline, main: Timeline, *, held: bool = False) -> Variable:
+def align_to(variable: Variable, timeline: Timeline, main: Timeline, *, held: bool = False) -> Variable:
     """`variable` on the time axis of `main`: its nearest sample at each row, and NaN where it has none.
 
     A `held` stream sends a value only when it changes. It gives its latest one, at the rate of `main`.
     """
-    if own is main:
+    if timeline is main:
         return variable
-    rate_hz = main.rate_hz if held else own.rate_hz
+    rate_hz = main.rate_hz if held else timeline.rate_hz
 
     def load(columns: Sequence[int]) -> Floats:
         grid_s = main.grid_s(rate_hz)
         if held:
-            rows = np.searchsorted(own.starts_s, grid_s + 1e-6, "right") - 1
+            rows = np.searchsorted(timeline.starts_s, grid_s + 1e-6, "right") - 1
         else:
-            nearest = own.elapsed_s(grid_s + 0.5 / rate_hz, 1e-6) * rate_hz
+            nearest = timeline.elapsed_s(grid_s + 0.5 / rate_hz, 1e-6) * rate_hz
             rows = np.nan_to_num(nearest + 1e-6, nan=-1).astype(np.int64)
         values = np.asarray(variable.load(columns), np.float32).take(rows, axis=0, mode="clip")
         values[rows < 0] = np.nan

@@ -19,7 +19,7 @@ from ...text import decode
 from ...types import Floats, Ints
 from ..contents import Contents, Variable, check_size
 from ..parsing.events import Event, onsets, trigger, with_events
-from ..parsing.lab_files import BLOCK_VALUES, cut_short, distinct, file_beside, in_blocks, parsing
+from ..parsing.lab_files import BLOCK_VALUES, cut_short, file_beside, in_blocks, parsing, unique_names
 from ..parsing.signatures import is_text_table
 from ..recording import check_rate
 from .table import FORMATS
@@ -94,14 +94,14 @@ def _open(path: Path, layout: dict[str, str]) -> tuple[_Frames, str]:
         return _Frames(path, offset, dtype, rows), decode(file.read(offset))
 
 
-def _words(header: str, name: str) -> list[str]:
+def _parameter_words(header: str, name: str) -> list[str]:
     found = re.search(rf"^\S+ +\S+ +{name}= *(.*?)(//.*)?$", header, re.MULTILINE)
     return found[1].split() if found else []
 
 
-def _list(header: str, name: str) -> list[str]:
+def _parameter_list(header: str, name: str) -> list[str]:
     """A list starts with its length, or with a label for each entry in braces."""
-    words = _words(header, name) or ["0"]
+    words = _parameter_words(header, name) or ["0"]
     start, count = (words.index("}") + 1, words.index("}") - 1) if words[0] == "{" else (1, int(words[0]))
     return [unquote(word) for word in words[start : start + count]]
 
@@ -113,9 +113,8 @@ def _quantity(word: str) -> float:
 
 def _signal(frames: _Frames, header: str) -> Variable:
     count = frames.dtype["signal"].shape[0]
-    gains, offsets = (
-        np.array([_quantity(w) for w in _list(header, f"SourceCh{n}")]) for n in ("Gain", "Offset")
-    )
+    gains = np.array([_quantity(word) for word in _parameter_list(header, "SourceChGain")])
+    offsets = np.array([_quantity(word) for word in _parameter_list(header, "SourceChOffset")])
     if min(len(gains), len(offsets)) < count:
         raise ValueError(f"it lacks a gain or an offset for some of its {count} channels")
 
@@ -130,18 +129,22 @@ def _signal(frames: _Frames, header: str) -> Variable:
             ),
         )
 
-    rate_hz = check_rate(_quantity(_words(header, "SamplingRate")[0]), f"the rate in {frames.path}")
-    names = _list(header, "ChannelNames")[:count]
-    channels = distinct([*names, *map(str, range(len(names) + 1, count + 1))]) if names else ()
+    rate_hz = check_rate(_quantity(_parameter_words(header, "SamplingRate")[0]), f"the rate in {frames.path}")
+    names = _parameter_list(header, "ChannelNames")[:count]
+    channels = unique_names([*names, *map(str, range(len(names) + 1, count + 1))]) if names else ()
     return Variable("signal", frames.rows, count, load, rate_hz, "signal", channels, ("µV",) * count)
 
 
 def _states(packed: NDArray[np.uint8], header: str) -> dict[str, Callable[[], Ints]]:
+    """For each state in the header, a function that unpacks its value at every sample."""
+
     def unpack(bits: int, byte: int, bit: int) -> Callable[[], Ints]:
         part = packed[:, byte : byte + (bit + bits + 7) // 8]
         if bits > 32 or 8 * part.shape[1] < bit + bits:
             raise ValueError("a state lies outside the state vector")
-        return lambda: (part @ (1 << 8 * np.arange(part.shape[1], dtype=np.int64))) >> bit & (1 << bits) - 1
+        byte_weights = 1 << (8 * np.arange(part.shape[1], dtype=np.int64))  # little-endian
+        mask = (1 << bits) - 1
+        return lambda: ((part @ byte_weights) >> bit) & mask
 
     section = header.partition("[ Parameter Definition ]")[0]
     lines = re.findall(r"^(\S+) (\d+) \d+ (\d+) (\d+) *$", section, re.MULTILINE)

@@ -56,15 +56,17 @@ def with_sidecars(contents: Contents) -> Contents:
     _check_duration(contents.path.with_name(f"{stem}_{name[2]}.json"), duration_s)
     events = _events(table) if table.is_file() else []
     if channels.is_file():
-        rows = {row["name"].strip().casefold(): row for row in _table(channels, "name", "type")}
+        rows = {row["name"].strip().casefold(): row for row in _read_tsv(channels, "name", "type")}
         typed = []
         for variable in contents.variables:
-            own = [rows.get(label.casefold(), {}) for label in variable.labels]
-            if any(own) or (variable.role == "signal" and contents.format != "NWB"):  # NWB may name none
-                variable = _with_types(variable, own, channels)
-                coded = [place for place, row in enumerate(own) if _type(row) == "TRIG"]
-                if coded and not events and contents.event_samples is None:
-                    events = trigger_events(triggers(variable, coded))
+            channel_rows = [rows.get(label.casefold(), {}) for label in variable.labels]
+            if any(channel_rows) or (
+                variable.role == "signal" and contents.format != "NWB"
+            ):  # NWB may name none
+                variable = _with_types(variable, channel_rows, channels)
+                trigger_columns = [place for place, row in enumerate(channel_rows) if _type(row) == "TRIG"]
+                if trigger_columns and not events and contents.event_samples is None:
+                    events = trigger_events(triggers(variable, trigger_columns))
             typed.append(variable)
         contents = replace(contents, variables=tuple(typed))
     breaks_s = [at / (contents.event_rate_hz or rate_hz) for at in contents.breaks]
@@ -78,7 +80,7 @@ def _check_duration(path: Path, duration_s: float) -> None:
             log.warning("%s states %g s, but the data is cut short at %g s.", path.name, stated_s, duration_s)
 
 
-def _table(path: Path, *required: str) -> list[dict[str, str]]:
+def _read_tsv(path: Path, *required: str) -> list[dict[str, str]]:
     reader = csv.DictReader(io.StringIO(read_text(path, MAX_TABLE_BYTES)), delimiter="\t", restval="")
     try:
         if missing := [column for column in required if column not in (reader.fieldnames or ())]:
@@ -93,10 +95,10 @@ def _type(row: dict[str, str]) -> str:
 
 
 def _with_types(variable: Variable, rows: list[dict[str, str]], path: Path) -> Variable:
-    own = dict(zip(variable.labels, rows, strict=True))
-    if missing := [name for name in own if not own[name]]:
+    row_by_name = dict(zip(variable.labels, rows, strict=True))
+    if missing := [name for name in row_by_name if not row_by_name[name]]:
         raise InputError(f"{path} does not list {listing(missing)}. Give each channel a row.")
-    bad = [name for name in own if own[name].get("status", "").strip().lower() == "bad"]
+    bad = [name for name in row_by_name if row_by_name[name].get("status", "").strip().lower() == "bad"]
     return replace(
         variable,
         neural=tuple(_type(row) in NEURAL_TYPES for row in rows),
@@ -107,7 +109,7 @@ def _with_types(variable: Variable, rows: list[dict[str, str]], path: Path) -> V
 def _events(path: Path) -> list[Event]:
     """BIDS allows onsets that are unknown. Those are left out."""
     events = []
-    for row in _table(path, "onset"):
+    for row in _read_tsv(path, "onset"):
         if row["onset"] == NO_TAG:
             continue
         try:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ...errors import require
 from ...types import Floats
 from ..contents import Contents, Variable, check_size
-from ..parsing.lab_files import Alias, cut_short, distinct, in_blocks, parsing, unit_text
+from ..parsing.lab_files import Alias, cut_short, in_blocks, parsing, unique_names, unit_text
 
 log = logging.getLogger(__name__)
 
@@ -68,10 +68,13 @@ def scan(path: Path) -> Contents:
         gains, offsets = channels["gain"][chosen], channels["offset"][chosen]
         with parsing(path, "Blackrock NSx"):
             return in_blocks(
-                rows, len(chosen), len(channels), lambda a, b: file.read(a, b)[:, chosen] * gains + offsets
+                rows,
+                len(chosen),
+                len(channels),
+                lambda start, stop: file.read(start, stop)[:, chosen] * gains + offsets,
             )
 
-    names = distinct(str(name).partition("\0")[0].strip() for name in channels["name"])
+    names = unique_names(str(name).partition("\0")[0].strip() for name in channels["name"])
     neural = tuple(not name.startswith("ainp") for name in names)  # the analogue inputs
     signal = Variable(
         "signal",

@@ -11,7 +11,7 @@ from ...errors import InputError, require
 from ...text import decode
 from ..contents import Contents, Variable
 from ..parsing.events import Event, trigger_events, with_events
-from ..parsing.lab_files import Alias, by_rate, cut_short, neural_by_label, parsing, unit_text
+from ..parsing.lab_files import Alias, cut_short, group_by_rate, neural_by_label, parsing, unit_text
 from ..parsing.mne_raw import RawFile
 from ..parsing.timeline import Timeline
 
@@ -59,15 +59,15 @@ def scan(path: Path) -> Contents:
         record_starts_s, notes = _annotations(path, header)
         rows, rate_hz = variables[0].rows, variables[0].rate_hz or 1
         if not header.has_gaps:
-            line = Timeline.regular(record_starts_s[:1] or [0], rows, rate_hz)
+            timeline = Timeline.regular(record_starts_s[:1] or [0], rows, rate_hz)
         elif len(record_starts_s) == header.records:
-            line = Timeline.regular(record_starts_s, rows // header.records, rate_hz)
+            timeline = Timeline.regular(record_starts_s, rows // header.records, rate_hz)
         else:
             raise ValueError("some of its discontinuous records have no time")
-    at_s = line.elapsed_s([note.at_s for note in notes])
+    at_s = timeline.elapsed_s([note.at_s for note in notes])
     events = [Event(at, note.label) for at, note in zip(at_s, notes, strict=True)]
     contents = Contents(path, header.format, tuple(variables))
-    return with_events(contents, events + trigger_events(variables), line.duration_s, line.breaks_s)
+    return with_events(contents, events + trigger_events(variables), timeline.duration_s, timeline.breaks_s)
 
 
 def _variables(path: Path, header: _Header) -> list[Variable]:
@@ -88,13 +88,19 @@ def _variables(path: Path, header: _Header) -> list[Variable]:
     places = [place for place, is_text in enumerate(header.is_text) if not is_text]
     names, units = whole.ch_names, [header.units[place] for place in places]
     neural = neural_by_label(names, units)
-    groups = by_rate({channel: header.samples[place] for channel, place in enumerate(places)}, neural)
+    groups = group_by_rate({channel: header.samples[place] for channel, place in enumerate(places)}, neural)
     variables: list[Variable] = []
     for group in groups:
-        raw = whole if len(groups) == 1 else read(include=[names[c] for c in group])
+        raw = whole if len(groups) == 1 else read(include=[names[channel] for channel in group])
         to_si = raw._raw_extras[0]["units"]  # MNE has no public way to these
         file = RawFile(
-            path, header.format, raw, [units[c] for c in group], to_si, [neural[c] for c in group], alias
+            path,
+            header.format,
+            raw,
+            [units[channel] for channel in group],
+            to_si,
+            [neural[channel] for channel in group],
+            alias,
         )
         variables += file.variables(f"_{raw.info['sfreq']:g}Hz", None) if variables else file.variables()
     return variables
@@ -114,5 +120,7 @@ def _annotations(path: Path, header: _Header) -> tuple[list[float], list[Event]]
                 if channel == channels[0] and lists and lists[0][1].startswith(b"\x14"):
                     starts_s.append(float(lists[0][0]))
                 for onset, texts in lists:
-                    notes += [Event(float(onset), decode(t).strip()) for t in texts.split(b"\x14") if t]
+                    notes += [
+                        Event(float(onset), decode(text).strip()) for text in texts.split(b"\x14") if text
+                    ]
     return starts_s, notes

@@ -1,5 +1,6 @@
 """GDF 1 and 2. MNE refuses what BioSig writes today, or misreads its rate, so it is not used."""
 
+import math
 import struct
 from collections.abc import Sequence
 from pathlib import Path
@@ -15,12 +16,12 @@ from ..contents import Contents, Role, Variable, check_size
 from ..parsing.events import TRIGGER_NAME, Event, trigger_events, triggers, with_events
 from ..parsing.lab_files import (
     BLOCK_VALUES,
-    by_rate,
     cut_short,
-    distinct,
+    group_by_rate,
     in_blocks,
     neural_by_label,
     parsing,
+    unique_names,
     unit_text,
 )
 from ..recording import check_rate
@@ -37,9 +38,9 @@ class _Header:
         with path.open("rb") as file:
             fixed = file.read(256)
             self.version = float(fixed[4:8])
-            old = self.version < 1.9
+            is_gdf1 = self.version < 1.9
             (length,), (count,) = struct.unpack_from("<H", fixed, 184), struct.unpack_from("<H", fixed, 252)
-            self.size: int = struct.unpack_from("<I", fixed, 184)[0] if old else 256 * length
+            self.size: int = struct.unpack_from("<I", fixed, 184)[0] if is_gdf1 else 256 * length
             if not 256 * (count + 1) <= self.size <= path.stat().st_size:
                 raise cut_short(path, "inside its header")
             table, self.extra = file.read(256 * count), file.read(self.size - 256 * (count + 1))
@@ -50,13 +51,15 @@ class _Header:
         def texts(offset: int, width: int) -> list[str]:
             return [decode(text.partition(b"\0")[0]).strip() for text in column(offset, f"S{width}")]
 
-        self.names = distinct(texts(0, 16))
-        self.units = [unit_text(text) for text in texts(96, 8 if old else 6)]
-        if not old:
+        self.names = unique_names(texts(0, 16))
+        self.units = [unit_text(text) for text in texts(96, 8 if is_gdf1 else 6)]
+        if not is_gdf1:
             codes = column(102, "<u2").tolist()
             self.units = [_UNIT_CODES.get(code, text) for code, text in zip(codes, self.units, strict=True)]
         self.physical = column(104, "<f8"), column(112, "<f8")
-        self.digital = [column(offset, "<i8" if old else "<f8").astype(np.float64) for offset in (120, 128)]
+        self.digital = [
+            column(offset, "<i8" if is_gdf1 else "<f8").astype(np.float64) for offset in (120, 128)
+        ]
         self.samples: list[int] = column(216, "<u4").tolist()  # in a record
         self.types: list[int] = column(220, "<u4").tolist()
         if unknown := set(self.types) - {*_TYPES, _INT24, _UINT24}:
@@ -65,9 +68,9 @@ class _Header:
         self.starts: list[int] = np.cumsum([0, *np.multiply(widths, self.samples)]).tolist()  # in a record
         if not self.starts[-1]:
             raise InputError(f"{path} holds events but no recording. Give the file with the signals.")
-        over, under = struct.unpack_from("<II", fixed, 244)
+        numerator, denominator = struct.unpack_from("<II", fixed, 244)
         self.record_s: float = (
-            over / under if self.version < 2.21 else struct.unpack_from("<d", fixed, 244)[0]
+            numerator / denominator if self.version < 2.21 else struct.unpack_from("<d", fixed, 244)[0]
         )
         (stated,), present = struct.unpack_from("<q", fixed, 236), path.stat().st_size - self.size
         self.records: int = present // self.starts[-1] if stated < 0 else stated  # -1: it was never closed
@@ -82,12 +85,13 @@ class _Header:
             counts = np.ascontiguousarray(packed).view("<" + _TYPES[kind]).ravel()
         else:
             counts = packed.reshape(-1, 3) @ np.array([1, 1 << 8, 1 << 16])
-            counts -= (kind == _INT24) * (counts >> 23 << 24)
-        (low, high), (least, most) = (
-            [ends[channel] for ends in own] for own in (self.physical, self.digital)
+            counts -= (kind == _INT24) * (counts >> 23 << 24)  # extends the sign
+        physical_min, physical_max = (bounds[channel] for bounds in self.physical)
+        digital_min, digital_max = (bounds[channel] for bounds in self.digital)
+        gain = (
+            (physical_max - physical_min) / (digital_max - digital_min) if digital_max != digital_min else 1.0
         )
-        gain = (high - low) / (most - least) if most != least else 1.0
-        return np.asarray(counts.astype(np.float64) * gain + (low - least * gain))
+        return np.asarray(counts.astype(np.float64) * gain + (physical_min - digital_min * gain))
 
 
 def scan(path: Path) -> Contents:
@@ -113,43 +117,46 @@ def _variables(path: Path, header: _Header) -> list[Variable]:
     neural = neural_by_label(header.names, header.units)
 
     def variable(name: str, role: Role | None, group: list[int]) -> Variable:
-        each, width = header.samples[group[0]], header.starts[-1]
-        rows = each * header.records
+        record_samples, record_bytes = header.samples[group[0]], header.starts[-1]
+        rows = record_samples * header.records
 
         def load(columns: Sequence[int]) -> Floats:
             check_size(path, 4 * rows * len(columns))
 
             def read(start: int, stop: int) -> Floats:
-                first, end = start // each, -(-stop // each)
+                first, end = start // record_samples, math.ceil(stop / record_samples)  # in records
                 packed = np.fromfile(
-                    path, np.uint8, (end - first) * width, offset=header.size + first * width
+                    path, np.uint8, (end - first) * record_bytes, offset=header.size + first * record_bytes
                 )
-                values = [header.values(packed.reshape(-1, width), group[column]) for column in columns]
-                return np.transpose(values)[start - first * each : stop - first * each]
+                values = [
+                    header.values(packed.reshape(-1, record_bytes), group[column]) for column in columns
+                ]
+                return np.transpose(values)[start - first * record_samples : stop - first * record_samples]
 
             with parsing(path, "GDF"):  # a block is at least a record, or each would read that again
                 return in_blocks(
-                    rows, len(columns), max(1, min(len(header.names), BLOCK_VALUES // each)), read
+                    rows, len(columns), max(1, min(len(header.names), BLOCK_VALUES // record_samples)), read
                 )
 
-        names, units = (tuple(own[c] for c in group) for own in (header.names, header.units))
-        kinds = tuple(neural[c] for c in group)
-        rate_hz = check_rate(each / header.record_s, f"the rate in {path}")
+        names = tuple(header.names[channel] for channel in group)
+        units = tuple(header.units[channel] for channel in group)
+        kinds = tuple(neural[channel] for channel in group)
+        rate_hz = check_rate(record_samples / header.record_s, f"the rate in {path}")
         return Variable(
             name, rows, len(group), load, rate_hz, role, names, units, kinds if any(kinds) else ()
         )
 
-    samples, coded = dict[int, int](), list[Variable]()
-    for channel, each in enumerate(header.samples):
-        if each and TRIGGER_NAME.fullmatch(header.names[channel]):
-            coded += triggers(variable("triggers", "trigger", [channel]), [0])
-        elif each:
-            samples[channel] = each
-    groups = by_rate(samples, neural)
+    samples, trigger_variables = dict[int, int](), list[Variable]()
+    for channel, record_samples in enumerate(header.samples):
+        if record_samples and TRIGGER_NAME.fullmatch(header.names[channel]):
+            trigger_variables += triggers(variable("triggers", "trigger", [channel]), [0])
+        elif record_samples:
+            samples[channel] = record_samples
+    groups = group_by_rate(samples, neural)
     return [
         *(variable("signal", "signal", group) for group in groups[:1]),
-        *(variable(f"signal_{samples[own[0]] / header.record_s:g}Hz", None, own) for own in groups[1:]),
-        *coded,
+        *(variable(f"signal_{samples[group[0]] / header.record_s:g}Hz", None, group) for group in groups[1:]),
+        *trigger_variables,
     ]
 
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ...errors import InputError
 from ..contents import Contents, check_size
-from ..parsing.arrays import describe
+from ..parsing.arrays import describe_arrays
 from ..parsing.clock import is_ramp
 from ..parsing.npy_header import DAMAGE_ERRORS, read_header
 
@@ -33,7 +33,7 @@ def scan(path: Path) -> Contents:
         raise
     except DAMAGE_ERRORS as error:
         raise InputError(f"{path} is cut short, damaged or no .npy file ({error}). Save it again.") from error
-    return describe(path, "npy", _named(array))
+    return describe_arrays(path, "npy", _named(array))
 
 
 def _named(array: NDArray[Any]) -> dict[str, NDArray[Any]]:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ...errors import InputError
 from ..contents import Contents, check_size
-from ..parsing.arrays import CONTRACT_KEYS, describe
+from ..parsing.arrays import CONTRACT_KEYS, describe_arrays
 from ..parsing.npy_header import DAMAGE_ERRORS, read_header
 from ..recording import NPZ_FORMAT_VERSION
 
@@ -24,7 +24,8 @@ def scan(path: Path) -> Contents:
     try:
         with zipfile.ZipFile(path) as archive:
             members = {
-                m.filename.removesuffix(".npy"): _array(path, archive, m) for m in _members(path, archive)
+                member.filename.removesuffix(".npy"): _array(path, archive, member)
+                for member in _members(path, archive)
             }
     except InputError:
         raise
@@ -35,7 +36,9 @@ def scan(path: Path) -> Contents:
     arrays = {name: array for name, array in members.items() if array is not None}
     if "format_version" in arrays and arrays["format_version"].tolist() != NPZ_FORMAT_VERSION:
         raise InputError(f"{path} has a format_version other than {NPZ_FORMAT_VERSION}. Upgrade cortedge.")
-    return describe(path, "npz", arrays, [f"{name} (pickled)" for name in members if name not in arrays])
+    return describe_arrays(
+        path, "npz", arrays, [f"{name} (pickled)" for name in members if name not in arrays]
+    )
 
 
 def _members(path: Path, archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:

@@ -13,9 +13,9 @@ from ...errors import InputError, require
 from ...types import Floats
 from ..contents import Contents, Role, Variable, check_size, listing
 from ..parsing.events import CLOCK_HZ, Event, with_events
-from ..parsing.lab_files import distinct, in_blocks, parsing, tag_text
+from ..parsing.lab_files import in_blocks, parsing, tag_text, unique_names
 from ..parsing.spikes import SpikeTrains
-from ..parsing.timeline import Timeline, aligned
+from ..parsing.timeline import Timeline, align_to
 from ..recording import check_rate
 
 
@@ -35,15 +35,15 @@ def scan(path: Path) -> Contents:
 def _contents(path: Path, nwb: Any) -> Contents:
     import pynwb
 
-    everything = sorted(nwb.objects.values(), key=_place)
+    everything = sorted(nwb.objects.values(), key=_path_in_file)
     series = [item for item in everything if isinstance(item, pynwb.TimeSeries)]
     names = [item.name for item in series]
     streams, unread = [], []
     events = [event for item in everything for event in _events(item)]
     for item in series:
-        name = item.name if names.count(item.name) == 1 else _place(item)
-        if line := _timeline(path, item):
-            streams.append((_variable(path, name, item, line.rate_hz), line))
+        name = item.name if names.count(item.name) == 1 else _path_in_file(item)
+        if timeline := _timeline(path, item):
+            streams.append((_variable(path, name, item, timeline.rate_hz), timeline))
         elif item.neurodata_type != "AnnotationSeries":
             unread.append(f"{name} ({item.neurodata_type}, not a matrix of samples in order of time)")
     units, trains = _units(nwb.units)
@@ -51,8 +51,14 @@ def _contents(path: Path, nwb: Any) -> Contents:
     if main is None:
         rest = f", only {listing(unread)}" if unread else ""
         raise InputError(f"{path} holds no recording{rest}. Give a file with time series or spike times.")
-    variables = [aligned(variable, line, main) for variable, line in streams if line.overlaps(main)]
-    unread += [f"{v.name} (not recorded with the signal)" for v, line in streams if not line.overlaps(main)]
+    variables = [
+        align_to(variable, timeline, main) for variable, timeline in streams if timeline.overlaps(main)
+    ]
+    unread += [
+        f"{variable.name} (not recorded with the signal)"
+        for variable, timeline in streams
+        if not timeline.overlaps(main)
+    ]
     if units:
         times_s = [main.elapsed_s(train) for train in trains]
         variables.append(SpikeTrains(path, units, times_s, main.duration_s, main.breaks_s).binned())
@@ -62,8 +68,8 @@ def _contents(path: Path, nwb: Any) -> Contents:
     return with_events(contents, events, main.duration_s, main.breaks_s)
 
 
-def _place(item: Any) -> str:
-    return f"{_place(item.parent)}/{item.name}".lstrip("/") if item.parent else ""
+def _path_in_file(item: Any) -> str:
+    return f"{_path_in_file(item.parent)}/{item.name}".lstrip("/") if item.parent else ""
 
 
 def _main_timeline(
@@ -75,7 +81,11 @@ def _main_timeline(
         times_s = np.concatenate([*trains, [event.at_s for event in events]])
         start_s = math.floor(np.nanmin(times_s))
         return Timeline.regular([start_s], round((np.nanmax(times_s) - start_s) * CLOCK_HZ) + 1, CLOCK_HZ)
-    return max(electrical or streams, key=lambda s: s[0].rows * s[0].columns)[1] if streams else None
+    return (
+        max(electrical or streams, key=lambda stream: stream[0].rows * stream[0].columns)[1]
+        if streams
+        else None
+    )
 
 
 def _timeline(path: Path, series: Any) -> Timeline | None:
@@ -123,13 +133,13 @@ def _variable(path: Path, name: str, series: Any, rate_hz: float) -> Variable:
                 rows,
                 len(chosen),
                 count,
-                lambda a, b: data[a:b].reshape(-1, count)[:, chosen] * gains[chosen] + offset,
+                lambda start, stop: data[start:stop].reshape(-1, count)[:, chosen] * gains[chosen] + offset,
             )
 
     channels: tuple[str, ...] = ()
     if electrical and len(series.electrodes.data) == count:
         labels = _row_names(series.electrodes.table, "electrode", "label", "channel_name")
-        channels = distinct(labels[row] for row in series.electrodes.data[:])
+        channels = unique_names(labels[row] for row in series.electrodes.data[:])
     role: Role | None = "signal" if electrical else None
     return Variable(name, rows, count, load, rate_hz, role, channels, (str(series.unit),) * count)
 
@@ -145,7 +155,7 @@ def _units(table: Any) -> tuple[tuple[str, ...], Sequence[Floats]]:
     if table is None or "spike_times" not in table.colnames or not len(table.spike_times.data):
         return (), []
     trains = np.split(np.asarray(table.spike_times.data[:], np.float64), table.spike_times_index.data[:-1])
-    return distinct(_row_names(table, "unit", "unit_name", "label")), trains
+    return unique_names(_row_names(table, "unit", "unit_name", "label")), trains
 
 
 def _events(item: Any) -> Iterator[Event]:

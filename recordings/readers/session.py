@@ -10,7 +10,7 @@ import numpy as np
 from ...errors import InputError
 from ...types import Floats, Json
 from ..contents import Contents, Role, Variable, check_size
-from ..parsing.lab_files import distinct
+from ..parsing.lab_files import unique_names
 from ..recording import check_rate
 from ..session_log import Block, LogReader
 
@@ -46,19 +46,21 @@ class _Columns:
                     part[:] = piece[:, columns]
                 elif self.names:  # the stream came back with other channels, or in another order
                     places = {name.strip().casefold(): place for place, name in enumerate(names)}
-                    for column, wanted in enumerate(self.names[c].strip().casefold() for c in columns):
+                    for column, wanted in enumerate(
+                        self.names[index].strip().casefold() for index in columns
+                    ):
                         if wanted in places:
                             part[:, column] = piece[:, places[wanted]]
             return values
 
-        return Variable(role, rows, self.count, load, rate_hz, role, distinct(self.names))
+        return Variable(role, rows, self.count, load, rate_hz, role, unique_names(self.names))
 
 
 class _Timeline:
     """Lays the blocks end to end. The first stream sets the rate and the channels."""
 
     def __init__(self) -> None:
-        self.rows = self.other_rate = 0
+        self.rows = self.samples_at_other_rate = 0
         self.rate_hz = 0.0
         self.signal: _Columns | None = None
         self.target: _Columns | None = None
@@ -68,20 +70,20 @@ class _Timeline:
         self._restarted = False
         self._markers: list[tuple[int, str]] = []
 
-    def note(self, note: Json) -> None:
+    def add_note(self, note: Json) -> None:
         if note["event"] == "stream":
             self._restarted = True
             self._stream = note | {key: tuple(map(str, note[key])) for key in ("channels", "target_names")}
         elif note["event"] == "markers":
             self._markers = [(int(row), str(label)) for row, label in note["markers"]]
 
-    def block(self, block: Block) -> None:
+    def add_block(self, block: Block) -> None:
         stream, markers, self._markers = self._stream, self._markers, []
         if self.signal is None:
             self.rate_hz = check_rate(stream["rate_hz"], "the log's rate")
             self.signal = _Columns(stream["channels"], block.samples.shape[1])
         elif not math.isclose(stream["rate_hz"], self.rate_hz, rel_tol=0.005):
-            self.other_rate += len(block.samples)
+            self.samples_at_other_rate += len(block.samples)
             return
         elif self._restarted or block.lost:
             longest = math.ceil(LONGEST_GAP_S * self.rate_hz)
@@ -102,35 +104,48 @@ class _Timeline:
 
 def scan(path: Path) -> Contents:
     check_size(path, path.stat().st_size)
-    reader, line = LogReader(path), _Timeline()
+    reader, timeline = LogReader(path), _Timeline()
     try:
         for record in reader:
-            line.block(record) if isinstance(record, Block) else line.note(record)
+            if isinstance(record, Block):
+                timeline.add_block(record)
+            else:
+                timeline.add_note(record)
     except (KeyError, TypeError, ValueError, OverflowError) as error:
         raise error if isinstance(error, InputError) else reader.malformed(error) from None
-    if line.signal is None:
+    if timeline.signal is None:
         raise InputError(f"{path} holds no samples. Check that the stream was running, and record again.")
-    check_size(path, 4 * line.rows * (line.signal.count + (line.target.count if line.target else 0)))
+    check_size(
+        path, 4 * timeline.rows * (timeline.signal.count + (timeline.target.count if timeline.target else 0))
+    )
     if reader.ending == "damaged":
-        log.warning("%s is damaged after %.1f s, and the rest is left out.", path, line.rows / line.rate_hz)
-    if line.breaks:
-        log.warning("%s has %d gap(s) or restart(s), which read as NaN rows.", path, len(line.breaks))
-    if line.other_rate:
-        log.warning("%s has %d later samples at another rate, which are left out.", path, line.other_rate)
-    for role, own in (("signal", line.signal), ("target", line.target)):
-        if own and (count := own.unmatched()):
+        log.warning(
+            "%s is damaged after %.1f s, and the rest is left out.", path, timeline.rows / timeline.rate_hz
+        )
+    if timeline.breaks:
+        log.warning("%s has %d gap(s) or restart(s), which read as NaN rows.", path, len(timeline.breaks))
+    if timeline.samples_at_other_rate:
+        log.warning(
+            "%s has %d later samples at another rate, which are left out.",
+            path,
+            timeline.samples_at_other_rate,
+        )
+    for role, columns in (("signal", timeline.signal), ("target", timeline.target)):
+        if columns and (count := columns.unmatched()):
             log.warning(
                 "%s has %d later samples of %s in other channels, which read as NaN.", path, count, role
             )
-    variables = [line.signal.variable("signal", line.rows, line.rate_hz)]
-    if line.target:
-        variables.append(line.target.variable("target", line.rows, line.rate_hz))
-    events = sorted((event for event in line.events if 0 <= event[0] < line.rows), key=lambda event: event[0])
+    variables = [timeline.signal.variable("signal", timeline.rows, timeline.rate_hz)]
+    if timeline.target:
+        variables.append(timeline.target.variable("target", timeline.rows, timeline.rate_hz))
+    events = sorted(
+        (event for event in timeline.events if 0 <= event[0] < timeline.rows), key=lambda event: event[0]
+    )
     return Contents(
         path,
         "session log",
         tuple(variables),
         event_samples=np.array([row for row, _ in events]) if events else None,
         event_labels=tuple(label for _, label in events),
-        breaks=tuple(line.breaks),
+        breaks=tuple(timeline.breaks),
     )

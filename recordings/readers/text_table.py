@@ -23,7 +23,7 @@ from ..parsing.clock import (
     unix_unit_s,
     words,
 )
-from ..parsing.columns import MAX_CODES, is_label_name, single, special, text_labels
+from ..parsing.columns import MAX_CODES, as_time_or_trigger, column_variable, is_label_name, text_labels
 from ..parsing.delimited import Sheet, read_sheet
 
 _STATED_RATE = re.compile(
@@ -53,12 +53,13 @@ def scan(path: Path) -> Contents:
         format_name, usual_hz = "BrainFlow", _name_brainflow(sheet.columns)
     named = any(column.name for column in sheet.columns)
     _name_counters(sheet)
-    plain, others, clocks = _sorted(path, sheet.columns, named)
+    signal_columns, others, clocks = _classify_columns(path, sheet.columns, named)
     clock = next((clock for clock in clocks if clock.rate_hz), clocks[0] if clocks else Clock())
     if rate_hz is None and (measured := clock.rate_hz):
         rate_hz = next((float(hz) for hz in usual_hz if abs(measured / hz - 1) < 0.03), measured)
-        sheet.notices += [clock.remark] * bool(clock.remark)
-    variables = _matrices(plain, named, board=format_name != "text table")
+        if clock.remark:
+            sheet.notices.append(clock.remark)
+    variables = _matrices(signal_columns, named, board=format_name != "text table")
     return Contents(
         path,
         format_name,
@@ -78,8 +79,8 @@ def _name_openbci(sheet: Sheet) -> None:
     count = re.search(r"Number of channels\s*=\s*(\d{1,3})", sheet.preamble)
     if not count or any(column.name.startswith(_EXG) for column in sheet.columns):
         return
-    names = ["Sample Index", *(f"{_EXG} {i}" for i in range(int(count[1])))]
-    names += [f"Accel Channel {i}" for i in range(3)]
+    names = ["Sample Index", *(f"{_EXG} {index}" for index in range(int(count[1])))]
+    names += [f"Accel Channel {index}" for index in range(3)]
     for position, column in enumerate(sheet.columns):
         if column.texts or unix_unit_s(column.numbers):
             column.name = "Timestamp (Formatted)" if column.texts else "Timestamp"
@@ -89,7 +90,11 @@ def _name_openbci(sheet: Sheet) -> None:
 
 def _is_brainflow(columns: Sequence[CellColumn]) -> bool:
     """It writes no header, and ends each row with the Unix time and a marker."""
-    return len(columns) > 3 and not any(c.name for c in columns) and unix_unit_s(columns[-2].numbers) == 1
+    return (
+        len(columns) > 3
+        and not any(column.name for column in columns)
+        and unix_unit_s(columns[-2].numbers) == 1
+    )
 
 
 def _name_brainflow(columns: Sequence[CellColumn]) -> tuple[int, ...]:
@@ -120,27 +125,27 @@ def _name_counters(sheet: Sheet) -> None:
             sheet.notices.append(f"taking '{column.name}' as time, since it rises in even steps")
 
 
-def _sorted(
+def _classify_columns(
     path: Path, columns: Sequence[CellColumn], named: bool
 ) -> tuple[list[CellColumn], list[Variable], list[Clock]]:
     """Signal columns, variables for all the others, and what the time columns show."""
-    plain, others, clocks = [], [], []
+    signal_columns, others, clocks = [], [], []
     seen: Counter[str] = Counter()
     for position, column in enumerate(columns):
         name = column.name or (f"column_{position}" if named or column.texts else "")
         seen[name] += 1
         column.name = f"{name} ({seen[name]})" if name and seen[name] > 1 else name
-        unit_s, variable = named_unit_s(column.unit or name), special(name, column.numbers)
+        unit_s, variable = named_unit_s(column.unit or name), as_time_or_trigger(name, column.numbers)
         if column.texts and (seconds := seconds_of(list(column.texts))) is not None:
-            variable, unit_s = single(name, np.r_[np.nan, seconds][column.codes], "time"), 1.0
+            variable, unit_s = column_variable(name, np.r_[np.nan, seconds][column.codes], "time"), 1.0
         elif column.texts:
             variable = _text_variable(path, column)
         elif column.is_time:
-            variable = single(name, column.numbers, "time")
+            variable = column_variable(name, column.numbers, "time")
         elif not variable and words(name) == "target":
-            variable = single(name, column.numbers, "target")
+            variable = column_variable(name, column.numbers, "target")
         if variable is None:
-            plain.append(column)
+            signal_columns.append(column)
             continue
         others.append(replace(variable, name=column.name or f"column_{position}"))
         if (
@@ -148,13 +153,14 @@ def _sorted(
             and (clock := read_clock(name, variable.load([0])[:, 0], unit_s)) != Clock()
         ):
             clocks.append(clock)
-    return plain, others, clocks
+    return signal_columns, others, clocks
 
 
 def _text_variable(path: Path, column: CellColumn) -> Variable:
+    """A column with text as class labels. One that looks like numbers with a typing error is refused."""
     codes, numeric = column.codes, ~np.isnan(column.numbers)
     if is_time_name(column.name) and not numeric.any():
-        return single(column.name, column.numbers, "time")
+        return column_variable(column.name, column.numbers, "time")
     values = np.unique(column.numbers[numeric])
     mixed = is_label_name(column.name) or (
         numeric.sum() < np.count_nonzero(codes) and (values == values.round()).all()
@@ -184,7 +190,9 @@ def _matrices(columns: Sequence[CellColumn], named: bool, board: bool) -> list[V
 
 
 def _matrix(name: str, role: Role | None, columns: Sequence[CellColumn], named: bool) -> Variable:
-    units = tuple(found[1] if (found := _NAMED_UNIT.fullmatch(c.name)) else c.unit for c in columns)
+    units = tuple(
+        found[1] if (found := _NAMED_UNIT.fullmatch(column.name)) else column.unit for column in columns
+    )
     return Variable(
         name,
         columns[0].rows,
@@ -202,6 +210,6 @@ def _load(columns: Sequence[CellColumn], wanted: Sequence[int]) -> Floats:
     with np.errstate(over="ignore"):
         for start in range(0, len(values), step):
             values[start : start + step] = np.array(
-                [columns[i].numbers[start : start + step] for i in wanted]
+                [columns[index].numbers[start : start + step] for index in wanted]
             ).T
     return values

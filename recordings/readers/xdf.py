@@ -10,8 +10,8 @@ from ...errors import InputError, require
 from ...types import Json
 from ..contents import Contents, Variable, check_size
 from ..parsing.events import Event, with_events
-from ..parsing.lab_files import cut_short, distinct, parsing, tag_text, unit_text
-from ..parsing.timeline import GAP_S, GAP_SAMPLES, Timeline, aligned
+from ..parsing.lab_files import cut_short, parsing, tag_text, unique_names, unit_text
+from ..parsing.timeline import GAP_S, GAP_SAMPLES, Timeline, align_to
 from ..recording import check_rate
 
 log = logging.getLogger(__name__)
@@ -24,8 +24,10 @@ def scan(path: Path) -> Contents:
     check_size(path, path.stat().st_size)
     with parsing(path, "XDF"):
         streams = _streams(path)
-        names = distinct(_field(stream["info"], "name") or "stream" for stream in streams)
-        filled = {name: s for name, s in zip(names, streams, strict=True) if len(s["time_stamps"])}
+        names = unique_names(_field(stream["info"], "name") or "stream" for stream in streams)
+        filled = {
+            name: stream for name, stream in zip(names, streams, strict=True) if len(stream["time_stamps"])
+        }
         markers = {name: stream for name, stream in filled.items() if _is_markers(stream)}
         numeric = {name: stream for name, stream in filled.items() if name not in markers}
         if not numeric:
@@ -38,9 +40,13 @@ def scan(path: Path) -> Contents:
         variables, unread = [], [f"{name} (empty stream)" for name in names if name not in filled]
         for name, stream in numeric.items():
             held = name != main_name and not _nominal_hz(stream)
-            own = main if name == main_name else _timeline(path, name, stream, main.rate_hz if held else None)
-            if held or own.overlaps(main):
-                variables.append(aligned(_variable(name, stream, own.rate_hz), own, main, held=held))
+            timeline = (
+                main if name == main_name else _timeline(path, name, stream, main.rate_hz if held else None)
+            )
+            if held or timeline.overlaps(main):
+                variables.append(
+                    align_to(_variable(name, stream, timeline.rate_hz), timeline, main, held=held)
+                )
             else:
                 unread.append(f"{name} (not recorded at the same time as {main_name})")
         events = [
@@ -54,7 +60,7 @@ def scan(path: Path) -> Contents:
     return with_events(contents, events, main.duration_s, main.breaks_s)
 
 
-class _Complaints(logging.Handler):
+class _ErrorCounter(logging.Handler):
     """pyxdf logs the damage that it skips, and does not raise."""
 
     count = 0
@@ -93,19 +99,19 @@ def _whole_bytes(path: Path) -> int:
 def _streams(path: Path) -> list[Json]:
     import pyxdf
 
-    logger, complaints, end = logging.getLogger("pyxdf"), _Complaints(), _whole_bytes(path)
+    logger, errors, end = logging.getLogger("pyxdf"), _ErrorCounter(), _whole_bytes(path)
     propagate, logger.propagate = logger.propagate, False
-    logger.addHandler(complaints)
+    logger.addHandler(errors)
     try:
         with io.BufferedReader(_FirstBytes(path, end)) as file:
             streams, _ = pyxdf.load_xdf(
                 file, jitter_break_threshold_seconds=GAP_S, jitter_break_threshold_samples=GAP_SAMPLES
             )
     finally:
-        logger.removeHandler(complaints)
+        logger.removeHandler(errors)
         logger.propagate = propagate
-    if complaints.count:
-        log.warning("%s is damaged in %d place(s), which are left out.", path.name, complaints.count)
+    if errors.count:
+        log.warning("%s is damaged in %d place(s), which are left out.", path.name, errors.count)
     if end < path.stat().st_size or not all("footer" in stream for stream in streams):
         if not any(len(stream["time_stamps"]) and not _is_markers(stream) for stream in streams):
             raise cut_short(path, "before its first sample")
@@ -146,9 +152,9 @@ def _timeline(path: Path, name: str, stream: Json, rate_hz: float | None = None)
     nominal_hz, measured_hz = _nominal_hz(stream), stream["info"]["effective_srate"]
     if nominal_hz and measured_hz and abs(measured_hz / nominal_hz - 1) > 0.02:
         log.warning("%s: %r states %g Hz but came at %g Hz.", path.name, name, nominal_hz, measured_hz)
-    line = Timeline.stamped(stream["time_stamps"], rate_hz or nominal_hz)
-    check_rate(line.rate_hz, f"the rate of {name!r} in {path}")
-    return line
+    timeline = Timeline.stamped(stream["time_stamps"], rate_hz or nominal_hz)
+    check_rate(timeline.rate_hz, f"the rate of {name!r} in {path}")
+    return timeline
 
 
 def _variable(name: str, stream: Json, rate_hz: float) -> Variable:
@@ -167,7 +173,7 @@ def _variable(name: str, stream: Json, rate_hz: float) -> Variable:
     neural = tuple(_is_neural(channel) or not _field(channel, "type") for channel in channels)
     return replace(
         variable,
-        channels=distinct(_field(channel, "label").strip() for channel in channels),
+        channels=unique_names(_field(channel, "label").strip() for channel in channels),
         units=tuple(unit_text(_field(channel, "unit")) for channel in channels),
         neural=neural if any(neural) else (),
     )

@@ -49,7 +49,7 @@ def simulate_fingers(
     return Recording(
         signal,
         rate_hz,
-        channels=tuple(f"ECOG_{i + 1:02d}" for i in range(channels)),
+        channels=tuple(f"ECOG_{channel + 1:02d}" for channel in range(channels)),
         units=("µV",) * channels,
         target=_glove(task_rng, flexion, duration_s),
         target_names=FINGERS,
@@ -176,7 +176,7 @@ def _add_artefacts(noise: _Noise, signal: Floats) -> None:
     phase = 2 * np.pi * np.cumsum(_MAINS_HZ + 0.03 * noise.wander(10.0).astype(float)) / noise.rate_hz
     orders = [order for order in (1, 2, 3, 5) if order * _MAINS_HZ < noise.rate_hz / 2]
     waves = np.stack(
-        [np.asarray(wave(k * phase), np.float32) for k in orders for wave in (np.sin, np.cos)], 1
+        [np.asarray(wave(order * phase), np.float32) for order in orders for wave in (np.sin, np.cos)], 1
     )
     waves *= 1 + 0.1 * noise.wander(5.0)[:, None]
     sizes_uv = np.repeat([20.0 / order**1.5 for order in orders], 2)[:, None]

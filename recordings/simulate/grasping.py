@@ -27,7 +27,7 @@ _STATES = (
 _SHARED_NOISE = 12  # dimensions
 
 
-def _lagging(values: Floats, time_constant_s: float) -> Floats:
+def _low_pass(values: Floats, time_constant_s: float) -> Floats:
     keep, rows = np.exp(-1 / (RATE_HZ * time_constant_s)), values.copy()
     for row in range(1, len(rows)):
         rows[row] += keep * (rows[row - 1] - rows[row])
@@ -56,8 +56,8 @@ def simulate_grasp(repeats: int = 12, *, units: int = 552, seed: int = 0) -> Rec
             starts.append(row)
             tags.append((SHAPES[shape], str(size + 1)))
             row += bins
-    noise = 2 * _lagging(rng.normal(size=(row, _SHARED_NOISE)), 0.5)
-    drive = np.hstack([_lagging(np.concatenate(causes), 0.1), noise]).astype(np.float32)
+    noise = 2 * _low_pass(rng.normal(size=(row, _SHARED_NOISE)), 0.5)
+    drive = np.hstack([_low_pass(np.concatenate(causes), 0.1), noise]).astype(np.float32)
     tuning = 0.3 * rng.normal(size=(drive.shape[1], units)) * rng.beta(1, 1.5, units)
     log_rates = drive @ tuning.astype(np.float32) + np.log(
         rng.lognormal(np.log(6), 0.8, units) / RATE_HZ

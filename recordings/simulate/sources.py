@@ -51,18 +51,16 @@ def simulate_mvar(
         int, np.unravel_index(np.abs(coefficients * links[:, None]).argmax(), coefficients.shape)
     )
     mixing = rng.normal(size=(channels or sources, sources))
-    course = coefficients[to, lag, origin] * np.sin(
+    modulation = coefficients[to, lag, origin] * np.sin(
         2 * np.pi * (np.arange(samples) / _PERIOD_SAMPLES + rng.random())
     )
 
-    x, now = (
-        np.vstack([np.zeros((order, sources)), hyperbolic_secant(rng, (samples, sources))]),
-        coefficients.copy(),
-    )
-    for t, value in enumerate(course):
-        now[to, lag, origin] = value
-        x[t + order] += now.reshape(sources, -1) @ x[t : t + order][::-1].ravel()
-    recording = Recording(x[order:] @ mixing.T, RATE_HZ, target=course, target_names=("coefficient",))
+    x = np.vstack([np.zeros((order, sources)), hyperbolic_secant(rng, (samples, sources))])
+    current = coefficients.copy()
+    for t, value in enumerate(modulation):
+        current[to, lag, origin] = value
+        x[t + order] += current.reshape(sources, -1) @ x[t : t + order][::-1].ravel()
+    recording = Recording(x[order:] @ mixing.T, RATE_HZ, target=modulation, target_names=("coefficient",))
     return SimulatedSources(recording, mixing, coefficients, links, (to, lag, origin))
 
 

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from ....errors import InputError
 from ...contents import Variable
 from ...parsing.clock import read_clock
-from ...parsing.columns import is_label_name, special
-from ...trials import joined
+from ...parsing.columns import as_time_or_trigger, is_label_name
+from ...trials import joined_trials
 
 
 def is_data(struct: Mapping[str, Any]) -> bool:
@@ -28,7 +28,9 @@ def variables(path: Path, name: str, struct: Mapping[str, Any]) -> list[Variable
         if len(trials) == 1 and np.ndim(trials[0]) == 3:  # time-locked data: trials × channels × samples
             trials = list(trials[0])
         pieces = [np.atleast_2d(trial).T for trial in trials]
-        if not pieces or any(p.shape[1:] != (len(names),) or p.dtype.kind not in "biuf" for p in pieces):
+        if not pieces or any(
+            piece.shape[1:] != (len(names),) or piece.dtype.kind not in "biuf" for piece in pieces
+        ):
             raise ValueError(f"'trial' does not hold a row of numbers for each of {len(names)} labels")
         if "fsample" in struct:
             rate_hz: float | None = float(struct["fsample"])
@@ -41,18 +43,24 @@ def variables(path: Path, name: str, struct: Mapping[str, Any]) -> list[Variable
             f"{path}: '{name}' is no sound FieldTrip struct ({error}). Save it again."
         ) from error
     triggers = {
-        i: replace(found, rate_hz=rate_hz)
-        for i, label in enumerate(names)
-        if len(pieces) == 1 and is_label_name(label) and (found := special(label, pieces[0][:, i]))
+        channel: replace(found, rate_hz=rate_hz)
+        for channel, label in enumerate(names)
+        if len(pieces) == 1
+        and is_label_name(label)
+        and (found := as_time_or_trigger(label, pieces[0][:, channel]))
     }
-    kept = [i for i in range(len(names)) if i not in triggers]
+    kept = [channel for channel in range(len(names)) if channel not in triggers]
     pieces = [piece[:, kept] for piece in pieces] if triggers else pieces
-    channels = tuple(names[i] for i in kept)
-    result = [joined(f"{prefix}trial", pieces, rate_hz=rate_hz, role="signal", channels=channels)]
+    channels = tuple(names[channel] for channel in kept)
+    result = [joined_trials(f"{prefix}trial", pieces, rate_hz=rate_hz, role="signal", channels=channels)]
     if info.size:
         result.append(
             Variable(
-                f"{prefix}trialinfo", len(info), info.size // len(info), lambda c: info[:, c], role="target"
+                f"{prefix}trialinfo",
+                len(info),
+                info.size // len(info),
+                lambda columns: info[:, columns],
+                role="target",
             )
         )
     return [*result, *triggers.values()]

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from ....errors import InputError, require
 from ...contents import Contents, Variable, check_size
-from ...parsing.arrays import describe, rate_for, stated_rates
-from ...trials import joined, uncut
+from ...parsing.arrays import describe_arrays, rate_for, stated_rates
+from ...trials import joined_trials, uncut_trials
 from . import competition, fieldtrip
 
 MAX_DEPTH = 32  # of structs within structs
@@ -51,7 +51,7 @@ def scan(path: Path) -> Contents:
             variables.append(replace(trials, rate_hz=rate_for(name, rates)))
         else:
             unread.append(f"{name} (cell array of matrices that share no axis)")
-    contents = describe(path, format_name, arrays, unread)
+    contents = describe_arrays(path, format_name, arrays, unread)
     return competition.with_layout(replace(contents, variables=(*variables, *contents.variables)))
 
 
@@ -75,7 +75,7 @@ def _dense(path: Path, value: Any) -> NDArray[Any]:
 
 
 def _are_matrices(cells: list[Any]) -> bool:
-    return bool(cells) and all(getattr(c, "ndim", 0) == 2 and c.dtype.kind in "biuf" for c in cells)
+    return bool(cells) and all(getattr(cell, "ndim", 0) == 2 and cell.dtype.kind in "biuf" for cell in cells)
 
 
 def _array(path: Path, value: Any) -> NDArray[Any] | None:
@@ -105,8 +105,8 @@ def _trials(name: str, matrices: list[NDArray[Any]]) -> Variable | None:
     if 0 in heights | widths or (len(heights) > 1 and len(widths) > 1):
         return None
     if len(heights) == len(widths):
-        return uncut(name, np.stack(matrices), trial_axis=0)
-    return joined(name, matrices if len(widths) == 1 else [matrix.T for matrix in matrices])
+        return uncut_trials(name, np.stack(matrices), trial_axis=0)
+    return joined_trials(name, matrices if len(widths) == 1 else [matrix.T for matrix in matrices])
 
 
 def _unpacked_bytes(path: Path) -> int:

@@ -62,7 +62,11 @@ def _contents(path: Path, segments: list[Json]) -> Contents:
             events += [Event(at, tag_text(label), tags) for at, label in zip(times_s, labels, strict=True)]
     duration_s = bins / BIN_RATE_HZ
     spikes = SpikeTrains(
-        path, tuple(pieces), [np.concatenate(p) for p in pieces.values()], duration_s, starts_s[1:]
+        path,
+        tuple(pieces),
+        [np.concatenate(unit_pieces) for unit_pieces in pieces.values()],
+        duration_s,
+        starts_s[1:],
     )
     unread = ("analogsignals (Neo)",) if _children(segments[0], "analogsignals") else ()
     contents = Contents(path, "Neo block", (spikes.binned(),), unread=unread)

@@ -26,10 +26,14 @@ def gdf(version, channels, events=None, events_hz=250, texts=b""):
     head += b"uV      " * count if old else bytes(6 * count) + struct.pack("<H", 4275) * count
     head += np.repeat([-500.0, 500], count).tobytes()
     head += np.repeat([-1000, 1000], count).astype("<i8" if old else "<f8").tobytes() + bytes(80 * count)
-    head += np.uint32([(len(own) // 10, kind) for kind, own in channels.values()]).T.tobytes()
+    head += np.uint32(
+        [(len(channel_samples) // 10, kind) for kind, channel_samples in channels.values()]
+    ).T.tobytes()
     parts = [
-        own.astype(TYPES[kind])[:, None].view("u1")[:, : 3 if kind == 279 else None].reshape(10, -1)
-        for kind, own in channels.values()
+        channel_samples.astype(TYPES[kind])[:, None]
+        .view("u1")[:, : 3 if kind == 279 else None]
+        .reshape(10, -1)
+        for kind, channel_samples in channels.values()
     ]
     data = bytes(head) + bytes(32 * count) + extra + np.hstack(parts).tobytes()
     if events is None:

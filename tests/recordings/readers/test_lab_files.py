@@ -233,14 +233,14 @@ def test_the_grasp_block_agrees_with_neo(shared_data):
     assert len(set(recording.event_tags["obj"])) == 2
     trials = zip(segments, (0, *recording.breaks), np.split(recording.signal, recording.breaks), strict=True)
     for number, (segment, start, counts) in enumerate(trials):
-        first_s, own = float(segment.t_start), slice(12 * number, 12 * number + 12)
+        first_s, trial_events = float(segment.t_start), slice(12 * number, 12 * number + 12)
         edges = first_s + 0.04 * np.arange(len(counts) + 1) - 5e-7  # times are rounded to the microsecond
         expected = [np.histogram(train.magnitude.astype(float), edges)[0] for train in segment.spiketrains]
         np.testing.assert_array_equal(counts.T, expected)
         assert counts.sum() == sum(map(len, segment.spiketrains))
         bins = (segment.events[0].times.magnitude - first_s) // 0.04
-        np.testing.assert_array_equal(recording.event_samples[own], start + bins)
-        assert set(recording.event_tags["obj"][own]) == {str(int(segment.annotations["obj"]))}
+        np.testing.assert_array_equal(recording.event_samples[trial_events], start + bins)
+        assert set(recording.event_tags["obj"][trial_events]) == {str(int(segment.annotations["obj"]))}
     fine = read(shared_data / BLOCK, hint=ReadHint(recording.channels, 369, 100))
     np.testing.assert_array_equal(fine.signal.reshape(-1, 4, 369).sum(axis=1), recording.signal)
     np.testing.assert_array_equal(fine.event_samples // 4, recording.event_samples)
