@@ -57,7 +57,9 @@ def _describe_check(result: Json) -> str:
     if trips_ms := result["round_trip_ms"]:
         lines.append("round trip (ms): " + ", ".join(f"{name} {ms:.1f}" for name, ms in trips_ms.items()))
     if radio := result["radio"]:
-        lines.append("radio: " + ", ".join(f"{name} {n}" for name, n in radio.items() if n is not None))
+        lines.append(
+            "radio: " + ", ".join(f"{name} {count}" for name, count in radio.items() if count is not None)
+        )
     if result["loss"] > MAX_LOSS:
         lines.append("The link loses too much. Check the cable, or the radios' distance and channel.")
     return "\n".join(filter(None, [*lines, result["explanation"]]))
@@ -96,17 +98,21 @@ def _jog(args: argparse.Namespace) -> Json:
 def _describe_jog(result: Json) -> str:
     if not result["enabled"]:
         return "Nothing moved. Add --enable to move the arm."
-    lines = [
-        f"{name}: asked for {goal:.2f}"
-        + (f", driven to {result['positions'][name]:.2f}" if result["positions"] else "")
-        + (f" ({result['pulses_us'][name]:.0f} µs)" if (result["pulses_us"] or {}).get(name) else "")
-        for name, goal in result["goals"].items()
-    ]
-    short = result["positions"] and any(
-        abs(result["positions"][name] - goal) > _REACHED for name, goal in result["goals"].items()
-    )
-    advice = "The time ran out, as the board limits each joint's speed. Raise --duration." if short else ""
-    return "\n".join(filter(None, [*lines, result["explanation"] or advice]))
+    positions, pulses_us = result["positions"], result["pulses_us"] or {}
+    lines, fell_short = [], False
+    for name, goal in result["goals"].items():
+        line = f"{name}: asked for {goal:.2f}"
+        if positions:
+            line += f", driven to {positions[name]:.2f}"
+            fell_short |= abs(positions[name] - goal) > _REACHED
+        if pulses_us.get(name):
+            line += f" ({pulses_us[name]:.0f} µs)"
+        lines.append(line)
+    if result["explanation"]:
+        lines.append(result["explanation"])
+    elif fell_short:
+        lines.append("The time ran out, as the board limits each joint's speed. Raise --duration.")
+    return "\n".join(lines)
 
 
 def _firmware(args: argparse.Namespace) -> Json:

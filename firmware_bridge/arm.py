@@ -17,10 +17,10 @@ from .session import READY_S, REPEAT_S, Session
 from .status import EXPLANATIONS, ArmStatus
 
 OnWritten = Callable[[float, float], None]
-_TICK_S = 0.02
+_TICK_S = 0.02  # between readings of the pins, and between tries of a broken link
 _IDLE_S = REPEAT_S / 2  # longer than a usual stride, so that only commands and replies wake the thread
-_LAST_ACK_S = 0.25
-_DISABLE_S = 1.0
+_LAST_ACK_S = 0.25  # how long `close` waits for the last command's reply
+_DISABLE_S = 1.0  # how long `close` waits for the board to confirm the disable
 
 
 class Arm:
@@ -33,7 +33,7 @@ class Arm:
         self._on_written = on_written
         self._session = RawSession(raw_bytes) if raw_bytes else Session()
         self._radio = transport if isinstance(transport, Radio) else None
-        self._looked_s = 0.0
+        self._pins_read_s = 0.0
         self._pins = transport if isinstance(transport, Pins) else None
         self._observed: dict[str, Any] = {}  # the fields of ArmStatus that come from the transport
         self._changed = threading.Condition()  # guards the session; never held during I/O
@@ -101,8 +101,8 @@ class Arm:
     def close(self) -> None:
         """Wait briefly for the last command's reply, disable the arm and release the link."""
         with self._changed:
-            again, self._closing = self._closing, True
-        if again or self._transport is None:
+            already_closing, self._closing = self._closing, True
+        if already_closing or self._transport is None:
             return
 
         def done() -> bool:
@@ -144,6 +144,7 @@ class Arm:
             transport.close()
 
     def _exchange(self, transport: Transport) -> None:
+        """Write what the session has ready, then wait for a reply or for the next command."""
         try:
             writable = transport.writable()
             with self._changed:
@@ -152,7 +153,8 @@ class Arm:
                 transport.write(data)
             if command and self._on_written:
                 self._on_written(command.stamp, time.monotonic())
-            received = transport.read(0 if data else _TICK_S if self._pins else _IDLE_S)
+            idle_s = _TICK_S if self._pins else _IDLE_S
+            received = transport.read(0 if data else idle_s)
         except OSError:
             with self._changed:
                 self._session.disconnect()
@@ -170,12 +172,10 @@ class Arm:
     def _observe(self) -> None:
         if self._radio:
             self._observed = {"radio": self._radio.radio()}
-        elif self._pins and time.monotonic() - self._looked_s >= _TICK_S:  # pulses come no more often
-            self._looked_s = time.monotonic()
-            pulses_us, spans_us = (
-                tuple(self._pins.pulses_us()),
-                dict(self._observed.get("pulse_spans_us", {})),
-            )
+        elif self._pins and time.monotonic() - self._pins_read_s >= _TICK_S:  # pulses come no more often
+            self._pins_read_s = time.monotonic()
+            pulses_us = tuple(self._pins.pulses_us())
+            spans_us = dict(self._observed.get("pulse_spans_us", {}))
             for joint, pulse_us in zip(JOINTS, pulses_us, strict=True):
                 if pulse_us:
                     low_us, high_us = spans_us.get(joint, (pulse_us, pulse_us))

@@ -18,7 +18,7 @@ _PERIOD_S = 0.04  # the pace of a decoder's commands
 
 
 @dataclass(frozen=True)
-class Checked:
+class LinkCheck:
     status: ArmStatus
     round_trips_ms: list[float]  # one for each ping that was answered
 
@@ -57,7 +57,7 @@ class _Probe:
         self.listen(_PERIOD_S)
 
 
-def check_link(url: str, pings: int, limits: Limits | None = None) -> Checked:
+def check_link(url: str, pings: int, limits: Limits | None = None) -> LinkCheck:
     """Shake hands, then time `pings` round trips. A ping with no answer within a second is lost."""
     address = parse_address(url)
     link = None if address.raw_bytes else open_link(address, limits)
@@ -77,4 +77,4 @@ def check_link(url: str, pings: int, limits: Limits | None = None) -> Checked:
             raise ArmError(f"the link broke during the check ({error}). Check the cable.") from error
         radio = link.radio() if isinstance(link, Radio) else None
     in_time = [trip_ms for trip_ms in probe.round_trips_ms if trip_ms <= SILENCE_S * 1000]
-    return Checked(dataclasses.replace(status, radio=radio), in_time)
+    return LinkCheck(dataclasses.replace(status, radio=radio), in_time)

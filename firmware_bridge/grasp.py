@@ -22,13 +22,15 @@ def _check_shares(where: str, **values: Iterable[float]) -> None:
 class Grip:
     """The hand closed on the smallest object of one shape."""
 
+    # Each finger's position, from the thumb to the little finger; 0 is open and 1 is closed.
     fingers: tuple[float, float, float, float, float] = (0.8, 0.8, 0.8, 0.8, 0.8)
-    wrist: float = 0.5
+    wrist: float = 0.5  # the wrist's position, from 0 to 1
 
     def __post_init__(self) -> None:
         _check_shares("a grip", fingers=self.fingers, wrist=[self.wrist])
 
 
+_OPEN_HAND = Grip((0.0, 0.0, 0.0, 0.0, 0.0), 0.5)
 # Starting points for a hand, not measured grips. The order is that of the task's shape numbers, 2 to 7.
 _GRIPS = {
     "ring": Grip((0.5, 1.0, 0.3, 0.2, 0.2), 0.7),
@@ -43,14 +45,17 @@ _GRIPS |= {str(number): grip for number, grip in enumerate(_GRIPS.values(), 2)}
 
 @dataclass(frozen=True)
 class GraspRule:
-    state_confidence: float = 0.6
-    object_confidence: float = 0.5
+    """The `[grasp]` table of an arm profile."""
+
+    state_confidence: float = 0.6  # the probability, from 0 to 1, at which a decoded state counts
+    object_confidence: float = 0.5  # the same for a decoded shape or size
     debounce_steps: int = 3  # confident rows in a row that must agree before anything changes
     preshape: float = 0.4  # the share of its closure that the hand takes on the way
     size_opening: float = 0.5  # the share by which the largest object opens the hand
-    rest: tuple[float, float] = (0.5, 0.5)  # elbow, shoulder
-    reach: tuple[float, float] = (0.75, 0.65)
-    lift: tuple[float, float] = (0.65, 0.8)
+    rest: tuple[float, float] = (0.5, 0.5)  # elbow and shoulder between grasps, each from 0 to 1
+    reach: tuple[float, float] = (0.75, 0.65)  # elbow and shoulder in the state `movement`
+    lift: tuple[float, float] = (0.65, 0.8)  # elbow and shoulder in the state `hold`
+    # Grips by class name, in place of the built-in ones.
     shapes: dict[str, Grip] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -65,13 +70,14 @@ class _Debounced(Generic[T]):
     """A choice that changes only after `steps` votes in a row for the same new one. None is no vote."""
 
     def __init__(self, steps: int) -> None:
-        self.steps, self.run = steps, 0
+        self.steps, self.streak = steps, 0
         self.value: T | None = None
         self.candidate: T | None = None
 
     def vote(self, choice: T | None) -> None:
-        self.run, self.candidate = self.run + 1 if choice == self.candidate else 1, choice
-        if choice is not None and self.run >= self.steps:
+        self.streak = self.streak + 1 if choice == self.candidate else 1
+        self.candidate = choice
+        if choice is not None and self.streak >= self.steps:
             self.value = choice
 
 
@@ -102,13 +108,13 @@ class GraspController:
             raise ArmError(f"[grasp.shapes] has no grip for the class {missing[0]!r}. Give each class one.")
         rules = {name: profile.joints.get(name, JointRule()) for name in JOINTS}
         if any(
-            own.output is not None or own.index is not None or own.mode != "position"
-            for own in rules.values()
+            joint_rule.output is not None or joint_rule.index is not None or joint_rule.mode != "position"
+            for joint_rule in rules.values()
         ):
             raise ArmError(
                 "under [grasp], no joint follows an output. Remove output, index and mode from [joints]."
             )
-        followed = Profile({name: replace(own, output=name) for name, own in rules.items()})
+        followed = Profile({name: replace(joint_rule, output=name) for name, joint_rule in rules.items()})
         self._joints = JointMapper(followed, JOINTS, [(0.0, 1.0)] * len(JOINTS), step_s)
         self.reset()
 
@@ -129,43 +135,50 @@ class GraspController:
         if not all(map(math.isfinite, values)):
             return (math.nan,) * len(JOINTS)
         remaining = iter(values)
-        shares = {name: [next(remaining) for _ in classes] for name, classes in self._heads.items()}
-        before = self._state.value
-        self._state.vote(self._sure(shares, "state", self._rule.state_confidence))
+        probabilities = {name: [next(remaining) for _ in classes] for name, classes in self._heads.items()}
+        previous_state = self._state.value
+        self._state.vote(self._confident_class(probabilities, "state", self._rule.state_confidence))
         state = self._state.value
-        if state != before and state in ("waiting", "end"):
+        if state != previous_state and state in ("waiting", "end"):
             self._forget_object()
-        if state in ("cue", "planning", "movement") or "state" not in shares:
-            self._shape.vote(self._sure(shares, "shape", self._rule.object_confidence))
-            self._size.vote(self._sure_size(shares.get("size", [])))
+        if state in ("cue", "planning", "movement") or "state" not in probabilities:
+            self._shape.vote(self._confident_class(probabilities, "shape", self._rule.object_confidence))
+            self._size.vote(self._confident_size(probabilities.get("size", [])))
         return self._joints(self._pose(state))
 
-    def _sure(self, shares: Mapping[str, list[float]], head: str, confidence: float) -> str | None:
-        if head not in shares or max(shares[head]) < confidence:
+    def _confident_class(
+        self, probabilities: Mapping[str, list[float]], head: str, confidence: float
+    ) -> str | None:
+        if head not in probabilities or max(probabilities[head]) < confidence:
             return None
-        return self._heads[head][shares[head].index(max(shares[head]))]
+        return self._heads[head][probabilities[head].index(max(probabilities[head]))]
 
-    def _sure_size(self, shares: list[float]) -> int | None:
+    def _confident_size(self, probabilities: list[float]) -> int | None:
         """Sizes are ordered, so the mean is taken, and its neighbours count towards the confidence."""
-        size = round(sum(place * share for place, share in enumerate(shares)))
-        return (
-            size
-            if shares and sum(shares[max(0, size - 1) : size + 2]) >= self._rule.object_confidence
-            else None
-        )
+        if not probabilities:
+            return None
+        size = round(sum(index * probability for index, probability in enumerate(probabilities)))
+        confidence = sum(probabilities[max(0, size - 1) : size + 2])
+        return size if confidence >= self._rule.object_confidence else None
 
     def _pose(self, state: str | None) -> tuple[float, ...]:
+        """The eight joint positions for this state and the object decoded so far."""
         rule, shape, size = self._rule, self._shape.value, self._size.value
-        grip = rule.shapes.get(shape or "") or _GRIPS.get(shape or "", Grip())
-        sizes = len(self._heads.get("size", ()))
-        largeness = 0.0 if not sizes else 0.5 if size is None else size / max(1, sizes - 1)
-        if "state" in self._heads:
-            closure, arm = {"movement": (rule.preshape, rule.reach), "hold": (1.0, rule.lift)}.get(
-                state or "", (None, rule.rest)
-            )
+        if state == "movement":
+            closure, arm = rule.preshape, rule.reach
+        elif state == "hold":
+            closure, arm = 1.0, rule.lift
+        elif "state" not in self._heads and (shape is not None or size is not None):
+            closure, arm = 1.0, rule.rest
         else:
-            closure, arm = None if shape is None and size is None else 1.0, rule.rest
-        if closure is None:
-            return (0.0,) * 5 + (0.5, *arm)
-        closure *= 1 - rule.size_opening * largeness
+            return (*_OPEN_HAND.fingers, _OPEN_HAND.wrist, *rule.rest)
+        grip = rule.shapes.get(shape or "") or _GRIPS.get(shape or "", Grip())
+        closure *= 1 - rule.size_opening * self._relative_size()
         return (*(finger * closure for finger in grip.fingers), grip.wrist, *arm)
+
+    def _relative_size(self) -> float:
+        """From 0 for the smallest object to 1 for the largest. One not yet decoded counts as 0.5."""
+        size_count = len(self._heads.get("size", ()))
+        if not size_count:
+            return 0.0
+        return 0.5 if self._size.value is None else self._size.value / max(1, size_count - 1)

@@ -15,15 +15,18 @@ _FINGERS = JOINTS[:5]
 class JointRule:
     """What drives one joint. With neither `output` nor `index`, it stays at rest."""
 
-    output: str | None = None  # a decoder output by name,
-    index: int | None = None  # or by number, from 0
-    input_range: tuple[float, float] | None = None  # in the output's units; default: the decoder's own
-    range: tuple[float, float] = (0.0, 1.0)  # the part of the joint's travel to use
-    invert: bool = False
+    output: str | None = None  # the name of the decoder output that the joint follows
+    index: int | None = None  # or that output's number, counted from 0
+    # The output's values at the two ends of `range`, in its own units. By default, the decoder's range.
+    input_range: tuple[float, float] | None = None
+    range: tuple[float, float] = (0.0, 1.0)  # the part of the joint's travel to use, within 0 to 1
+    invert: bool = False  # reverses the joint's direction
     dead_band: float = 0.0  # share of the input to ignore: changes of position, or speeds near zero
-    smoothing_s: float = 0.0  # time constant
-    rest: float | None = None  # default: the low end of `range` for a finger, else its middle
-    mode: Literal["position", "velocity"] = "position"
+    smoothing_s: float = 0.0  # the time constant of a low-pass filter on the position, in s; 0 for none
+    # The position at which the joint starts, and stays if nothing drives it. By default, the low end of
+    # `range` for a finger and its middle for the other joints.
+    rest: float | None = None
+    mode: Literal["position", "velocity"] = "position"  # "velocity" integrates the output
     speed_per_s: float = 1.0  # in velocity mode: travel a second at the largest input
 
     def __post_init__(self) -> None:
@@ -46,7 +49,9 @@ class JointRule:
     def resting(self, joint: str) -> float:
         """Where this rule has `joint` rest."""
         low, high = self.range
-        return self.rest if self.rest is not None else low if joint in _FINGERS else (low + high) / 2
+        if self.rest is not None:
+            return self.rest
+        return low if joint in _FINGERS else (low + high) / 2
 
 
 @dataclass(frozen=True)
@@ -84,35 +89,35 @@ def _find_output(joint: str, rule: JointRule, names: Sequence[str]) -> int | Non
 
 
 class _Joint:
-    """One rule, with its memory. Plain floats: for eight numbers they are quicker than arrays."""
+    """One joint's rule and its current position. It uses plain floats, which are quicker than arrays here."""
 
-    def __init__(self, name: str, rule: JointRule, ranges: tuple[float, float], step_s: float) -> None:
+    def __init__(self, name: str, rule: JointRule, output_range: tuple[float, float], step_s: float) -> None:
         self.rule, self.step_s = rule, step_s
-        self.start, self.end = map(float, rule.input_range or ranges)
-        if not 0 < self.end - self.start < math.inf:
+        self.input_low, self.input_high = map(float, rule.input_range or output_range)
+        if not 0 < self.input_high - self.input_low < math.inf:
             raise ArmError(
-                f"the {name} follows an output that runs from {self.start:g} to {self.end:g}. "
+                f"the {name} follows an output that runs from {self.input_low:g} to {self.input_high:g}. "
                 "Give that joint an input_range in the arm profile."
             )
         self.rest = rule.resting(name)
-        self.gain = -math.expm1(-step_s / rule.smoothing_s) if rule.smoothing_s else 1.0
+        self.smoothing_gain = -math.expm1(-step_s / rule.smoothing_s) if rule.smoothing_s else 1.0
         self.goal = self.position = self.rest
 
     def follow(self, value: float) -> None:
         rule = self.rule
         low, high = rule.range
-        value = min(self.end, max(self.start, value))
+        value = min(self.input_high, max(self.input_low, value))
         if rule.mode == "velocity":
-            share = value / max(-self.start, self.end)  # zero stays zero in a lopsided range
+            share = value / max(-self.input_low, self.input_high)  # zero stays zero in a lopsided range
             speed = max(0.0, abs(share) - rule.dead_band) / (1 - rule.dead_band) * rule.speed_per_s
             self.goal += math.copysign(speed * self.step_s, -share if rule.invert else share)
         else:
-            share = (value - self.start) / (self.end - self.start)
+            share = (value - self.input_low) / (self.input_high - self.input_low)
             goal = low + (1 - share if rule.invert else share) * (high - low)
             if abs(goal - self.goal) >= rule.dead_band * (high - low) or share in (0, 1):
                 self.goal = goal
         self.goal = min(high, max(low, self.goal))
-        self.position = (1 - self.gain) * self.position + self.gain * self.goal
+        self.position = (1 - self.smoothing_gain) * self.position + self.smoothing_gain * self.goal
 
 
 class JointMapper:

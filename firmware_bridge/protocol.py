@@ -73,11 +73,11 @@ class Report:
 
     state: State
     fault: Fault
-    ticket: int
-    applied: int
-    damaged: int
-    ignored: int
-    levels: tuple[int, ...]
+    ticket: int  # an ENABLE must carry this number; the upper 16 bits count the board's boots
+    applied: int  # set-points that the board applied
+    damaged: int  # frames that reached it damaged
+    ignored: int  # frames that were duplicates, out of order or of another session
+    levels: tuple[int, ...]  # each joint's position, from 0 to FULL_SCALE
 
     def pack(self) -> bytes:
         counters = self.applied, self.damaged, self.ignored

@@ -21,24 +21,28 @@ _MAX_UNANSWERED = 1024
 
 @dataclass(frozen=True)
 class Command:
-    body: bytes
-    given_s: float
-    stamp: float
+    body: bytes  # the packed joint positions
+    given_s: float  # when the caller gave it, on the session's clock
+    stamp: float  # the caller's time stamp, handed back to `on_written`
 
 
 @dataclass
 class _Enable:
-    """The user's request. It binds to one ticket and dies with it, so it cannot outlive a latch."""
+    """The user's request to enable the arm.
+
+    The board accepts an enable only with its current ticket, a number that it changes at every latch. A
+    request is bound to one ticket and withdrawn when that changes, so it cannot outlive a latch.
+    """
 
     asked_s: float
-    saw_stop_pin: bool
+    saw_stop_pin: bool  # whether the stop switch had already latched the arm when the user asked
     ticket: int | None = None
     sent_s: float = -math.inf
-    taken: bool = False
+    taken: bool = False  # whether the board has accepted it
 
 
 @lru_cache(4)
-def _introduction(welcome: bytes) -> tuple[str, tuple[str, ...]]:
+def _parse_welcome(welcome: bytes) -> tuple[str, tuple[str, ...]]:
     """The firmware's version, and the joints that it drives."""
     joints = tuple(name for bit, name in enumerate(JOINTS) if welcome[3] >> bit & 1)
     return ".".join(map(str, welcome[:3])), joints
@@ -105,7 +109,7 @@ class Session:
         self._expire(now_s)
         if not writable:
             return b"", None
-        due = now_s - self._sent_s >= REPEAT_S
+        ping_due = now_s - self._sent_s >= REPEAT_S
         if self._halts:
             kind = min(self._halts)  # STOP first; it needs no session
             if (self.connected or kind is Kind.STOP) and now_s - self._halts[kind] >= REPEAT_S:
@@ -120,7 +124,9 @@ class Session:
                 self._command = None
                 self._counts["commands_sent"] += 1
                 return self._send(Kind.SETPOINT, now_s, command.body), command
-        return self._send(Kind.PING if self._welcome else Kind.HELLO, now_s) if due else b"", None
+        if not ping_due:
+            return b"", None
+        return self._send(Kind.PING if self._welcome else Kind.HELLO, now_s), None
 
     def ping(self, now_s: float) -> Frame:
         """A frame to write now, out of turn, that asks for a reply and nothing else."""
@@ -147,7 +153,7 @@ class Session:
 
     def status(self) -> ArmStatus:
         report, fault = self._report, self._fault
-        firmware, joints = _introduction(self._welcome) if self._welcome else (None, ())
+        firmware, joints = _parse_welcome(self._welcome) if self._welcome else (None, ())
         if report is None:
             fault = fault or "no_reply"
         elif report.fault and (fault is None or report.fault in (Fault.STOP_PIN, Fault.WATCHDOG)):
@@ -201,7 +207,7 @@ class Session:
         self._heard_s, self._round_trip_ms = now_s, (now_s - sent_s) * 1000
         if frame.kind is Kind.REFUSED:
             self.disconnect()
-            self._note_boot(int.from_bytes(frame.body, "little"))
+            self._detect_reset(int.from_bytes(frame.body, "little"))
         elif frame.kind is Kind.WELCOME:
             self._welcome, self._sent_s = frame.body, -math.inf
             self._fault = None if self._fault == "version" else self._fault
@@ -219,10 +225,11 @@ class Session:
             self._counts[total] += (getattr(report, counter) - getattr(last, counter, 0)) & 0xFF
         if last and report.fault is Fault.STOP_PIN and report.ticket != last.ticket:
             self._counts["stop_pin_events"] += 1
-        self._note_boot(report.ticket)
+        self._detect_reset(report.ticket)
         self._review_enable()
 
-    def _note_boot(self, ticket: int) -> None:
+    def _detect_reset(self, ticket: int) -> None:
+        """The upper 16 bits of a ticket count the board's boots, so a change in them is a reset."""
         if self._boot not in (None, ticket >> 16):
             self._counts["resets"] += 1
             self._fault = "reset"
@@ -230,6 +237,7 @@ class Session:
         self._boot = ticket >> 16
 
     def _review_enable(self) -> None:
+        """Bind the enable to the board's ticket, then see whether it has been accepted or has become void."""
         enable, report = self._enable, self._report
         if enable is None or report is None or self._halts:
             return

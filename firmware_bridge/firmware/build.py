@@ -21,8 +21,8 @@ _SIGNATURE = "// The board's settings, written by cortedge from a [board] table.
 def config_header(limits: Limits) -> str:
     """The text of the sketch's config.h."""
     joints = "".join(
-        f"    {{{j.min_us}, {j.max_us}, {j.rest_us}, {j.step_us}}},  // {name}\n"
-        for name, j in zip(JOINTS, limits.joints, strict=True)
+        f"    {{{joint.min_us}, {joint.max_us}, {joint.rest_us}, {joint.step_us}}},  // {name}\n"
+        for name, joint in zip(JOINTS, limits.joints, strict=True)
     )
     return f"""{_SIGNATURE}#pragma once
 #include "settings.h"

@@ -40,9 +40,9 @@ class Controller:
         while _elapsed_ms(now_ms, self._period_ms) >= SERVO_PERIOD_MS:
             self._period_ms = (self._period_ms + SERVO_PERIOD_MS) & 0xFFFFFFFF
             self._check_deadlines(self._period_ms)
-            for i, joint in enumerate(self.limits.joints):
-                if gap_us := self._target_us[i] - self._position_us[i]:
-                    self._position_us[i] += max(-joint.step_us, min(joint.step_us, gap_us))
+            for index, joint in enumerate(self.limits.joints):
+                if gap_us := self._target_us[index] - self._position_us[index]:
+                    self._position_us[index] += max(-joint.step_us, min(joint.step_us, gap_us))
         self._check_deadlines(now_ms)
 
     def set_stop_pin(self, pressed: bool, now_ms: int) -> None:
@@ -69,15 +69,15 @@ class Controller:
             self._session, self._sequence = frame.session, (frame.sequence - 1) & 0xFFFF
             self._applied = self._damaged = self._ignored = 0
             self._renew_ticket()
-        ours = frame.version == VERSION and frame.session == self._session
+        in_session = frame.version == VERSION and frame.session == self._session
         if frame.kind is Kind.STOP:
             self._stop(Fault.STOPPED)
-        if not (ours and is_newer(frame.sequence, self._sequence)):
+        if not (in_session and is_newer(frame.sequence, self._sequence)):
             if frame.kind is Kind.STOP:
                 self._renew_ticket()  # no sequence number shuts out an enable that is on its way
             else:
                 self._ignored = (self._ignored + 1) & 0xFF
-            return None if ours else (Kind.REFUSED, self._ticket.to_bytes(4, "little"))
+            return None if in_session else (Kind.REFUSED, self._ticket.to_bytes(4, "little"))
 
         self._sequence, self._heard_ms = frame.sequence, now_ms
         if frame.kind is Kind.HELLO:
@@ -96,7 +96,10 @@ class Controller:
         return Kind.STATUS, self._report().pack()
 
     def _report(self) -> Report:
-        levels = tuple(j.level(us) for j, us in zip(self.limits.joints, self._position_us, strict=True))
+        levels = tuple(
+            joint.level(position_us)
+            for joint, position_us in zip(self.limits.joints, self._position_us, strict=True)
+        )
         counters = self._applied, self._damaged, self._ignored
         return Report(self.state, self.fault, self._ticket, *counters, levels)
 

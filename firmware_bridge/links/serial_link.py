@@ -35,14 +35,14 @@ class SerialTransport:
         self.baud = baud
         self._boot_s, self._framed = boot_s, framed
         self._port: Any = None
-        self._tried_s = self._booted_s = 0.0
+        self._open_tried_s = self._booted_s = 0.0
         self._ready_s = self._answered_s = 0.0  # when the line out, and the line back, will be free
         self._unsent = b""
         self._refused = False  # by the latest `writable`
         self._open(path)
         self._path = stable_path(path)
-        self._woken, self._waker = socket.socketpair()
-        self._waker.setblocking(False)
+        self._wake_receiver, self._wake_sender = socket.socketpair()
+        self._wake_sender.setblocking(False)
 
     @property
     def replies_due(self) -> bool:
@@ -54,17 +54,17 @@ class SerialTransport:
             if self._refused:
                 timeout_s = min(timeout_s, max(self._ready_s - time.monotonic(), _POLL_S))
             if _POSIX:
-                ready = select.select([self._woken, port], [], [], timeout_s)[0]
+                ready = select.select([self._wake_receiver, port], [], [], timeout_s)[0]
             else:
-                ready = select.select([self._woken], [], [], min(timeout_s, _POLL_S))[0]
-            if self._woken in ready:
-                self._woken.recv(4096)
+                ready = select.select([self._wake_receiver], [], [], min(timeout_s, _POLL_S))[0]
+            if self._wake_receiver in ready:
+                self._wake_receiver.recv(4096)
             data: bytes = port.read(4096)
         return data if time.monotonic() >= self._booted_s else b""
 
     def wake(self) -> None:
         with contextlib.suppress(OSError):  # full, and so awake already; or closed
-            self._waker.send(b"\0")
+            self._wake_sender.send(b"\0")
 
     def writable(self) -> bool:
         with self._connected() as port:
@@ -99,11 +99,11 @@ class SerialTransport:
         if self._port and time.monotonic() >= self._booted_s:
             time.sleep(min(_STALL_S, max(0, self._ready_s - time.monotonic())))  # the last write leaves
         self._release()
-        self._woken.close()
-        self._waker.close()
+        self._wake_receiver.close()
+        self._wake_sender.close()
 
     def _open(self, path: str) -> None:
-        self._tried_s = time.monotonic()
+        self._open_tried_s = time.monotonic()
         self._port = open_port(path, self.baud)
         self._booted_s = self._ready_s = time.monotonic() + self._boot_s
         self._unsent = b""
@@ -112,7 +112,7 @@ class SerialTransport:
     def _connected(self) -> Iterator[Any]:
         try:
             if self._port is None:
-                if time.monotonic() - self._tried_s < _REOPEN_S:
+                if time.monotonic() - self._open_tried_s < _REOPEN_S:
                     raise OSError("it is unplugged")
                 self._open(self._path)
             yield self._port

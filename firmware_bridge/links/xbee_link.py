@@ -31,7 +31,7 @@ class XBeeTransport:
         self._frame_id = self._unreported = 0
 
     def read(self, timeout_s: float) -> bytes:
-        return b"".join(map(self._take, self._reader.feed(self._line.read(timeout_s))))
+        return b"".join(map(self._handle_frame, self._reader.feed(self._line.read(timeout_s))))
 
     def wake(self) -> None:
         self._line.wake()
@@ -45,8 +45,8 @@ class XBeeTransport:
         report = not self._line.replies_due or self._unreported >= _MAX_UNREPORTED
         self._unreported = 0 if report else self._unreported + 1
         self._frame_id = self._frame_id % 255 + 1
-        header = bytes([_TRANSMIT[len(self._address)], self._frame_id * report, *self._address, 0])
-        back_bytes = _ENVELOPE_BYTES + self._header_bytes + REPLY_BYTES + _STATUS_BYTES * report
+        header = bytes([_TRANSMIT[len(self._address)], self._frame_id if report else 0, *self._address, 0])
+        back_bytes = _ENVELOPE_BYTES + self._header_bytes + REPLY_BYTES + (_STATUS_BYTES if report else 0)
         reply_s = max(line_s(back_bytes, self._line.baud), line_s(REPLY_BYTES, self._arm_baud))
         self._line.send(encode(header + data, self._api), reply_s)
 
@@ -56,7 +56,7 @@ class XBeeTransport:
     def radio(self) -> RadioStatus:
         return RadioStatus(self._rssi_dbm, **self._counts)
 
-    def _take(self, frame: bytes | None) -> bytes:
+    def _handle_frame(self, frame: bytes | None) -> bytes:
         """Note what a frame says of the link, and return the arm's bytes in it."""
         if frame is None:
             self._counts["frames_damaged"] += 1
