@@ -7,7 +7,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...recordings import Recording
-from ...settings import bounded
+from ...settings import setting
 from .dataset import Dataset
 from .settings import Settings
 from .task import trials
@@ -15,8 +15,15 @@ from .task import trials
 
 @dataclass(frozen=True)
 class Pooling(Settings):
-    depths_mm: tuple[tuple[float, ...], ...] = ()  # each recording's electrode depths
-    pool_trials: int | None = bounded(None, 4, 10**7)
+    depths_mm: tuple[tuple[float, ...], ...] = setting(
+        (), "one list of electrode depths for each recording, in mm; needs pool_trials"
+    )
+    pool_trials: int | None = setting(
+        None,
+        "trials to pool: all of the first recording's, then those of the nearest depths up to this number",
+        4,
+        10**7,
+    )
 
 
 def pooled(data: Dataset, sessions: int, settings: Pooling) -> Dataset:
@@ -31,8 +38,8 @@ def pooled(data: Dataset, sessions: int, settings: Pooling) -> Dataset:
         )
     distances = np.linalg.norm(np.subtract(settings.depths_mm, settings.depths_mm[0]), axis=1)
     nearest = sorted(data.stretches, key=lambda stretch: (distances[stretch.origin[0]], stretch.origin))
-    own = sum(stretch.origin[0] == 0 for stretch in nearest)
-    return data.with_stretches(nearest[: max(own, settings.pool_trials)])
+    first_session_trials = sum(stretch.origin[0] == 0 for stretch in nearest)
+    return data.with_stretches(nearest[: max(first_session_trials, settings.pool_trials)])
 
 
 def pooled_trials(recordings: Sequence[Recording], settings: Pooling) -> Dataset:
