@@ -19,7 +19,7 @@ from cortedge.cli.main import main
 from cortedge.recordings import simulate_fingers
 from cortedge.recordings.simulate.dynamics import simulate_lorenz
 from cortedge.train.data.task import any_task
-from cortedge.train.layers.apply import apply_layers
+from cortedge.train.layers.chains.apply import apply_layers
 from cortedge.train.models.lfads.causal import fit_student
 from cortedge.train.models.lfads.offline import Offline, with_signals
 from cortedge.train.models.lfads.settings import LfadsSettings

@@ -30,9 +30,10 @@ def execute(args: argparse.Namespace) -> Json:
 
 
 def describe(result: Json) -> str:
-    from ..train.evaluation.scores import headline
+    from ..train.evaluation.scores import headline, score_from_json
 
-    name, value = headline(result["score"])  # not R², which one resting finger ruins in so short a part
+    # Not R², which one resting finger ruins in so short a part.
+    name, value = headline(score_from_json(result["score"]))
     again = [
         "cortedge",
         "run",

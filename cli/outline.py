@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Iterator
 from typing import Any
 
-from ..recordings.contents import listing
+from ..recordings.contents import format_choices
 from ..types import Json
 
 _MOST_SHOWN = 24  # of a list's items; --json gives them all
@@ -45,5 +45,5 @@ def _inline(value: Any) -> str:
     if isinstance(value, dict):
         return ", ".join(f"{key} {_inline(item)}" for key, item in value.items())
     if isinstance(value, list | tuple):
-        return listing(map(_inline, value), _MOST_SHOWN)
+        return format_choices(map(_inline, value), _MOST_SHOWN)
     return f"{value:.6g}" if isinstance(value, float) else str(value)

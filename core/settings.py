@@ -28,11 +28,6 @@ _TOML_PIECE = re.compile(  # a string or a comment, which may lack its end, or e
 _KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text", dict: "a table"}
 
 
-def bounded(default: T, low: float, high: float) -> T:
-    """A dataclass field that `from_table` keeps within [low, high]."""
-    return dataclasses.field(default=default, metadata={"range": (low, high)})
-
-
 def setting(default: T, about: str = "", low: float | None = None, high: float | None = None) -> T:
     """A field of a settings dataclass, which `from_table` keeps from `low` to `high`.
 

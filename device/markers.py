@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..recordings.classes import whole_strides
+from ..recordings.classes import pad_to_whole_strides
 from ..recordings.gaps import bad_samples, hold_last_good
 from ..types import Floats
 from .bundle import Bundle
@@ -85,7 +85,7 @@ class MarkerDecoder(Decoder):
         for start, label in usable:
             super().reset()
             window = signal[start - self._first :][: self._window.samples]
-            self._row, self._decided = super().push(whole_strides(window, stride))[-1], True
+            self._row, self._decided = super().push(pad_to_whole_strides(window, stride))[-1], True
             rows[ends >= start + self._window.samples] = self._row
             self.decisions.append((label, self._row))
         while self._seen - self._first - len(self._chunks[0]) >= self._kept:

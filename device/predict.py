@@ -9,7 +9,14 @@ import numpy as np
 from ..atomic import atomic_file
 from ..errors import InputError
 from ..recordings import Recording
-from ..recordings.classes import Window, events_from_codes, held_within, is_coded, segments, whole_strides
+from ..recordings.classes import (
+    Window,
+    events_from_codes,
+    fill_bad_samples,
+    has_class_codes,
+    pad_to_whole_strides,
+    segments,
+)
 from ..recordings.gaps import bad_samples
 from ..types import Floats, Ints
 from .decoder import Decoder
@@ -35,7 +42,7 @@ def predict(decoder: Decoder, recording: Recording, source: str = "the recording
         manifest, decoder.name, source, recording.channels, signal.shape[1], recording.rate_hz
     )
     signal = signal if columns is None else signal[:, columns]
-    if manifest.window and recording.event_samples is None and is_coded(recording):
+    if manifest.window and recording.event_samples is None and has_class_codes(recording):
         recording = events_from_codes(recording, zero_is_class=False)
     if manifest.window and recording.event_samples is not None and len(recording.event_samples):
         output, ends = _at_events(decoder, signal, recording, manifest.window)
@@ -68,7 +75,7 @@ def _at_events(decoder: Decoder, signal: Floats, recording: Recording, window: W
     events, parts = recording.event_samples, segments(recording)
     if (bad := bad_samples(signal)).any():  # here, as a window that starts on one needs the samples before it
         decoder.bad_samples += int(bad.sum())
-        signal = held_within(signal, bad, parts)
+        signal = fill_bad_samples(signal, bad, parts)
     edges = np.array(parts)
     low, high = edges[np.searchsorted(edges[:, 1], events, "right")].T
     starts, stops = (events + window.start).clip(low, high - 1), (events + window.stop).clip(low + 1, high)
@@ -83,4 +90,4 @@ def _at_events(decoder: Decoder, signal: Floats, recording: Recording, window: W
 def decode_window(decoder: Decoder, samples: Floats) -> Floats:
     """A trial classifier's row for one window, from a fresh state."""
     decoder.reset()
-    return np.asarray(decoder.push(whole_strides(samples, decoder.manifest.stride))[-1])
+    return np.asarray(decoder.push(pad_to_whole_strides(samples, decoder.manifest.stride))[-1])

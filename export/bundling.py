@@ -20,7 +20,7 @@ from ..train.evaluation.scores import Score, headline, score
 from ..train.run import Run
 from ..types import Floats, Json
 from .int8 import MAX_INT8_LOSS, int8_graph, output_spread
-from .simplify import shape_of, weight_bytes
+from .simplify import constant_bytes, shape_of
 from .tflite import to_tflite
 from .trace import trace
 from .verify import FLOAT_TOLERANCE, INT8_TOLERANCE, check_agreement, largest_error, rms_error, run_graph
@@ -43,7 +43,7 @@ def export(folder: Path, out: Path) -> Json:
         bar.update()
         files, graphs = {}, {}
         for precision, model in models.items():
-            built = {"onnx": (model.SerializeToString(), weight_bytes(model)), "tflite": to_tflite(model)}
+            built = {"onnx": (model.SerializeToString(), constant_bytes(model)), "tflite": to_tflite(model)}
             for backend, (data, size) in built.items():
                 files[f"{precision}.{backend}"] = data
                 graphs[graph_name(backend, precision)] = Graph(f"{precision}.{backend}", len(data), size)

@@ -12,7 +12,7 @@ import onnx
 from numpy.typing import NDArray
 from onnx import TensorProto, helper, numpy_helper
 
-from ..train.layers.cost import QUANTISE_FROM
+from ..train.layers.chains.cost import QUANTISE_FROM
 from ..types import Floats
 
 

@@ -80,6 +80,6 @@ def _narrow_indices(graph: onnx.GraphProto) -> None:
             )
 
 
-def weight_bytes(model: onnx.ModelProto) -> int:
+def constant_bytes(model: onnx.ModelProto) -> int:
     """All constants: weights, scales and index tables."""
     return sum(numpy_helper.to_array(tensor).nbytes for tensor in model.graph.initializer)

@@ -13,7 +13,7 @@ import onnx
 from ai_edge_litert import schema_py_generated as schema
 
 from ..device.backends.tflite import TfliteBackend
-from ..train.layers.cost import QUANTISE_FROM
+from ..train.layers.chains.cost import QUANTISE_FROM
 from .quantise import to_int8
 
 

@@ -10,7 +10,7 @@ from ..train.data.dataset import Dataset
 from ..train.layers.step import Chain
 from ..train.outcome import CALIBRATION_ROWS
 from .int8 import int8_graph
-from .simplify import weight_bytes
+from .simplify import constant_bytes
 from .trace import trace
 
 _STEPS = 500
@@ -33,4 +33,4 @@ def deployed(network: Chain, training: Dataset) -> Deployed:
         start = time.perf_counter()
         backend.step(strides[step % len(strides)])
         times_s.append(time.perf_counter() - start)
-    return Deployed(graph, weight_bytes(model), float(np.median(times_s)) * 1e6)
+    return Deployed(graph, constant_bytes(model), float(np.median(times_s)) * 1e6)

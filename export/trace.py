@@ -8,8 +8,8 @@ import onnxscript.optimizer
 import torch
 from torch import Tensor, nn
 
+from ..train.layers.chains.streamline import streamlined
 from ..train.layers.step import Chain
-from ..train.layers.streamline import streamlined
 from .simplify import simplify
 
 OPSET, IR_VERSION = 18, 8  # ONNX Runtime has read both since 1.14; boards carry old runtimes

@@ -55,7 +55,7 @@ def segments(recording: Recording, more_edges: Sequence[int] = ()) -> list[tuple
     return list(pairwise(sorted({*trials, *recording.breaks, *more_edges, len(recording.signal)})))
 
 
-def held_within(signal: Floats, bad: Bools, parts: Sequence[tuple[int, int]]) -> Floats:
+def fill_bad_samples(signal: Floats, bad: Bools, parts: Sequence[tuple[int, int]]) -> Floats:
     """A copy with bad samples filled in as a decoder fills them.
 
     A bad sample repeats the last good one in its part of the recording, or is 0 if there is none.
@@ -67,12 +67,12 @@ def held_within(signal: Floats, bad: Bools, parts: Sequence[tuple[int, int]]) ->
     return filled
 
 
-def whole_strides(window: Floats, stride: int) -> Floats:
+def pad_to_whole_strides(window: Floats, stride: int) -> Floats:
     """Pad the front of a window with its first sample, until its length is a whole number of strides."""
     return np.pad(window, ((-len(window) % stride, 0), (0, 0)), "edge") if len(window) % stride else window
 
 
-def is_coded(recording: Recording) -> bool:
+def has_class_codes(recording: Recording) -> bool:
     """Whether the target is one column of a few whole numbers: classes, or a trigger channel."""
     if recording.target is None or recording.target.shape[1] != 1:
         return False

@@ -8,7 +8,7 @@ from itertools import groupby
 from typing import TypeAlias
 
 from ..errors import InputError
-from .contents import AmbiguousError, Column, Contents, columns_of, listing
+from .contents import AmbiguousError, Column, Contents, columns_of, format_choices
 
 log = logging.getLogger(__name__)
 
@@ -164,14 +164,14 @@ def _by_count(contents: Contents, groups: Sequence[list[Column]], hint: ReadHint
     if len(fits) > 1:
         raise AmbiguousError(
             f"{contents.path} has several variables with the bundle's {count} channels: "
-            f"{listing(group[0].variable for group in fits)}. Choose with --signal."
+            f"{format_choices(group[0].variable for group in fits)}. Choose with --signal."
         )
     wanted = [name.casefold() for name in hint.channels]
     present = {column.label.casefold() for group in groups for column in group}
     missing = [name for name in hint.channels if name.casefold() not in present]
     # If the file knows some of the bundle's names, it is the same montage with channels lost.
     if not fits or (len(missing) < len(wanted) and fits[0][0].variable.channels):
-        lacking = f" (it lacks {listing(missing, 6)})" if missing else ""
+        lacking = f" (it lacks {format_choices(missing, 6)})" if missing else ""
         raise InputError(
             f"{contents.path} does not have the {count} channels that the bundle needs{lacking}. "
             f"{_describe_contents(contents)} Choose {count} with --signal, or train on this recording."
@@ -183,10 +183,10 @@ def _by_count(contents: Contents, groups: Sequence[list[Column]], hint: ReadHint
 
 def _describe_contents(contents: Contents) -> str:
     held = [
-        f"{variable} with {listing(variable.channels)}" if variable.channels else str(variable)
+        f"{variable} with {format_choices(variable.channels)}" if variable.channels else str(variable)
         for variable in contents.variables
     ]
-    return f"It holds: {listing([*held, *contents.unread])}."
+    return f"It holds: {format_choices([*held, *contents.unread])}."
 
 
 def _no_match(contents: Contents, flag: str, term: str) -> InputError:

@@ -83,7 +83,7 @@ def load_columns(columns: Sequence[Column]) -> NDArray[Any]:
     """The columns' values, side by side, as (rows, columns)."""
     variables = list(dict.fromkeys(column.variable for column in columns))
     if len({(variable.rows, variable.rate_hz, variable.trial_samples) for variable in variables}) > 1:
-        raise InputError(f"{listing(variables)} differ in length or rate. Choose ones that agree.")
+        raise InputError(f"{format_choices(variables)} differ in length or rate. Choose ones that agree.")
     parts = [
         variable.load([column.position for column in group])
         for variable, group in groupby(columns, key=lambda column: column.variable)
@@ -118,7 +118,7 @@ def label_text(value: Any) -> str:
     return str(int(value) if isinstance(value, float) and value.is_integer() else value)
 
 
-def listing(items: Iterable[object], most: int = 12) -> str:
+def format_choices(items: Iterable[object], most: int = 12) -> str:
     """Choices for a message, cut short if there are many."""
     texts = [str(item) for item in items]
     return ", ".join(texts[:most]) + (f" and {len(texts) - most} more" if len(texts) > most else "")

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import InputError
 from .column_choice import Choice, ReadHint, choose_target
-from .contents import AmbiguousError, Column, Contents, Variable, columns_of, listing, load_columns
+from .contents import AmbiguousError, Column, Contents, Variable, columns_of, format_choices, load_columns
 from .labels import on_clock_of, texts_of, with_labels
 from .parsing.clock import is_index_name, named_unit_s, words
 from .recording import Recording, check_rate
@@ -34,7 +34,7 @@ def select_with_file(
         log.warning(
             "the signal has %s, named like the target. If that is a copy of it, the scores mean nothing: "
             "leave it out of --signal.",
-            listing(leaked),
+            format_choices(leaked),
         )
     rate_hz = None if choice.target_rate_hz is None else check_rate(choice.target_rate_hz, "--target-rate")
     for notice in file.notices:
@@ -80,7 +80,9 @@ def _only_labels(file: Contents) -> list[Column]:
     if file.event_samples is not None:
         return []
     if len(variables) != 1:
-        raise AmbiguousError(f"it holds {listing(file.variables) or 'no labels'}. Choose with --target.")
+        raise AmbiguousError(
+            f"it holds {format_choices(file.variables) or 'no labels'}. Choose with --target."
+        )
     return columns_of(variables)
 
 
@@ -127,7 +129,7 @@ def _with_event_table(
     others = [column for column in columns if words(column.label) != "duration"]
     usual = [column for name in _LABEL_NAMES for column in others if words(column.label) == name]
     if not (chosen or usual or len(others) == 1):
-        held = listing(column.label for column in others) or "no other column"
+        held = format_choices(column.label for column in others) or "no other column"
         raise AmbiguousError(f"beside its onsets it has {held}. Name the labels with --target.")
     label = (chosen or usual or others)[0]
     rate_hz = rate_hz or (

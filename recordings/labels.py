@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import InputError
-from .contents import Column, Contents, Variable, label_text, listing
+from .contents import Column, Contents, Variable, format_choices, label_text
 
 log = logging.getLogger(__name__)
 
@@ -66,7 +66,7 @@ def _default_trigger(contents: Contents, source: Variable) -> Variable | None:
     triggers.sort(key=_has_one_label)  # a column that never changes, such as a subject's name, comes last
     if len(triggers) > 1:
         message = "%s: events are from '%s'. Choose among %s with --target."
-        log.info(message, contents.path.name, triggers[0].name, listing(triggers))
+        log.info(message, contents.path.name, triggers[0].name, format_choices(triggers))
     return triggers[0] if triggers else None
 
 

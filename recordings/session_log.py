@@ -11,11 +11,11 @@ import numpy as np
 
 from ..errors import InputError
 from ..types import Floats, Json
-from .contents import AmbiguousError, listing
+from .contents import AmbiguousError, format_choices
 
 FILE_NAME = "session.cortlog"
 MAGIC, FORMAT_VERSION = b"cortedge log", 1
-HEAD = MAGIC + struct.pack("<I", FORMAT_VERSION)
+FILE_HEADER = MAGIC + struct.pack("<I", FORMAT_VERSION)
 MAX_RECORD_BYTES = 1 << 28
 _NOTE, _BLOCK = 1, 2
 _FRAME = struct.Struct("<III")  # kind, length and CRC of the body; then a CRC of these
@@ -71,7 +71,7 @@ def find_log(path: Path) -> Path | None:
         return path / FILE_NAME
     found = sorted(path.glob(f"*/{FILE_NAME}"))
     if len(found) > 1:
-        runs = listing(file.parent.name for file in reversed(found))
+        runs = format_choices(file.parent.name for file in reversed(found))
         raise AmbiguousError(f"{path} holds the logs of {len(found)} runs: {runs}. Give the folder of one.")
     return found[0] if found else None
 
@@ -87,7 +87,7 @@ class LogReader:
 
     def __iter__(self) -> Iterator[Block | Json]:
         with self.path.open("rb") as file:
-            self._check_head(file.read(len(HEAD)))
+            self._check_head(file.read(len(FILE_HEADER)))
             while len(frame := file.read(_FRAME.size + 4)) == _FRAME.size + 4:
                 kind, length, checksum = _FRAME.unpack_from(frame)
                 try:
@@ -109,9 +109,9 @@ class LogReader:
                 yield record
 
     def _check_head(self, head: bytes) -> None:
-        if len(head) < len(HEAD) or not head.startswith(MAGIC):
+        if len(head) < len(FILE_HEADER) or not head.startswith(MAGIC):
             raise InputError(f"{self.path} is not a session log. Make one with 'cortedge run --log DIR'.")
-        if head != HEAD:
+        if head != FILE_HEADER:
             version = int.from_bytes(head[len(MAGIC) :], "little")
             raise InputError(f"{self.path} has format {version}, not {FORMAT_VERSION}. Upgrade cortedge.")
 

@@ -18,7 +18,7 @@ from .evaluation.report.page import write_report
 from .evaluation.run_info import RunInfo, Stage
 from .evaluation.scores import headline, score
 from .fitting.result import Fitted
-from .layers.cost import multiply_adds, weight_bytes
+from .layers.chains.cost import multiply_adds, weight_bytes
 from .layers.step import Chain
 from .run import FORMAT_VERSION, Run
 

@@ -14,8 +14,8 @@ from ..text import read_text
 from .data.dataset import Dataset, Stretch
 from .data.records import to_json
 from .evaluation.run_info import RunInfo
+from .layers.chains.store import deserialise, serialise
 from .layers.step import Chain
-from .layers.store import put_together, take_apart
 
 FORMAT_VERSION = 1
 INFO, LAYERS, WEIGHTS, STREAMS = "run.json", "layers.json", "weights.npz", "streams.npz"
@@ -30,7 +30,7 @@ class Run:
     test: Dataset | None
 
     def save(self, folder: Path) -> None:
-        layouts, tensors = take_apart(self.network)
+        layouts, tensors = serialise(self.network)
         streams: dict[str, Any] = {}
         for part, data in (("calibration", self.calibration), ("test", self.test)):
             if data:
@@ -59,7 +59,7 @@ class Run:
                 )
             info = RunInfo.from_json(table, str(folder / INFO))
             with (folder / WEIGHTS).open("rb") as file, np.load(file) as tensors:
-                network = put_together(json.loads(read_text(folder / LAYERS, _MAX_JSON_BYTES)), tensors)
+                network = deserialise(json.loads(read_text(folder / LAYERS, _MAX_JSON_BYTES)), tensors)
             with (folder / STREAMS).open("rb") as file, np.load(file) as streams:
                 calibration = _dataset(streams, "calibration", info, network)
                 test = _dataset(streams, "test", info, network)

@@ -20,7 +20,7 @@ from .data.settings import Settings
 from .data.targets import clean_targets
 from .features.front_end import FrontSettings
 from .fitting.result import Fitted
-from .layers.cost import int8_bytes
+from .layers.chains.cost import int8_bytes
 from .models.table import find_model, settings_for
 from .outcome import Outcome, write_run
 from .run import INFO

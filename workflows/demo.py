@@ -61,6 +61,7 @@ def run_demo(dataset: str, out: Path) -> Json:
     """Make everything in the folder `out`, and return each stage's summary."""
     require_train()
     require_export()
+    from ..train.data.records import to_json
     from ..train.evaluation.scores import score_stream
     from ..train.models.table import find_model, settings_for
 
@@ -91,6 +92,6 @@ def run_demo(dataset: str, out: Path) -> Json:
         "train": trained,
         "export": exported,
         "run": streamed,
-        "score": score_stream(rows, labelled),
+        "score": to_json(score_stream(rows, labelled)),
         "difference_from_predict": float(np.abs(rows - at_the_desk).max()),
     }

@@ -15,7 +15,7 @@ from cortedge.export import export
 from cortedge.recordings import Recording, simulate_fingers
 from cortedge.train import train
 from cortedge.train.data.settings import Settings
-from cortedge.train.data.task import continuous
+from cortedge.train.data.task import continuous_dataset
 from cortedge.train.fitting.result import Fitted
 from cortedge.train.outcome import Outcome, write_run
 
@@ -54,7 +54,7 @@ def untrained():
     def bundle(name, network):
         signal = np.random.default_rng(0).normal(size=(60 * network.stride, network.channels))
         target = np.repeat(network.stream(signal), network.stride, axis=0)
-        data = continuous([Recording(signal, 1000, target=target)], Settings())
+        data = continuous_dataset([Recording(signal, 1000, target=target)], Settings())
         outcome = Outcome(
             name, {}, Fitted(network, 28), data, None, {}, provenance={"recordings": [], "seed": 0}
         )

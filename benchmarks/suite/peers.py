@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import nn
 
-from cortedge.train.layers.atrous import TANH_GAIN, TANH_SLOPE, TAPS, AtrousPower, reach
+from cortedge.train.layers.atrous import TANH_GAIN, TANH_SLOPE, TAPS, AtrousPower, receptive_field
 from cortedge.train.layers.basic import Linear
 from cortedge.train.layers.recurrent import IdentityLstm
 from cortedge.train.layers.step import Chain
@@ -75,7 +75,9 @@ class WholeWindow(Peer):
             return layer, layer
 
         super().__init__(network, convolution)
-        self.window = torch.zeros(self.lags.length * STRIDE + reach(DEPTH), len(self.spatial.weight))
+        self.window = torch.zeros(
+            self.lags.length * STRIDE + receptive_field(DEPTH), len(self.spatial.weight)
+        )
 
     @torch.inference_mode()
     def push(self, samples):

@@ -11,7 +11,7 @@ from timing import in_turns
 
 from cortedge import Decoder
 from cortedge.train.data.settings import Settings
-from cortedge.train.data.task import continuous
+from cortedge.train.data.task import continuous_dataset
 from cortedge.train.evaluation.scores import score
 from cortedge.train.models.ridge import ridge
 
@@ -83,7 +83,10 @@ def fitted(make, strides, target, edge):
 
 
 def test_band_power(benchmark, record, fingers, default_bundle):
-    strides, target = fingers.signal.reshape(-1, STRIDE, 62), continuous([fingers], Settings()).targets
+    strides, target = (
+        fingers.signal.reshape(-1, STRIDE, 62),
+        continuous_dataset([fingers], Settings()).targets,
+    )
     edge, outputs, pushes = len(strides) * 2 // 3, {}, {}
     for name, make in (("py_neuromodulation", neuromodulation), ("ezmsg-sigproc", ezmsg)):
         outputs[name], pushes[name] = fitted(make, strides, target, edge)

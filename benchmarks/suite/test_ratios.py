@@ -7,7 +7,7 @@ import peers
 from timing import in_turns
 
 from cortedge import Decoder
-from cortedge.train.layers.cost import multiply_adds
+from cortedge.train.layers.chains.cost import multiply_adds
 
 KINDS = {
     "whole window": peers.WholeWindow,

@@ -116,8 +116,8 @@ class Journal:
     def _serve(self, file: BinaryIO) -> None:
         try:
             with file:
-                _write(file, bytearray(session_log.HEAD))
-                self._written_bytes, last = len(session_log.HEAD), False
+                _write(file, bytearray(session_log.FILE_HEADER))
+                self._written_bytes, last = len(session_log.FILE_HEADER), False
                 while not last:
                     with self._lock:
                         self._wake.clear()

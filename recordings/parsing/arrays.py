@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
-from ..contents import Contents, Role, Variable, label_text, listing
+from ..contents import Contents, Role, Variable, format_choices, label_text
 from ..recording import MAX_CHANNELS
 from ..trials import uncut_trials
 from .clock import is_index_name, is_time_name, read_clock, words
@@ -209,7 +209,7 @@ def _variable(path: Path, name: str, arrays: Arrays, rate_hz: float | None) -> V
         log.warning(
             "%s: 'bad_channels' has %s, which 'channels' does not name, so they are not left out. "
             "Mark channels by name, or choose the others with --signal.",
-            *(path.name, listing(unknown)),
+            *(path.name, format_choices(unknown)),
         )
     if role == "target" and "target_rate" in arrays:
         rate_hz = _number(path, arrays, "target_rate")

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from ...errors import InputError
 from ...text import read_text
-from ..contents import AmbiguousError, Contents, Variable, listing
+from ..contents import AmbiguousError, Contents, Variable, format_choices
 from ..parsing.events import NO_TAG, Event, trigger_events, triggers, with_events
 from ..parsing.signatures import BIDS_STEM
 
@@ -41,7 +41,7 @@ def only_recording(folder: Path) -> Path:
     if not found:
         raise InputError(f"{folder} is a folder with no BIDS recording. Give a recording's file.")
     if len(found) > 1:
-        names = listing(path.relative_to(folder) for path in found)
+        names = format_choices(path.relative_to(folder) for path in found)
         raise AmbiguousError(f"{folder} holds {len(found)} recordings: {names}. Give the path of one.")
     return found[0]
 
@@ -97,7 +97,7 @@ def _type(row: dict[str, str]) -> str:
 def _with_types(variable: Variable, rows: list[dict[str, str]], path: Path) -> Variable:
     row_by_name = dict(zip(variable.labels, rows, strict=True))
     if missing := [name for name in row_by_name if not row_by_name[name]]:
-        raise InputError(f"{path} does not list {listing(missing)}. Give each channel a row.")
+        raise InputError(f"{path} does not list {format_choices(missing)}. Give each channel a row.")
     bad = [name for name in row_by_name if row_by_name[name].get("status", "").strip().lower() == "bad"]
     return replace(
         variable,

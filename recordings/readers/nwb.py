@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ...errors import InputError, require
 from ...types import Floats
-from ..contents import Contents, Role, Variable, check_size, listing
+from ..contents import Contents, Role, Variable, check_size, format_choices
 from ..parsing.events import CLOCK_HZ, Event, with_events
 from ..parsing.lab_files import in_blocks, parsing, tag_text, unique_names
 from ..parsing.spikes import SpikeTrains
@@ -49,7 +49,7 @@ def _contents(path: Path, nwb: Any) -> Contents:
     units, trains = _units(nwb.units)
     main = _main_timeline(streams, trains, events)
     if main is None:
-        rest = f", only {listing(unread)}" if unread else ""
+        rest = f", only {format_choices(unread)}" if unread else ""
         raise InputError(f"{path} holds no recording{rest}. Give a file with time series or spike times.")
     variables = [
         align_to(variable, timeline, main) for variable, timeline in streams if timeline.overlaps(main)

@@ -9,7 +9,7 @@ from cortedge import Decoder
 from cortedge.device.bundle import Bundle
 from cortedge.device.markers import MarkerDecoder
 from cortedge.device.predict import predict
-from cortedge.train.models.table import MODELS, settings_for
+from cortedge.train.models.table import find_model, settings_for
 from cortedge.train.run import Run
 
 
@@ -49,7 +49,7 @@ def test_a_window_that_starts_on_nan_is_filled_alike_in_training_in_predict_and_
         signal[event - 3 : event + 4, 1:] = np.nan
     recording = replace(whole, signal=signal, breaks=(int(whole.event_samples[-2]),))
     run, decoder = Run.open(case.run), Decoder.open(case.bundle, precision="float32")
-    data = MODELS["james-stein"].labels([recording], settings_for("james-stein", run.info.settings))
+    data = find_model("james-stein").labels([recording], settings_for("james-stein", run.info.settings))
     expected = data.decoded(run.network)
     np.testing.assert_allclose(predict(decoder, recording).output[: len(expected)], expected, atol=1e-4)
     assert decoder.bad_samples == np.isnan(signal).sum()

@@ -15,7 +15,7 @@ from cortedge.export.verify import run_graph
 from cortedge.train.data.dataset import Dataset, Stretch
 from cortedge.train.layers.atrous import AtrousPower
 from cortedge.train.layers.basic import Linear, Scale, TargetUnits
-from cortedge.train.layers.cost import weight_bytes
+from cortedge.train.layers.chains.cost import weight_bytes
 from cortedge.train.layers.filters import Decimate, HumCanceller
 from cortedge.train.layers.recurrent import IdentityLstm
 from cortedge.train.layers.step import Chain
@@ -106,7 +106,7 @@ def test_a_wide_window_is_kept_as_partial_sums(read_out):
     network = Chain([Lags(64, 25), read_out()])
     model = checked_trace(network)
     assert shape_of(model.graph.input[1]) == (1, 24 * 4)
-    assert simplify.weight_bytes(quantise(model, candidates(model))) <= weight_bytes(network)[1]
+    assert simplify.constant_bytes(quantise(model, candidates(model))) <= weight_bytes(network)[1]
 
 
 def test_the_notches_follow_a_mix_into_fewer_channels_unless_it_has_a_bias():

@@ -10,7 +10,7 @@ from cortedge.errors import InputError
 from cortedge.recordings import Recording
 from cortedge.train import train
 from cortedge.train.data.settings import Settings
-from cortedge.train.data.task import continuous
+from cortedge.train.data.task import continuous_dataset
 from cortedge.train.run import Run
 
 QUICK = {"max_features": 10, "screen": 100}
@@ -29,13 +29,13 @@ def test_the_held_out_part_changes_no_weight(tmp_path):
 
 def test_a_target_is_read_at_each_strides_last_sample():
     ramp = Recording(np.zeros((400, 1)), 1000, target=np.arange(10) * 40.0, target_rate_hz=25)
-    assert continuous([ramp], Settings()).targets[:3, 0].tolist() == [39, 79, 119]
+    assert continuous_dataset([ramp], Settings()).targets[:3, 0].tolist() == [39, 79, 119]
 
 
 def test_nan_stretches_are_named_and_left_out(caplog):
     signal = fingers().signal.copy()
     signal[400:800, 3] = np.nan
-    data = continuous([replace(fingers(), signal=signal)], Settings())
+    data = continuous_dataset([replace(fingers(), signal=signal)], Settings())
     assert "400 of 80000 samples" in caplog.text
     assert data.labelled_rows() == 1990 and np.isfinite(data.stretches[0].signal).all()
 

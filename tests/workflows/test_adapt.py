@@ -9,7 +9,7 @@ from cortedge import Decoder
 from cortedge.recordings import read
 from cortedge.train import train
 from cortedge.train.layers.basic import Activation, Linear
-from cortedge.train.layers.folding import fold
+from cortedge.train.layers.chains.folding import fold
 from cortedge.train.layers.rnn import Rnn
 from cortedge.train.layers.step import Branches, Chain
 from cortedge.train.models.table import MODELS

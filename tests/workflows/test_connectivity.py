@@ -15,7 +15,7 @@ from cortedge.recordings.simulate.sources import simulate_coupling, simulate_mva
 from cortedge.train.data.dataset import Dataset, Stretch
 from cortedge.train.data.holdout import hold_out
 from cortedge.train.features.connectivity import objective
-from cortedge.train.features.connectivity.coefficients import decimating
+from cortedge.train.features.connectivity.coefficients import decimation_layers
 from cortedge.train.features.connectivity.fitting import penalised_loss
 from cortedge.train.features.connectivity.settings import ConnectivitySettings
 from cortedge.train.models.table import find_model, settings_for
@@ -115,7 +115,7 @@ def test_the_lassos_shrink_links_and_lags_in_the_chapters_own_network():
 )
 def test_a_stride_unrolls_to_few_steps(rate_hz, stride, factors, warned, caplog):
     data = Dataset((Stretch(np.zeros((stride, 2)), np.zeros((1, 1))),), rate_hz, stride, ("y",))
-    assert [layer.stride for layer in decimating(data, 250)] == factors
+    assert [layer.stride for layer in decimation_layers(data, 250)] == factors
     assert ("stride_ms" in caplog.text) == warned
 
 

@@ -13,13 +13,13 @@ from ...recordings.classes import (
     Head,
     Window,
     events_from_codes,
-    is_coded,
+    has_class_codes,
+    pad_to_whole_strides,
     segments,
-    whole_strides,
 )
-from ...recordings.contents import listing
+from ...recordings.contents import format_choices
 from ...types import Floats, Ints
-from .continuous import bridged, stretches_of, stride_ends
+from .continuous import bridge_gaps, stretches_of, stride_ends
 from .dataset import Stretch
 
 log = logging.getLogger(__name__)
@@ -28,7 +28,7 @@ MAX_WINDOW_VALUES = 1 << 31
 
 def with_events(recording: Recording, *, states: bool) -> Recording:
     """The recording with labelled events, taken from its target if that is a column of codes."""
-    if is_coded(recording) and not recording.trial_samples:
+    if has_class_codes(recording) and not recording.trial_samples:
         recording = events_from_codes(recording, zero_is_class=states)
     if not recording.event_labels:
         has = "no labelled events" if recording.target is None else "a continuous target, not classes"
@@ -54,12 +54,12 @@ def head_of(name: str, labels: Iterable[str], wanted: Sequence[str] = (), ordere
     """A head with the `wanted` classes in that order, or else with all that occur in `labels`."""
     found = sorted(set(labels) - {""}, key=_natural_order)
     if unknown := [label for label in wanted if label not in found]:
-        raise InputError(f"no event has the class {unknown[0]!r}. Choose from: {listing(found)}.")
+        raise InputError(f"no event has the class {unknown[0]!r}. Choose from: {format_choices(found)}.")
     classes = tuple(dict.fromkeys(wanted)) or tuple(found)
     if not 2 <= len(classes) <= MAX_CLASSES:
         raise InputError(
-            f"the labels have {len(classes)} classes ({listing(classes)}), and a decoder takes from 2 to "
-            f"{MAX_CLASSES}. Choose other labels with --target, or some of these with --classes."
+            f"the labels have {len(classes)} classes ({format_choices(classes)}), and a decoder takes "
+            f"from 2 to {MAX_CLASSES}. Choose other labels with --target, or some of these with --classes."
         )
     return Head(name, classes, ordered)
 
@@ -102,7 +102,7 @@ def trial_stretches(
             "values. Give a shorter --window, or fewer channels."
         )
     parts = segments(recording)
-    signal, spoilt = bridged(recording.signal, parts)
+    signal, spoilt = bridge_gaps(recording.signal, parts)
     edges = np.array(parts)
     stretches, left_out = [], 0
     for index in np.argsort(events, kind="stable"):
@@ -113,7 +113,7 @@ def trial_stretches(
         if start < part_start or stop > part_stop or spoilt[start:stop].mean() > 0.1:
             left_out += 1
             continue
-        samples = whole_strides(signal[start:stop], stride)
+        samples = pad_to_whole_strides(signal[start:stop], stride)
         target = np.full((len(samples) // stride, len(head.classes)), np.nan, np.float32)
         target[-1] = targets[index]
         stretches.append(Stretch(samples, target, recording.event_labels[index], (number, start, stop)))

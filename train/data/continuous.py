@@ -7,7 +7,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...recordings import Recording
-from ...recordings.classes import held_within, segments
+from ...recordings.classes import fill_bad_samples, segments
 from ...recordings.gaps import bad_samples
 from ...types import Bools, Floats, Ints
 from .dataset import Stretch
@@ -26,7 +26,7 @@ def stride_samples(stride_ms: float, rate_hz: float) -> int:
     return factor * max(1, round(stride_ms / 1000 * rate_hz / factor))
 
 
-def bridged(signal: Floats, parts: Sequence[tuple[int, int]]) -> tuple[Floats, Bools]:
+def bridge_gaps(signal: Floats, parts: Sequence[tuple[int, int]]) -> tuple[Floats, Bools]:
     """The signal as the device would mend each of its unbroken `parts`, and which samples were mended."""
     bad = bad_samples(signal)
     if not bad.any():
@@ -38,7 +38,7 @@ def bridged(signal: Floats, parts: Sequence[tuple[int, int]]) -> tuple[Floats, B
         "and scores; %d channel(s) are mostly so, and go unused.",
         *(spoilt.sum(), len(signal), (~usable_channels).sum()),
     )
-    return held_within(signal, bad | ~usable_channels, parts), np.asarray(spoilt)
+    return fill_bad_samples(signal, bad | ~usable_channels, parts), np.asarray(spoilt)
 
 
 def target_at(recording: Recording, samples: Ints) -> Floats:
@@ -68,7 +68,7 @@ def stretches_of(
     number: int,
 ) -> list[Stretch]:
     """One stretch for each part that holds a stride. `targets` has a row for each of its `stride_ends`."""
-    signal, spoilt = bridged(recording.signal, segments(recording))
+    signal, spoilt = bridge_gaps(recording.signal, segments(recording))
     stretches = []
     for (start, _), target in zip(parts, targets, strict=True):
         if len(target):

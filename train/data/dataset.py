@@ -71,7 +71,7 @@ class Dataset:
         return int(self.stretches[0].signal.shape[1])
 
     @property
-    def longest(self) -> int:
+    def longest_strides(self) -> int:
         """The length of the longest stretch, in strides."""
         return max(len(stretch.target) for stretch in self.stretches)
 
@@ -121,7 +121,7 @@ class Dataset:
     def calibration_subset(self, rows: int) -> "Dataset":
         """About `rows` strides: from the first labelled one on, or whole trials from all over."""
         if self.by_trial:
-            count = min(len(self.stretches), max(32, rows // self.longest))
+            count = min(len(self.stretches), max(32, rows // self.longest_strides))
             return self.with_stretches(
                 [self.stretches[index * len(self.stretches) // count] for index in range(count)]
             )
@@ -144,7 +144,7 @@ class Dataset:
     def part(self, low: float, high: float, by_class: bool = False) -> tuple["Dataset", "Dataset"]:
         """The rest, and the share from `low` to `high` of each stretch, or of the trials."""
         if self.by_trial:
-            return self.without(self._trials_between(low, high, by_class))
+            return self.split_trials(self._trials_between(low, high, by_class))
         rest, held = [], []
         for stretch in self.stretches:
             rows = len(stretch.target)
@@ -193,7 +193,7 @@ class Dataset:
             }
         return held - only_examples
 
-    def without(self, held: Collection[int]) -> tuple["Dataset", "Dataset"]:
+    def split_trials(self, held: Collection[int]) -> tuple["Dataset", "Dataset"]:
         """The rest, and the `held` trials. A trial that shares a sample with a held one is in neither."""
         origins = np.array([self.stretches[index].origin for index in held], int).reshape(-1, 3)
         held_recordings, held_starts, held_stops = origins.T

@@ -115,7 +115,7 @@ def _labelled_heads(recordings: Sequence[Recording]) -> dict[str, Head]:
     return heads
 
 
-def grasping(recordings: Sequence[Recording], settings: GraspLabels) -> Dataset:
+def grasp_dataset(recordings: Sequence[Recording], settings: GraspLabels) -> Dataset:
     """The grasping task's data set. Recordings without its state events are taken as by any other model."""
     check_alike(recordings)
     is_task = all(_has_task_states(recording) for recording in recordings)

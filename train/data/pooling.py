@@ -10,7 +10,7 @@ from ...recordings import Recording
 from ...settings import setting
 from .dataset import Dataset
 from .settings import Settings
-from .task import trials
+from .task import trial_dataset
 
 
 @dataclass(frozen=True)
@@ -43,4 +43,4 @@ def pooled(data: Dataset, sessions: int, settings: Pooling) -> Dataset:
 
 
 def pooled_trials(recordings: Sequence[Recording], settings: Pooling) -> Dataset:
-    return pooled(trials(recordings, settings), len(recordings), settings)
+    return pooled(trial_dataset(recordings, settings), len(recordings), settings)

@@ -6,7 +6,7 @@ from typing import Any
 from ...errors import InputError
 from ...recordings import Recording
 from ...recordings.classes import Head
-from ...recordings.contents import listing
+from ...recordings.contents import format_choices
 from .classes import head_of, state_stretches, trial_stretches, window_of, with_events
 from .continuous import continuous_stretches, stride_samples
 from .dataset import Dataset, Stretch
@@ -73,7 +73,7 @@ def _classified(recordings: Sequence[Recording], settings: Settings) -> tuple[li
     return labelled, head, stride_samples(settings.stride_ms, labelled[0].rate_hz)
 
 
-def continuous(recordings: Sequence[Recording], settings: Settings) -> Dataset:
+def continuous_dataset(recordings: Sequence[Recording], settings: Settings) -> Dataset:
     """The data set for a model that takes nothing but a continuous target."""
     check_alike(recordings)
     if _asks_for_classes(recordings, settings):
@@ -88,14 +88,15 @@ def continuous(recordings: Sequence[Recording], settings: Settings) -> Dataset:
     return assemble(recordings, stride, stretches, by_trial=bool(recordings[0].trial_samples))
 
 
-def trials(recordings: Sequence[Recording], settings: Settings) -> Dataset:
+def trial_dataset(recordings: Sequence[Recording], settings: Settings) -> Dataset:
     """The data set for a model that classifies a window at each event."""
     if settings.states:
         raise InputError("this model classifies trials, not states. Leave out --states, or choose compact.")
     recordings, head, stride = _classified(recordings, settings)
     if not (settings.trial_s or recordings[0].trial_samples):
         raise InputError(
-            f"the events ({listing(head.classes, 6)}) need a window. Give --window START END in seconds from "
+            f"the events ({format_choices(head.classes, 6)}) need a window. "
+            "Give --window START END in seconds from "
             "each event, or --states if each label holds until the next."
         )
     window = window_of(recordings[0], settings.trial_s)
@@ -123,5 +124,5 @@ def any_task(recordings: Sequence[Recording], settings: Settings) -> Dataset:
     trials if the recordings have only events.
     """
     if not _asks_for_classes(recordings, settings):
-        return continuous(recordings, settings)
-    return _states(recordings, settings) if settings.states else trials(recordings, settings)
+        return continuous_dataset(recordings, settings)
+    return _states(recordings, settings) if settings.states else trial_dataset(recordings, settings)

@@ -49,5 +49,7 @@ def time_axis(data: Dataset, strides: Ints | Floats) -> tuple[str, Floats]:
 def trial_times(trials: Dataset) -> tuple[str, Floats]:
     """Return an axis label, and the time from the event at which each stride of a window ends."""
     assert trials.window
-    unit, times = time_axis(trials, trials.window.stop / trials.stride - np.arange(trials.longest)[::-1])
+    unit, times = time_axis(
+        trials, trials.window.stop / trials.stride - np.arange(trials.longest_strides)[::-1]
+    )
     return f"from the event ({unit})", times

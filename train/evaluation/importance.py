@@ -5,7 +5,7 @@ import torch
 
 from ...types import Floats
 from ..data.dataset import Dataset
-from ..fitting.batches import stacked
+from ..fitting.batches import stack_stretches
 from ..layers.step import Chain
 
 _ROWS = 250
@@ -17,10 +17,12 @@ def electrode_importance(network: Chain, data: Dataset, levels: Floats) -> Float
     A share is the absolute derivative of the output by the channel's samples, times the channel's level.
     """
     data = data.calibration_subset(_ROWS)
-    every = max(1, len(data.stretches) * data.longest // (4 * _ROWS))
+    every = max(1, len(data.stretches) * data.longest_strides // (4 * _ROWS))
     data = data.with_stretches(data.stretches[::every])
-    rows = max(_ROWS, data.longest) if data.window else _ROWS  # a trial's label is at its last row
-    signal, target = stacked(data.with_stretches([stretch.cut(0, rows) for stretch in data.stretches]))
+    rows = max(_ROWS, data.longest_strides) if data.window else _ROWS  # a trial's label is at its last row
+    signal, target = stack_stretches(
+        data.with_stretches([stretch.cut(0, rows) for stretch in data.stretches])
+    )
     outputs, _ = network(signal.requires_grad_(), network.initial_state(len(signal)))
     outputs = outputs[target.isfinite().any(dim=2)]
     # Random signs keep the derivatives of neighbouring rows from cancelling.

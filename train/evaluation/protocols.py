@@ -68,7 +68,7 @@ def splits(data: Dataset, plan: Plan, seed: int, test: Dataset | None = None) ->
             yield [(ordered, test)]
         elif plan.leave_one_out:
             _need_trials(data, "--leave-one-out")
-            yield [ordered.without({index}) for index in range(len(ordered.stretches))]
+            yield [ordered.split_trials({index}) for index in range(len(ordered.stretches))]
         elif plan.folds:
             yield [(rest, held) for rest, held in ordered.folds(plan.folds) if held.labelled_rows()]
         else:

@@ -10,8 +10,8 @@ from ...errors import InputError
 from ...types import Bools, Floats
 from ..data.continuous import decimation
 from ..data.dataset import Dataset
-from ..layers.apply import apply_layers
 from ..layers.basic import Scale
+from ..layers.chains.apply import apply_layers
 from ..layers.filters import Decimate, Difference, HumCanceller
 from ..layers.step import Step
 

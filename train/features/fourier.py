@@ -14,11 +14,11 @@ from ...types import Floats, Ints, Json
 from ..data import charts
 from ..data.dataset import Dataset, Stretch
 from ..data.pooling import Pooling
-from ..layers.apply import apply_layers
 from ..layers.basic import Linear, Scale
+from ..layers.chains.apply import apply_layers
 from ..layers.fourier import Fourier, JamesStein, Magnitudes, fourier_basis, pinsker_weights
 from ..layers.step import Step, assign
-from ..layers.window import picking
+from ..layers.window import select_columns
 from .front_end import FrontEnd
 from .lagged import FEATURE_CLIP, standardiser
 
@@ -177,16 +177,18 @@ def fit_fourier(data: Dataset, settings: FourierSettings, magnitudes: bool = Fal
     windows = ((windows[:, good] - centre[:, None]) / spread[good, None]).astype(np.float32)
     estimator = _estimator(settings, data, windows)
     count = estimator[0].layout["count"]
-    layers = [*picking(data.width, good), Scale.of(centre, 1 / spread[good]), *estimator]
+    layers = [*select_columns(data.width, good), Scale.of(centre, 1 / spread[good]), *estimator]
     layers += [Magnitudes(len(good) * count, count)] if magnitudes else []
     features = _at_window_end(data, layers)
     reduction = _reduction(features, settings)
     features = apply_layers(features, *reduction)
 
     def cut(picks: Ints) -> list[Step]:
-        return [*layers, *reduction, *picking(features.width, picks.tolist())]
+        return [*layers, *reduction, *select_columns(features.width, picks.tolist())]
 
-    return FrontEnd(features, cut, data.longest, bad_channels=bad, charts=residual_check(windows, count))
+    return FrontEnd(
+        features, cut, data.longest_strides, bad_channels=bad, charts=residual_check(windows, count)
+    )
 
 
 def normal_share(noise: Floats) -> float:

@@ -14,11 +14,11 @@ from ...settings import setting
 from ...types import Floats, Ints, Json
 from ..data.dataset import Dataset
 from ..data.settings import Settings
-from ..layers.apply import apply_layers
 from ..layers.basic import Linear, Scale
+from ..layers.chains.apply import apply_layers
 from ..layers.filters import LowBand
 from ..layers.step import Branches, Step
-from ..layers.window import BandPower, Bins, picking
+from ..layers.window import BandPower, Bins, select_columns
 from .conditioning import Conditioning, fit_conditioning
 from .connectivity.coefficients import MEMORY_S, coefficient_features
 from .connectivity.settings import MAX_SOURCES
@@ -99,7 +99,7 @@ def _as_given(data: Dataset) -> FrontEnd:
 
     def cut(picks: Ints) -> list[Step]:
         bins = [Bins(data.width, data.stride)] if data.stride > 1 else []
-        return [*bins, *picking(data.width, good[picks].tolist())]
+        return [*bins, *select_columns(data.width, good[picks].tolist())]
 
     bad = dict.fromkeys(data.marked_bad, "marked bad in the file")
     return FrontEnd(*standardised(data, cut, len(good)), 1, bad_channels=bad)
@@ -124,12 +124,14 @@ def _band_power(clean: Dataset, good: Ints, extra: Floats, settings: FrontSettin
         used, place = np.unique(picks // bands, return_inverse=True)
         only_channels = used.max() < len(good)
         spatial = (
-            picking(clean.width, good[used].tolist()) if only_channels else [Linear.of(filters[:, used])]
+            select_columns(clean.width, good[used].tolist())
+            if only_channels
+            else [Linear.of(filters[:, used])]
         )
         return [
             *spatial,
             power(len(used)),
-            *picking(len(used) * bands, (place * bands + picks % bands).tolist()),
+            *select_columns(len(used) * bands, (place * bands + picks % bands).tolist()),
         ]
 
     return cut, filters.shape[1] * bands
@@ -139,7 +141,7 @@ def _low_frequency(clean: Dataset, good: Ints) -> tuple[_Cut, int]:
     leak = math.exp(-1 / (_DRIFT_S * clean.rate_hz))
 
     def cut(picks: Ints) -> list[Step]:
-        return [*picking(clean.width, good[picks].tolist()), LowBand(len(picks), clean.stride, leak)]
+        return [*select_columns(clean.width, good[picks].tolist()), LowBand(len(picks), clean.stride, leak)]
 
     return cut, len(good)
 

@@ -31,7 +31,7 @@ def crops(data: Dataset, schedule: Schedule, burn_in: int, rng: np.random.Genera
     state.
     """
     rows = np.array([len(stretch.target) for stretch in data.stretches])
-    length = min(schedule.sequence_steps + burn_in, data.longest)
+    length = min(schedule.sequence_steps + burn_in, data.longest_strides)
     updates = math.ceil(rows.sum() / (schedule.batch * min(schedule.sequence_steps, length)))
 
     def epoch(epoch: int) -> Iterator[tuple[Tensor, Tensor]]:
@@ -48,9 +48,9 @@ def crops(data: Dataset, schedule: Schedule, burn_in: int, rng: np.random.Genera
     return epoch
 
 
-def stacked(data: Dataset) -> tuple[Tensor, Tensor]:
+def stack_stretches(data: Dataset) -> tuple[Tensor, Tensor]:
     """All stretches side by side, padded at the end."""
-    signal, target = _padded(data, len(data.stretches), data.longest)
+    signal, target = _padded(data, len(data.stretches), data.longest_strides)
     for item, stretch in enumerate(data.stretches):
         signal[item, : len(stretch.signal)] = stretch.signal
         target[item, : len(stretch.target)] = stretch.target
@@ -59,7 +59,7 @@ def stacked(data: Dataset) -> tuple[Tensor, Tensor]:
 
 def whole_trials(data: Dataset, schedule: Schedule, rng: np.random.Generator) -> Batches:
     """Every trial in a random order, repeated until an epoch has `min_updates` updates."""
-    signal, target = stacked(data)
+    signal, target = stack_stretches(data)
     updates = math.ceil(len(signal) / schedule.batch)
 
     def epoch(epoch: int) -> Iterator[tuple[Tensor, Tensor]]:

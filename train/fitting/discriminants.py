@@ -13,9 +13,9 @@ from sklearn.covariance import ledoit_wolf
 
 from ...types import Floats, Ints
 from ..features.front_end import FrontEnd
-from ..layers.apply import apply_layers
 from ..layers.basic import Linear
-from ..layers.folding import append_linear
+from ..layers.chains.apply import apply_layers
+from ..layers.chains.folding import append_linear
 from ..layers.step import Step
 from .inputs import rank_inputs
 

@@ -6,7 +6,7 @@ from scipy.signal import lfilter
 from ...types import Floats, Ints
 from ..data.dataset import Dataset
 from ..features.lagged import Lagged
-from .lasso import Search, lasso_paths, rank_groups
+from .lasso import LassoLimits, lasso_paths, rank_groups
 
 _MEMORIES_S = (0.1, 0.5)
 _MAX_ROWS, _SCREEN, _MAX_OUTPUTS = 20_000, 1000, 32
@@ -28,7 +28,7 @@ def rank_inputs(features: Dataset, most: int) -> Ints:
     The L2 term lets correlated features in together, where the plain Lasso would take only one.
     """
     memories = (
-        (features.longest / 6, features.longest / 2)
+        (features.longest_strides / 6, features.longest_strides / 2)
         if features.window
         else np.divide(_MEMORIES_S, features.step_s)
     )
@@ -38,7 +38,7 @@ def rank_inputs(features: Dataset, most: int) -> Ints:
     y = np.nan_to_num((y - np.nanmean(y, axis=0)) / np.nanstd(y, axis=0).clip(1e-30))
     design = Lagged(x, np.arange(len(x)), 1)
     feature_of_column = np.tile(np.arange(features.width), len(memories))
-    search = Search(screen=_SCREEN, max_features=min(most, 150), ridge=len(x) / 2)
+    search = LassoLimits(screen=_SCREEN, max_features=min(most, 150), ridge=len(x) / 2)
     entered = rank_groups(list(lasso_paths(design, y, search)), feature_of_column)
     # Features that never enter a path follow, by their strongest covariance with any output.
     strength = np.abs(design.covariances(y)).reshape(len(memories), features.width, -1).max(axis=(0, 2))

@@ -21,7 +21,7 @@ _PENALTIES = np.geomspace(1, 0.002, 50)  # for targets and features of unit spre
 
 
 @dataclass(frozen=True)
-class Search:
+class LassoLimits:
     """The limits of a LassoLars fit."""
 
     screen: int  # only this many best-correlated columns enter a fit
@@ -48,7 +48,7 @@ class LassoPath:
 
 
 @dataclass(frozen=True, eq=False)
-class Sparse:
+class SparseDecoder:
     """A linear decoder on the union of all outputs' features."""
 
     picks: Ints  # sorted
@@ -57,7 +57,7 @@ class Sparse:
 
 
 def lasso_paths(
-    design: Lagged, y: Floats, search: Search, allowed: Bools | None = None
+    design: Lagged, y: Floats, search: LassoLimits, allowed: Bools | None = None
 ) -> Iterator[LassoPath]:
     """One path an output, over the `allowed` features."""
     strength = np.abs(design.covariances(y))
@@ -83,7 +83,7 @@ def lasso_paths(
         yield LassoPath(picks, penalties[within], weights[:, within], means, float(target.mean()))
 
 
-def cross_validate(design: Lagged, y: Floats, search: Search) -> Floats:
+def cross_validate(design: Lagged, y: Floats, search: LassoLimits) -> Floats:
     """Each output's best penalty, or NaN where none beats a constant. Screening happens inside each fold."""
     errors = np.zeros((y.shape[1], len(_PENALTIES)))
     everything = np.arange(len(y))
@@ -98,7 +98,7 @@ def cross_validate(design: Lagged, y: Floats, search: Search) -> Floats:
     return np.where(errors.min(axis=1) < 0.98 * errors[:, 0], _PENALTIES[errors.argmin(axis=1)], np.nan)
 
 
-def solve(paths: list[LassoPath], penalties: Floats) -> Sparse:
+def solve(paths: list[LassoPath], penalties: Floats) -> SparseDecoder:
     """All outputs at their penalties. One that would keep nothing takes the fallback penalty."""
     solutions = []
     for path, penalty in zip(paths, penalties, strict=True):
@@ -113,7 +113,7 @@ def solve(paths: list[LassoPath], penalties: Floats) -> Sparse:
     weight = np.zeros((len(picks), len(paths)), np.float32)
     for output, (columns, weights, _) in enumerate(solutions):
         weight[np.searchsorted(picks, columns), output] = weights
-    return Sparse(picks, weight, np.array([bias for _, _, bias in solutions], np.float32))
+    return SparseDecoder(picks, weight, np.array([bias for _, _, bias in solutions], np.float32))
 
 
 def rank_groups(paths: list[LassoPath], groups: Ints) -> Ints:

@@ -14,12 +14,12 @@ from ...settings import setting
 from ..data.dataset import Dataset
 from ..data.settings import Settings
 from ..features.front_end import FrontEnd, FrontSettings
-from ..layers.apply import apply_layers
 from ..layers.basic import Activation, Probabilities, TargetUnits
-from ..layers.cost import int8_bytes
+from ..layers.chains.apply import apply_layers
+from ..layers.chains.cost import int8_bytes
 from ..layers.rnn import Rnn, set_rnn_window
 from ..layers.step import Branches, Chain, Step
-from ..layers.window import picking
+from ..layers.window import select_columns
 from .adam import fit_adam
 from .batches import Batches, batches_for
 from .inputs import rank_inputs
@@ -126,7 +126,7 @@ def fit_network(
         ensemble = Branches.of([list(member) for member in members], average=True)
         network = Chain([*front.cut(np.sort(ranking[:inputs])), *ensemble])
         if data.window:
-            set_rnn_window(network, None, data.longest)
+            set_rnn_window(network, None, data.longest_strides)
         return network
 
     def bytes_needed(inputs: int, settings: EnsembleSettings) -> int:
@@ -134,7 +134,7 @@ def fit_network(
 
     with torch.random.fork_rng(devices=[]):  # networks that are only measured must not use up random draws
         inputs, settings = _within_budget(settings, len(ranking), bytes_needed)
-    chosen = picking(data.width, np.sort(ranking[:inputs]).tolist())
+    chosen = select_columns(data.width, np.sort(ranking[:inputs]).tolist())
     kept = apply_layers(data, *chosen)
     members, histories = members_for(inputs, settings), []
     for number, member in enumerate(members):
@@ -146,5 +146,5 @@ def fit_network(
         histories.append(fit_adam(member, batches, validation, loss_for(kept, settings.balance), settings))
     size = NetworkSize(inputs, data.width, settings.units, settings.members)
     details = replace(Details.of(front), history=histories[0], inputs=size)
-    warmup = max(data.longest, front.warmup_steps) if data.window else front.warmup_steps + memory
+    warmup = max(data.longest_strides, front.warmup_steps) if data.window else front.warmup_steps + memory
     return Fitted(assembled(inputs, members), warmup, details=details)

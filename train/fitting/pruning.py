@@ -9,9 +9,9 @@ import numpy as np
 from ...errors import InputError
 from ...types import Floats, Ints
 from ..features.lagged import Lagged
-from ..layers.cost import int8_bytes
+from ..layers.chains.cost import int8_bytes
 from ..layers.step import Chain
-from .lasso import Search, Sparse, cross_validate, lasso_paths, rank_groups, solve
+from .lasso import LassoLimits, SparseDecoder, cross_validate, lasso_paths, rank_groups, solve
 
 log = logging.getLogger(__name__)
 
@@ -24,8 +24,8 @@ class Budget:
 
 @dataclass(frozen=True)
 class Selection:
-    unbudgeted: Sparse  # the solution before any group was cut
-    pruned: Sparse
+    unbudgeted: SparseDecoder  # the solution before any group was cut
+    pruned: SparseDecoder
     ranking: Ints  # groups, best first
 
 
@@ -34,9 +34,9 @@ def select(
     targets: Floats,
     names: Sequence[str],
     groups: Ints,
-    search: Search,
+    search: LassoLimits,
     budget: Budget,
-    build: Callable[[Sparse], Chain],
+    build: Callable[[SparseDecoder], Chain],
 ) -> Selection:
     """`groups` gives each feature's group, such as its spatial filter. `build` is called to learn sizes."""
     penalties = cross_validate(design, targets, search)
@@ -50,10 +50,10 @@ def select(
     pruned = unbudgeted = solve(paths, penalties)
     ranking = rank_groups(paths, groups)
 
-    def groups_used(sparse: Sparse) -> int:
+    def groups_used(sparse: SparseDecoder) -> int:
         return len(np.unique(groups[sparse.picks % len(groups)]))
 
-    def refit(count: int, search: Search) -> Sparse:
+    def refit(count: int, search: LassoLimits) -> SparseDecoder:
         return solve(list(lasso_paths(design, targets, search, np.isin(groups, ranking[:count]))), penalties)
 
     if budget.groups is not None and groups_used(pruned) > budget.groups:

@@ -5,6 +5,5 @@ contract.
 
 - Conditioning and features: `filters`, `window`, `fourier`, `atrous` with `polyphase`, and `mvar`.
 - Networks: `basic`, `convolution`, `rnn`, `recurrent` and `hmm`.
-- On whole chains: `apply` runs a data set through layers, `folding` and `streamline` save work, `cost`
-  measures it, and `store` holds the table of layer names by which a run folder is written and read.
+- `chains/` works on whole networks: it runs, rearranges, measures and stores them.
 """

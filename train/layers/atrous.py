@@ -58,6 +58,6 @@ def band_of(path: int, depth: int) -> int:
     return band
 
 
-def reach(depth: int) -> int:
+def receptive_field(depth: int) -> int:
     """How many past samples the deepest layer sees."""
     return int((TAPS - 1) * (2**depth - 1))

@@ -9,7 +9,7 @@ from .recurrent import rows_of
 from .step import State, Step, with_history
 
 
-def past_of(joined: Tensor, order: int) -> Tensor:
+def lagged_samples(joined: Tensor, order: int) -> Tensor:
     """(batch, order + time, sources) to (batch, time, order × sources): each sample's past, newest first."""
     return torch.cat([joined[:, order - lag : -lag] for lag in range(1, order + 1)], dim=2)
 
@@ -50,7 +50,7 @@ class MvarGru(Step):
     def forward(self, x: Tensor, state: State) -> tuple[Tensor, State]:
         joined, history = with_history(x, state[0])
         if len(self.rows):
-            past = past_of(joined, self.order)
+            past = lagged_samples(joined, self.order)
             slope = torch.tanh(x - past @ self.fixed)
             x = torch.cat([x, slope.index_select(2, self.rows) * past.index_select(2, self.columns)], dim=2)
         if x.shape[1] == self.stride:

@@ -117,6 +117,6 @@ class MovingMean(Step):
         return joined.unfold(1, self.length, 1).mean(dim=3), [history]
 
 
-def picking(width: int, picks: Sequence[int]) -> list[Step]:
+def select_columns(width: int, picks: Sequence[int]) -> list[Step]:
     """The layer that keeps these columns, or none if that changes nothing."""
     return [] if list(picks) == list(range(width)) else [Lags(width, 1, [int(pick) for pick in picks])]

@@ -8,15 +8,15 @@ import numpy as np
 
 from ...settings import setting
 from ..data.dataset import Dataset
-from ..data.task import continuous
+from ..data.task import continuous_dataset
 from ..fitting.adam import fit_adam
 from ..fitting.batches import batches_for
-from ..fitting.lasso import Sparse
+from ..fitting.lasso import SparseDecoder
 from ..fitting.losses import scaled_error
 from ..fitting.result import Fitted
 from ..fitting.schedule import Schedule
-from ..layers.apply import apply_layers
 from ..layers.basic import Linear, TargetUnits
+from ..layers.chains.apply import apply_layers
 from ..layers.recurrent import IdentityLstm
 from ..layers.step import Chain, Step
 from . import lars
@@ -62,7 +62,7 @@ PAPER = lars.PAPER | {
 }
 
 
-def _read_out(sparse: Sparse, settings: AtrousLstmSettings) -> list[Step]:
+def _read_out(sparse: SparseDecoder, settings: AtrousLstmSettings) -> list[Step]:
     inputs, outputs = sparse.weight.shape
     lstm = IdentityLstm(inputs, outputs + settings.free_units, settings.dropout)
     lstm.start_at(sparse.weight, sparse.bias, settings.gate_bias)
@@ -104,4 +104,6 @@ SPACE: Space = {
     "dropout": DROPOUT_RANGE,
     "learning_rate": Range(1e-4, 1e-2, log=True),
 }
-MODEL = Model(AtrousLstmSettings, fit, continuous, {"paper": PAPER}, baselines=("ridge", "lars"), space=SPACE)
+MODEL = Model(
+    AtrousLstmSettings, fit, continuous_dataset, {"paper": PAPER}, baselines=("ridge", "lars"), space=SPACE
+)

@@ -11,7 +11,7 @@ from typing import Any, Literal
 
 from ...settings import setting
 from ..data.dataset import Dataset
-from ..data.grasping import GraspLabels, grasping
+from ..data.grasping import GraspLabels, grasp_dataset
 from ..features.front_end import fit_front_end
 from ..fitting.networks import NetworkSettings, fit_network, input_dropout
 from ..fitting.result import Fitted
@@ -132,7 +132,7 @@ def _recurrent(inputs: int, settings: BufferSettings, buffer: int, whole_trial: 
 
 def _buffer_bins(data: Dataset, settings: BufferSettings) -> int:
     if data.window:
-        return min(settings.buffer or data.longest, data.longest)
+        return min(settings.buffer or data.longest_strides, data.longest_strides)
     return settings.buffer or BUFFER_BINS
 
 
@@ -140,7 +140,7 @@ def _fit(
     data: Dataset, settings: BufferSettings, seed: int, trunk: Callable[[int, Any, int, bool], Trunk]
 ) -> Fitted:
     buffer = _buffer_bins(data, settings)
-    whole_trial = data.window is not None and buffer == data.longest
+    whole_trial = data.window is not None and buffer == data.longest_strides
 
     def body(inputs: int, settings: BufferSettings) -> list[Step]:
         layers, width = trunk(inputs, settings, buffer, whole_trial)
@@ -204,7 +204,7 @@ def _grasp_space(data: Dataset, settings: GraspSettings) -> Space:
 
 
 def _cnn_space(data: Dataset, settings: CnnSettings) -> Space:
-    inputs, bins = _input_count(data, settings), min(_buffer_bins(data, settings), data.longest)
+    inputs, bins = _input_count(data, settings), min(_buffer_bins(data, settings), data.longest_strides)
     return {
         "units": Range(32, 256, 32),
         "kernel_units": _multiples(50, inputs - 50, inputs),
@@ -216,12 +216,14 @@ def _cnn_space(data: Dataset, settings: CnnSettings) -> Space:
 
 def _recurrent_model(cell: str) -> Model:
     trunk = partial(_recurrent, cell=cell)
-    return Model(BufferSettings, partial(_fit, trunk=trunk), grasping, space=_RECURRENT_SPACE)
+    return Model(BufferSettings, partial(_fit, trunk=trunk), grasp_dataset, space=_RECURRENT_SPACE)
 
 
-MODEL = Model(GraspSettings, partial(_fit, trunk=_grasp), grasping, {"paper": _PAPER}, space=_grasp_space)
-DENSE = Model(BufferSettings, partial(_fit, trunk=_dense), grasping, space=_DENSE_SPACE)
-CNN = Model(CnnSettings, partial(_fit, trunk=_cnn), grasping, space=_cnn_space)
+MODEL = Model(
+    GraspSettings, partial(_fit, trunk=_grasp), grasp_dataset, {"paper": _PAPER}, space=_grasp_space
+)
+DENSE = Model(BufferSettings, partial(_fit, trunk=_dense), grasp_dataset, space=_DENSE_SPACE)
+CNN = Model(CnnSettings, partial(_fit, trunk=_cnn), grasp_dataset, space=_cnn_space)
 RNN = _recurrent_model("rnn")
 GRU = _recurrent_model("gru")
 LSTM = _recurrent_model("lstm")

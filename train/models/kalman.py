@@ -12,7 +12,7 @@ from ...errors import InputError
 from ...settings import setting
 from ...types import Floats
 from ..data.dataset import Dataset
-from ..data.task import continuous
+from ..data.task import continuous_dataset
 from ..features.front_end import FrontSettings, fit_front_end
 from ..fitting.inputs import rank_inputs
 from ..fitting.result import Details, Fitted
@@ -72,4 +72,6 @@ def fit(data: Dataset, settings: KalmanSettings, seed: int) -> Fitted:
     return Fitted(Chain([*front.cut(picks), *layers]), front.warmup_steps + warmup, details=Details.of(front))
 
 
-MODEL = Model(KalmanSettings, fit, continuous, baselines=("ridge",), space=partial(input_counts, most=1024))
+MODEL = Model(
+    KalmanSettings, fit, continuous_dataset, baselines=("ridge",), space=partial(input_counts, most=1024)
+)

@@ -12,22 +12,22 @@ from ...settings import setting
 from ...types import Floats, Ints, Json
 from ..data.dataset import Dataset
 from ..data.settings import Settings
-from ..data.task import continuous
+from ..data.task import continuous_dataset
 from ..features.conditioning import Conditioning, fit_conditioning
 from ..features.lagged import Lagged, standardiser
 from ..features.spatial import BETA_HZ, GAMMA_HZ, ica_filters, spoc_filters, unit_spread
-from ..fitting.lasso import Search, Sparse
+from ..fitting.lasso import LassoLimits, SparseDecoder
 from ..fitting.pruning import Budget, select
 from ..fitting.result import Details, Fitted, Pruning
-from ..layers.apply import apply_layers
-from ..layers.atrous import AtrousPower, band_of, reach
+from ..layers.atrous import AtrousPower, band_of, receptive_field
 from ..layers.basic import Linear, Scale, TargetUnits
+from ..layers.chains.apply import apply_layers
 from ..layers.step import Chain, Step
 from ..layers.window import Lags
 from .model import Model
 from .space import Range, Space
 
-ReadOut = Callable[[Sparse], list[Step]]
+ReadOut = Callable[[SparseDecoder], list[Step]]
 
 
 @dataclass(frozen=True)
@@ -127,7 +127,7 @@ def lasso_start(
     front = _FrontEnd(filters, settings.depth, clean.stride, standardiser(features), length)
     units = TargetUnits.of(data.targets)
 
-    def build(sparse: Sparse) -> Chain:
+    def build(sparse: SparseDecoder) -> Chain:
         return Chain([*conditioning.layers, *front.cut(sparse.picks), *read_out(sparse), units])
 
     chosen = select(
@@ -135,13 +135,13 @@ def lasso_start(
         units.standardise(data.targets),
         data.outputs,
         paths // bands,
-        Search(settings.screen, settings.max_features, settings.ridge),
+        LassoLimits(settings.screen, settings.max_features, settings.ridge),
         Budget(settings.max_filters or max(16, 3 * len(data.outputs)), settings.max_kb),
         build,
     )
     dense_weight = np.zeros((length * len(paths), len(data.outputs)), np.float32)
     dense_weight[chosen.unbudgeted.picks] = chosen.unbudgeted.weight
-    dense = build(Sparse(np.arange(len(dense_weight)), dense_weight, chosen.unbudgeted.bias))
+    dense = build(SparseDecoder(np.arange(len(dense_weight)), dense_weight, chosen.unbudgeted.bias))
 
     counts = np.zeros((len(origins), bands), int)
     for path in chosen.pruned.picks % len(paths):
@@ -154,7 +154,7 @@ def lasso_start(
         kept={origins[index]: counts[index].tolist() for index in chosen.ranking if counts[index].any()},
     )
     details = Details(conditioning.bad_channels, pruning)
-    warmup = length + math.ceil(reach(settings.depth) / clean.stride)
+    warmup = length + math.ceil(receptive_field(settings.depth) / clean.stride)
     return Fitted(build(chosen.pruned), warmup, dense, details), conditioning
 
 
@@ -169,4 +169,4 @@ SPACE: Space = {
     "max_features": Range(20, 300, log=True),
     "ridge": Range(10.0, 1e5, log=True),
 }
-MODEL = Model(LarsSettings, fit, continuous, {"paper": PAPER}, baselines=("ridge",), space=SPACE)
+MODEL = Model(LarsSettings, fit, continuous_dataset, {"paper": PAPER}, baselines=("ridge",), space=SPACE)

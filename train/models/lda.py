@@ -12,15 +12,15 @@ from ...recordings import Recording
 from ...settings import setting
 from ...types import Floats
 from ..data.dataset import Dataset
-from ..data.task import trials
+from ..data.task import trial_dataset
 from ..features.front_end import FrontEnd, FrontSettings, fit_front_end
 from ..fitting.inputs import rank_inputs
 from ..fitting.networks import last_layer
 from ..fitting.result import Details, Fitted
-from ..layers.apply import apply_layers
 from ..layers.basic import Linear
+from ..layers.chains.apply import apply_layers
 from ..layers.step import Chain, Step
-from ..layers.window import Lags, MovingMean, picking
+from ..layers.window import Lags, MovingMean, select_columns
 from .model import Model
 
 MAX_COLUMNS = 3000
@@ -53,7 +53,7 @@ def binned_trials(recordings: Sequence[Recording], settings: BinSettings) -> Dat
     """Where no rate says how long a bin is, a trial is averaged into about as many as the thesis's have."""
     if recordings and not recordings[0].rate_known and (samples := recordings[0].trial_samples):
         settings = replace(settings, stride_ms=1000 * max(1, samples // settings.trial_bins))
-    return trials(recordings, settings)
+    return trial_dataset(recordings, settings)
 
 
 def discriminant(
@@ -63,7 +63,7 @@ def discriminant(
     data, inputs = front.data, np.arange(front.data.width)
     if data.width > most:
         inputs = np.sort(rank_inputs(data, most))
-        data = apply_layers(data, *picking(data.width, inputs.tolist()))
+        data = apply_layers(data, *select_columns(data.width, inputs.tolist()))
     if len(data.stretches) <= len(data.outputs):
         raise InputError("LDA needs more trials than classes. Record more.")
     with warnings.catch_warnings():
@@ -78,8 +78,8 @@ def discriminant(
 
 
 def fit(data: Dataset, settings: LdaSettings, seed: int) -> Fitted:
-    front, bins = fit_front_end(data, settings), min(settings.time_bins, data.longest)
-    every, most = data.longest // bins, max(1, MAX_COLUMNS // bins)
+    front, bins = fit_front_end(data, settings), min(settings.time_bins, data.longest_strides)
+    every, most = data.longest_strides // bins, max(1, MAX_COLUMNS // bins)
 
     def binning(width: int) -> list[Step]:
         picks = (every * np.arange(bins)[:, None] * width + np.arange(width)).ravel().tolist()
@@ -91,7 +91,7 @@ def fit(data: Dataset, settings: LdaSettings, seed: int) -> Fitted:
         front, lambda features: features.decoded(Chain(binning(features.width))), most
     )
     network = Chain([*layers, *binning(len(read_out.weight) // bins), read_out, last_layer(data)])
-    return Fitted(network, data.longest, details=Details.of(front))
+    return Fitted(network, data.longest_strides, details=Details.of(front))
 
 
 MODEL = Model(LdaSettings, fit, binned_trials, {"paper": {"time_bins": 1000}})

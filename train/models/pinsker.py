@@ -18,7 +18,7 @@ from ..fitting.discriminants import projected
 from ..fitting.networks import Ensemble, fit_network, input_dropout, last_layer
 from ..fitting.result import Details, Fitted
 from ..layers.basic import Activation, Linear
-from ..layers.folding import append_linear
+from ..layers.chains.folding import append_linear
 from ..layers.step import Chain, Step
 from .lda import discriminant
 from .model import Model

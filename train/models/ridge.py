@@ -17,10 +17,10 @@ from ..fitting.inputs import rank_inputs
 from ..fitting.lasso import FOLDS
 from ..fitting.networks import last_layer
 from ..fitting.result import Details, Fitted
-from ..layers.apply import apply_layers
 from ..layers.basic import Linear, TargetUnits
+from ..layers.chains.apply import apply_layers
 from ..layers.step import Chain
-from ..layers.window import Lags, MovingMean, picking
+from ..layers.window import Lags, MovingMean, select_columns
 from .model import Model
 from .space import Range, Space, input_counts
 
@@ -75,7 +75,7 @@ def _class_scores(design: Floats, data: Dataset) -> tuple[Floats, Floats]:
 
 def fit(data: Dataset, settings: RidgeSettings, seed: int) -> Fitted:
     front = fit_front_end(data, settings)
-    length = data.longest if data.window else max(1, round(settings.window_s / data.step_s))
+    length = data.longest_strides if data.window else max(1, round(settings.window_s / data.step_s))
     inputs = np.arange(front.data.width)
     if len(inputs) > settings.max_inputs:
         inputs = np.sort(rank_inputs(front.data, settings.max_inputs))
@@ -87,7 +87,7 @@ def fit(data: Dataset, settings: RidgeSettings, seed: int) -> Fitted:
     length = max(1, length - every + 1) if smoothing else length
     rows = np.arange((length - 1) % every, length, every)  # of the window; the newest is always among them
     picks = (rows[:, None] * width + np.arange(width)).ravel()
-    layers = [*picking(front.data.width, inputs.tolist()), *smoothing]
+    layers = [*select_columns(front.data.width, inputs.tolist()), *smoothing]
     design = Lagged.of(apply_layers(front.data, *layers), length).columns(picks)
     last = last_layer(data)
     if isinstance(last, TargetUnits):
@@ -96,7 +96,7 @@ def fit(data: Dataset, settings: RidgeSettings, seed: int) -> Fitted:
         weight, bias = _class_scores(design, data)
     lags = Lags(width, length, picks.tolist() if every > 1 else None)
     network = Chain([*front.cut(inputs), *smoothing, lags, Linear.of(weight, bias), last])
-    return Fitted(network, data.longest if data.window else length + every, details=Details.of(front))
+    return Fitted(network, data.longest_strides if data.window else length + every, details=Details.of(front))
 
 
 def _space(data: Dataset, settings: RidgeSettings) -> Space:

@@ -12,7 +12,7 @@ from torch import Tensor, nn
 from ...settings import setting
 from ..data.dataset import Dataset
 from ..features.front_end import fit_front_end
-from ..fitting.batches import Batches, stacked, whole_trials
+from ..fitting.batches import Batches, stack_stretches, whole_trials
 from ..fitting.discriminants import projected
 from ..fitting.networks import Ensemble, fit_network, input_dropout
 from ..fitting.result import Fitted
@@ -101,21 +101,23 @@ def _pretrain(encoder: Rnn, trials: Tensor, settings: SequenceSettings) -> float
 
 def _curriculum(member: Chain, training: Dataset, seed: int, settings: SequenceSettings) -> Batches:
     """Pretrain the member's LSTM, and return batches of noisy trials that grow longer by the epoch."""
-    _pretrain(next(layer for layer in member if isinstance(layer, Rnn)), stacked(training)[0], settings)
+    _pretrain(
+        next(layer for layer in member if isinstance(layer, Rnn)), stack_stretches(training)[0], settings
+    )
     rng = np.random.default_rng(seed)
     batches = whole_trials(training.labelled_throughout(), settings, rng)
 
-    residuals, classes = stacked(training)[0], training.targets.argmax(axis=1)
+    residuals, classes = stack_stretches(training)[0], training.targets.argmax(axis=1)
     for label in np.unique(classes):
         residuals[classes == label] -= residuals[classes == label].mean(dim=0)
 
     def epoch_batches(epoch: int) -> Iterator[tuple[Tensor, Tensor]]:
         for signal, target in batches(epoch):
             noise = residuals[rng.integers(len(residuals), size=len(signal))]
-            noise = noise.roll(int(rng.integers(training.longest)), dims=1)
+            noise = noise.roll(int(rng.integers(training.longest_strides)), dims=1)
             signal += settings.noise * torch.randn(len(signal), 1, 1).sign() * noise
-            lengths = torch.tensor(lengths_at(epoch, len(signal), training.longest, settings, rng))
-            target[torch.arange(training.longest) >= lengths[:, None]] = torch.nan
+            lengths = torch.tensor(lengths_at(epoch, len(signal), training.longest_strides, settings, rng))
+            target[torch.arange(training.longest_strides) >= lengths[:, None]] = torch.nan
             yield signal[:, : lengths.max()], target[:, : lengths.max()]
 
     return epoch_batches

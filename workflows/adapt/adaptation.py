@@ -14,10 +14,10 @@ from ...atomic import atomic_folder
 from ...errors import InputError
 from ...progress import warnings_logged
 from ...recordings import Recording
-from ...recordings.classes import segments, whole_strides
+from ...recordings.classes import pad_to_whole_strides, segments
 from ...settings import from_table
 from ...train.data import charts
-from ...train.data.continuous import bridged
+from ...train.data.continuous import bridge_gaps
 from ...train.data.dataset import Dataset, Stretch
 from ...train.data.holdout import MIN_ROWS, hold_out
 from ...train.data.settings import Settings
@@ -196,11 +196,11 @@ def _unlabelled(run: Run, recordings: Sequence[Recording]) -> Dataset:
         columns, parts = _columns(old, recording), segments(recording)
         marked = {recording.channels.index(name) for name in recording.bad_channels}
         bad += [old.channel_name(index) for index, column in enumerate(columns) if column in marked]
-        signal = bridged(recording.signal[:, columns], parts)[0]
+        signal = bridge_gaps(recording.signal[:, columns], parts)[0]
         for start, stop in parts:
             length = old.window.samples if old.window else (stop - start) // old.stride * old.stride
             for first in range(start, stop - length + 1, length) if length else ():
-                samples = whole_strides(signal[first : first + length], old.stride)
+                samples = pad_to_whole_strides(signal[first : first + length], old.stride)
                 target = np.zeros((len(samples) // old.stride, len(old.outputs)), np.float32)
                 if old.window:  # a trial is labelled at its last row only
                     target[:-1] = np.nan

@@ -14,9 +14,9 @@ from ...train.fitting.batches import batches_for
 from ...train.fitting.losses import loss_for
 from ...train.fitting.networks import supervised, validation_part
 from ...train.fitting.schedule import Schedule
-from ...train.layers.apply import apply_layers
 from ...train.layers.basic import Linear
-from ...train.layers.folding import fold
+from ...train.layers.chains.apply import apply_layers
+from ...train.layers.chains.folding import fold
 from ...train.layers.rnn import set_rnn_window
 from ...train.layers.step import Branches, Chain, State, Step
 from ...types import Floats
@@ -82,7 +82,7 @@ def _fit(
 ) -> History:
     """Only the parameters in `rates` change."""
     training, validation = parts
-    window = training.longest if training.window else None
+    window = training.longest_strides if training.window else None
     set_rnn_window(network, window, None)
     batches = batches_for(supervised(training, network), settings, burn_in, seed)
     frozen = dict.fromkeys(network.parameters(), 0.0)

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...errors import InputError
 from ...train.data.dataset import Dataset
-from ...train.layers.apply import apply_layers
 from ...train.layers.basic import Scale
+from ...train.layers.chains.apply import apply_layers
 from ...train.layers.filters import Decimate, Difference, HumCanceller
 from ...train.layers.fourier import Fourier
 from ...train.layers.step import Chain, Step

@@ -11,7 +11,7 @@ import torch
 from ...errors import InputError
 from ...recordings import Recording
 from ...recordings.classes import segments
-from ...train.data.continuous import bridged, decimation
+from ...train.data.continuous import bridge_gaps, decimation
 from ...train.data.dataset import Dataset, Stretch
 from ...train.data.holdout import MAX_CHANNELS
 from ...train.features.conditioning import fit_conditioning
@@ -20,7 +20,7 @@ from ...train.features.connectivity.fixed import Pieces, least_squares, regressi
 from ...train.features.connectivity.model import Connectivity
 from ...train.features.connectivity.objective import log_cosh
 from ...train.features.connectivity.settings import ConnectivitySettings
-from ...train.layers.apply import apply_layers
+from ...train.layers.chains.apply import apply_layers
 from ...train.layers.filters import Decimate
 from ...train.training import check_seed
 from ...types import Floats, Ints, Json
@@ -77,7 +77,7 @@ class Analysis:
 
 def _unbroken(recording: Recording, stride: int) -> list[tuple[int, Floats]]:
     """Return the first sample and the whole strides of each run without a break or a bad sample."""
-    signal, spoilt = bridged(recording.signal, segments(recording))
+    signal, spoilt = bridge_gaps(recording.signal, segments(recording))
     runs = []
     for start, stop in segments(recording):
         edges = start + np.flatnonzero(np.diff(~spoilt[start:stop], prepend=False, append=False))

@@ -18,7 +18,7 @@ from ...train.data import charts
 from ...train.data.dataset import Dataset
 from ...train.data.holdout import check_trainable
 from ...train.data.task import any_task
-from ...train.layers.apply import apply_layers
+from ...train.layers.chains.apply import apply_layers
 from ...train.models.lfads.causal import fit_student
 from ...train.models.lfads.components import (
     CAUSAL,
@@ -126,7 +126,7 @@ def _row(name: str, folds: Sequence[Fold], seed: int) -> Json:
         "chance": float(np.mean(chance)),
         "chance_95": float(np.quantile(chance, 0.95)),
         "by_fold": by_fold,
-        "by_stride": right.reshape(-1, data.longest).mean(axis=0).tolist() if data.window else None,
+        "by_stride": right.reshape(-1, data.longest_strides).mean(axis=0).tolist() if data.window else None,
         "variance": np.mean([variance_shares(fold.versions[name]) for fold in folds], axis=0).tolist(),
     }
 
@@ -148,7 +148,7 @@ def _charts(rows: Sequence[Json], folds: Sequence[Fold], data: Dataset) -> list[
     shown = [charts.table("Held-out accuracy of bagged trees", note, cells)]
     if data.window:
         curves: Mapping[str, tuple[Floats, Floats]] = {
-            row["features"]: (np.arange(1.0, data.longest + 1), row["by_stride"]) for row in rows
+            row["features"]: (np.arange(1.0, data.longest_strides + 1), row["by_stride"]) for row in rows
         }
         shown.append(charts.lines("Accuracy within the trial", "", ("stride", "accuracy"), curves))
     shown.append(

@@ -8,7 +8,7 @@ from pathlib import Path
 from ...atomic import atomic_file
 from ...errors import InputError
 from ...train import train
-from ...train.layers.cost import int8_bytes
+from ...train.layers.chains.cost import int8_bytes
 from ...train.run import Run
 from ...types import Json
 from .objective import Trial

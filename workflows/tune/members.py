@@ -12,7 +12,7 @@ import torch
 from ray import tune
 
 from ...errors import InputError
-from ...train.models.lfads.settings import KNOBS, Knobs, LfadsSettings
+from ...train.models.lfads.settings import HYPERPARAMETERS, Hyperparameters, LfadsSettings
 from ...train.models.lfads.trainer import Observations, Trainer
 from ...train.models.space import Range
 from ...types import Json
@@ -37,12 +37,16 @@ class _Member(tune.Trainable):  # type: ignore[misc]
         return True
 
     def step(self) -> Json:
-        knobs = Knobs(**{name: getattr(self.settings, name) for name in KNOBS} | self.config["knobs"])
+        hyperparameters = Hyperparameters(
+            **{name: getattr(self.settings, name) for name in HYPERPARAMETERS} | self.config["knobs"]
+        )
         trainer, epochs = self.trainer, self.settings.ae_epochs
-        if not self.schedule or any(self.schedule[-1][name] != getattr(knobs, name) for name in KNOBS):
-            self.schedule.append({"after_epoch": trainer.epoch, **asdict(knobs)})
+        if not self.schedule or any(
+            self.schedule[-1][name] != getattr(hyperparameters, name) for name in HYPERPARAMETERS
+        ):
+            self.schedule.append({"after_epoch": trainer.epoch, **asdict(hyperparameters)})
         for _ in range(min(math.ceil(epochs / GENERATIONS), epochs - trainer.epoch)):
-            trainer.advance(knobs)
+            trainer.train_epoch(hyperparameters)
         return {
             "loss": trainer.losses[-1],
             "least_loss": min(trainer.losses),

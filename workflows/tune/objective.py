@@ -12,7 +12,7 @@ from ...errors import InputError
 from ...train.data.dataset import Dataset
 from ...train.evaluation.protocols import Plan, splits
 from ...train.evaluation.scores import ClassScore, Score, score
-from ...train.layers.cost import int8_bytes
+from ...train.layers.chains.cost import int8_bytes
 from ...train.layers.step import Chain
 from ...train.models.table import settings_for
 from ...train.training import fit

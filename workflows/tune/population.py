@@ -11,7 +11,7 @@ from ...errors import InputError
 from ...train.data import charts
 from ...train.evaluation.report.page import charts_page
 from ...train.models.lfads.recipe import within_budget
-from ...train.models.lfads.settings import KNOBS, LfadsSettings
+from ...train.models.lfads.settings import HYPERPARAMETERS, LfadsSettings
 from ...train.models.lfads.trainer import observe
 from ...train.models.table import find_model, settings_for
 from ...types import Json
@@ -38,7 +38,7 @@ def _page(members: Sequence[Trial], epochs: int) -> bytes:
     rows = [(member.number, f"{member.loss:.5f}", len(member.settings["schedule"]) - 1) for member in ranked]
     note = "In an exploit step a poor member takes a good one's weights, and its settings with a change."
     shown = [charts.table("Members", note, [["member", LOSS_NAME, "exploit steps in its descent"], *rows])]
-    for name in KNOBS if ranked else ():
+    for name in HYPERPARAMETERS if ranked else ():
         curves = {}
         for member in ranked[:3]:
             stages = member.settings["schedule"]

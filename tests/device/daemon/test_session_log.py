@@ -14,7 +14,7 @@ from cortedge.device.daemon.config import Config
 from cortedge.device.daemon.replay import replay
 from cortedge.device.daemon.run import run
 from cortedge.recordings import read
-from cortedge.recordings.session_log import HEAD, Block, LogReader, encode, find_log
+from cortedge.recordings.session_log import FILE_HEADER, Block, LogReader, encode, find_log
 
 
 def log_of(made, folder, source=None, **settings):
@@ -58,7 +58,7 @@ def test_one_changed_bit_of_output_fails_the_replay(cli, short_log, tmp_path):
     outputs = records[index].outputs.copy()
     outputs.view(np.uint32)[0, 0] ^= 1
     records[index] = replace(records[index], outputs=outputs)
-    copy_with(short_log, tmp_path, HEAD + b"".join(map(encode, records)))
+    copy_with(short_log, tmp_path, FILE_HEADER + b"".join(map(encode, records)))
     assert "1 of 50 steps differ" in cli("replay", tmp_path, code=1).out
     assert "bit for bit" in cli("replay", short_log).out
 
@@ -66,12 +66,12 @@ def test_one_changed_bit_of_output_fails_the_replay(cli, short_log, tmp_path):
 @given(share=st.floats(0, 1, exclude_max=True), cut=st.booleans())
 def test_a_cut_log_gives_its_start_and_a_damaged_one_says_so(short_log, tmp_path_factory, share, cut):
     data = bytearray(short_log.read_bytes())
-    at = len(HEAD) + int(share**3 * (len(data) - len(HEAD)))
+    at = len(FILE_HEADER) + int(share**3 * (len(data) - len(FILE_HEADER)))
     data[at] ^= 0x40
     path = tmp_path_factory.mktemp("cut") / short_log.name
     path.write_bytes(data[:at] if cut else data)
     reader = LogReader(path)
-    assert short_log.read_bytes().startswith(HEAD + b"".join(map(encode, reader)))
+    assert short_log.read_bytes().startswith(FILE_HEADER + b"".join(map(encode, reader)))
     assert reader.ending == ("cut" if cut else "damaged")
 
 
@@ -79,9 +79,9 @@ def test_a_cut_log_gives_its_start_and_a_damaged_one_says_so(short_log, tmp_path
     ("data", "message"),
     [
         (b"something else entirely", "not a session log"),
-        (HEAD[:-4] + b"\2\0\0\0", "Upgrade cortedge"),
-        (HEAD, "holds no"),
-        (HEAD + encode({"event": "stream"}), "malformed"),
+        (FILE_HEADER[:-4] + b"\2\0\0\0", "Upgrade cortedge"),
+        (FILE_HEADER, "holds no"),
+        (FILE_HEADER + encode({"event": "stream"}), "malformed"),
     ],
 )
 @pytest.mark.parametrize("command", ["replay", "inspect"])

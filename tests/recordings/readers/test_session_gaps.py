@@ -3,7 +3,7 @@
 import numpy as np
 
 from cortedge.recordings import read
-from cortedge.recordings.session_log import HEAD, Block, encode
+from cortedge.recordings.session_log import FILE_HEADER, Block, encode
 
 
 def stream(*channels):
@@ -16,11 +16,15 @@ def block(rows, columns, lost=0):
 
 def test_a_late_marker_keeps_its_place_across_a_shortened_gap(tmp_path):
     markers = encode({"event": "markers", "time_s": 0, "markers": [(-550, "before"), (5, "after")]})
-    (tmp_path / "r.cortlog").write_bytes(HEAD + stream("a") + block(1000, 1) + markers + block(100, 1, 500))
+    (tmp_path / "r.cortlog").write_bytes(
+        FILE_HEADER + stream("a") + block(1000, 1) + markers + block(100, 1, 500)
+    )
     assert read(tmp_path / "r.cortlog").event_samples.tolist() == [950, 1205]
 
 
 def test_repeated_names_are_numbered_and_unmatched_samples_are_counted(tmp_path, caplog):
-    (tmp_path / "r.cortlog").write_bytes(HEAD + stream("a", "a") + block(100, 2) + stream("b") + block(70, 1))
+    (tmp_path / "r.cortlog").write_bytes(
+        FILE_HEADER + stream("a", "a") + block(100, 2) + stream("b") + block(70, 1)
+    )
     assert read(tmp_path / "r.cortlog").channels == ("a-0", "a-1")
     assert "70 later samples of signal" in caplog.text

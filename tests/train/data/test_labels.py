@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 from cortedge.errors import InputError
 from cortedge.recordings import Recording
-from cortedge.train.data.grasping import GraspLabels, grasping
+from cortedge.train.data.grasping import GraspLabels, grasp_dataset
 from cortedge.train.data.settings import Settings
-from cortedge.train.data.task import any_task, continuous
+from cortedge.train.data.task import any_task, continuous_dataset
 from cortedge.train.evaluation.protocols import other_session
 from cortedge.train.features.fourier import FourierSettings
 from cortedge.train.models.table import find_model
@@ -32,7 +32,7 @@ def test_no_window_crosses_an_edge_or_a_break(caplog):
     data = any_task([ramp([100, 300, 495, 995], "abab", breaks=[500])], Settings(trial_s=(0, 0.1)))
     assert [stretch.origin[1] for stretch in data.stretches] == [100, 300]
     assert "2 event(s) are left out" in caplog.text
-    parts = continuous([replace(reaches(), breaks=[1000])], Settings()).stretches
+    parts = continuous_dataset([replace(reaches(), breaks=[1000])], Settings()).stretches
     assert [len(part.signal) for part in parts] == [1000, 2000]
 
 
@@ -86,7 +86,7 @@ def test_folds_hold_each_trial_once_and_share_no_sample_with_training(events, co
 
 def test_grasp_labels_name_the_next_bins_state_and_the_object_only_from_cue_to_movement():
     recording = grasps()
-    data = grasping([recording], GraspLabels())
+    data = grasp_dataset([recording], GraspLabels())
     assert [(head.name, len(head.classes)) for head in data.heads] == [
         ("state", 6),
         ("shape", 6),
@@ -110,22 +110,22 @@ def test_grasp_heads_come_from_object_numbers_and_aborted_trials_are_left_out():
         "obj": np.repeat(["21", "76", "35", "21"] * 18, 12),
         "correct": np.repeat(["1", "1", "1", "0"] * 18, 12),
     }
-    data = grasping([replace(recording, event_tags=tags)], GraspLabels(heads=("size", "shape")))
+    data = grasp_dataset([replace(recording, event_tags=tags)], GraspLabels(heads=("size", "shape")))
     assert [head.classes for head in data.heads] == [("2", "3", "7"), ("1", "5", "6")]
     assert len(data.stretches) == 54
     with pytest.raises(InputError, match="Choose heads from: state"):
-        grasping([replace(recording, event_tags={})], GraspLabels(heads=("size",)))
+        grasp_dataset([replace(recording, event_tags={})], GraspLabels(heads=("size",)))
 
 
 def test_sizes_without_numbers_are_not_put_in_alphabetical_order(caplog):
     tags = {"size": np.repeat(["small", "medium", "large"] * 24, 12)}
-    data = grasping([replace(grasps(), event_tags=tags)], GraspLabels())
+    data = grasp_dataset([replace(grasps(), event_tags=tags)], GraspLabels())
     assert [head.name for head in data.heads] == ["state"] and "Number them" in caplog.text
 
 
 def test_folds_score_an_object_that_comes_only_once():
     recording = grasps()
-    data = grasping([recording.crop(0, recording.event_samples[12 * 40])], GraspLabels())
+    data = grasp_dataset([recording.crop(0, recording.event_samples[12 * 40])], GraspLabels())
     assert min(map(len, data.trials_by_class().values())) == 1
     assert sum(len(held.stretches) for _, held in data.folds(5)) == 40
     assert 6 <= len(data.split(0.2)[1].stretches) <= 10
@@ -133,7 +133,7 @@ def test_folds_score_an_object_that_comes_only_once():
 
 def test_no_recording_is_refused():
     with pytest.raises(InputError, match="no recording"):
-        continuous([], Settings())
+        continuous_dataset([], Settings())
 
 
 def test_a_session_to_test_on_is_not_pooled():
@@ -144,5 +144,5 @@ def test_a_session_to_test_on_is_not_pooled():
 
 def test_nan_after_a_break_is_not_filled_from_before_it():
     signal = np.where(RAMP // 2 == 250, np.nan, RAMP)
-    data = continuous([Recording(signal, 25, target=RAMP, breaks=(500,))], Settings())
+    data = continuous_dataset([Recording(signal, 25, target=RAMP, breaks=(500,))], Settings())
     assert data.stretches[1].signal[:3, 0].tolist() == [0, 0, 502]

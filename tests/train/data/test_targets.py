@@ -38,8 +38,8 @@ def test_clean_up_leaves_only_the_cued_finger():
 def test_scores_against_values_worked_by_hand():
     true, decoded = np.array([[0.0, 0, 0, 2, 4]]).T, np.array([[0.0, 0, 1, 1, 3]]).T
     scores = score(decoded, true)
-    assert scores["r2"] == pytest.approx(1 - 3 / 12.8)
-    assert scores["r"] == pytest.approx(8 / np.sqrt(12.8 * 6))
-    assert scores["quadratic_variation"] == pytest.approx(5 / 4)
-    assert scores["square_curvature"] == pytest.approx(6 / 3)
-    assert score(decoded, np.ones((5, 1)))["r"] is None
+    assert scores.r2 == pytest.approx(1 - 3 / 12.8)
+    assert scores.r == pytest.approx(8 / np.sqrt(12.8 * 6))
+    assert scores.quadratic_variation == pytest.approx(5 / 4)
+    assert scores.square_curvature == pytest.approx(6 / 3)
+    assert score(decoded, np.ones((5, 1))).r is None

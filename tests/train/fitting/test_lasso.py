@@ -4,7 +4,7 @@ from sklearn.linear_model import LassoLars
 
 from cortedge.train.data.dataset import Dataset, Stretch
 from cortedge.train.features.lagged import Lagged
-from cortedge.train.fitting.lasso import Search, cross_validate, lasso_paths, rank_groups, solve
+from cortedge.train.fitting.lasso import LassoLimits, cross_validate, lasso_paths, rank_groups, solve
 from cortedge.train.layers.window import Lags
 
 
@@ -32,7 +32,7 @@ def test_columns_are_what_the_lag_layer_gives_and_never_cross_an_edge():
 def test_the_solution_is_scikit_learns(design):
     x = design.columns(np.arange(18))
     y = x[:, [2]] - 0.5 * x[:, [13]] + noise() + 3
-    sparse = solve(list(lasso_paths(design, y, Search(100, 100))), np.array([0.04]))
+    sparse = solve(list(lasso_paths(design, y, LassoLimits(100, 100))), np.array([0.04]))
     reference = LassoLars(alpha=0.04).fit(x.astype(float), y[:, 0])
     assert sparse.picks.tolist() == np.flatnonzero(reference.coef_).tolist()
     np.testing.assert_allclose(
@@ -41,13 +41,13 @@ def test_the_solution_is_scikit_learns(design):
 
 
 def test_noise_makes_cross_validation_keep_nothing_but_the_decoder_is_not_constant(design):
-    penalties = cross_validate(design, noise(), Search(100, 10))
+    penalties = cross_validate(design, noise(), LassoLimits(100, 10))
     assert np.isnan(penalties).all()
-    assert solve(list(lasso_paths(design, noise(), Search(100, 10))), penalties).weight.any()
+    assert solve(list(lasso_paths(design, noise(), LassoLimits(100, 10))), penalties).weight.any()
 
 
 def test_groups_rank_by_entry_with_every_outputs_best_first(design):
     x = design.columns(np.arange(18))
     y = np.column_stack([0.7 * x[:, 4] + 0.6 * x[:, 6 + 2], 0.3 * x[:, 12]])
-    ranking = rank_groups(list(lasso_paths(design, y, Search(100, 10))), np.array([0, 0, 1, 1, 2, 2]))
+    ranking = rank_groups(list(lasso_paths(design, y, LassoLimits(100, 10))), np.array([0, 0, 1, 1, 2, 2]))
     assert ranking.tolist() == [2, 0, 1]

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.signal import lfilter
 
-from cortedge.train.layers.atrous import AtrousPower, band_of, reach
+from cortedge.train.layers.atrous import AtrousPower, band_of, receptive_field
 from cortedge.train.layers.filters import Decimate, Difference, HumCanceller
 from cortedge.train.layers.recurrent import IdentityLstm
 from cortedge.train.layers.step import Chain
@@ -37,7 +37,7 @@ def test_convolving_only_new_samples_equals_recomputing_the_window():
         if end >= 1120:  # the window, and the 112 samples that the filters reach back
             expected = whole_window(signal[end - 1120 : end], 3, 40)[-25:]
             np.testing.assert_allclose(features[0, 0], expected.ravel(), atol=1e-5)
-    assert reach(3) == 112
+    assert receptive_field(3) == 112
 
 
 @settings(max_examples=40)

@@ -6,17 +6,17 @@ from decoders import fingers
 
 from cortedge.errors import InputError
 from cortedge.train.data.settings import Settings
-from cortedge.train.data.task import continuous
+from cortedge.train.data.task import continuous_dataset
 from cortedge.train.evaluation.scores import score
 from cortedge.train.layers.atrous import AtrousPower
-from cortedge.train.layers.cost import int8_bytes
+from cortedge.train.layers.chains.cost import int8_bytes
 from cortedge.train.models.table import settings_for
 from cortedge.train.training import fit
 
 
 def fitted(model, recording=None, **choices):
     settings = settings_for(model, {"max_features": 20, "screen": 200, **choices})
-    data = continuous([recording or fingers()], settings)
+    data = continuous_dataset([recording or fingers()], settings)
     return fit(model, data, settings, seed=0)
 
 
@@ -35,7 +35,7 @@ def test_a_fine_tuning_that_only_harms_leaves_the_start():
     ruined = fitted("atrous-lstm", epochs=2, learning_rate=1.0, averaging=0.0)
     history = ruined.details.history
     assert history.best_epoch == 0 and min(history.validation_loss[1:]) > history.validation_loss[0]
-    training, _ = continuous([fingers()], Settings()).split(0.2)
+    training, _ = continuous_dataset([fingers()], Settings()).split(0.2)
     start = outputs(fit("lars", training, settings_for("lars", {"max_features": 20, "screen": 200}), seed=0))
     assert np.abs(outputs(ruined) - start).max() < 1e-3 * start.std()
 
@@ -73,7 +73,7 @@ def test_the_amplitude_unit_does_not_matter():
 def test_any_rate_decodes(rate_hz, stride):
     recording = fingers(rate_hz=float(rate_hz))
     network = fitted("lars", recording.crop(0, 60 * rate_hz)).network
-    test = continuous([recording], Settings()).split(0.25)[1]
+    test = continuous_dataset([recording], Settings()).split(0.25)[1]
     assert network.stride == stride
     assert score(test.outputs_of(network.stream), test.targets).r > 0.2
 

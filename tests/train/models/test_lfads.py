@@ -13,7 +13,7 @@ from cortedge.errors import InputError
 from cortedge.recordings import Recording
 from cortedge.recordings.simulate.dynamics import simulate_lorenz
 from cortedge.train.data.task import any_task
-from cortedge.train.layers.cost import int8_bytes
+from cortedge.train.layers.chains.cost import int8_bytes
 from cortedge.train.models.lfads.components import CAUSAL, OFFLINE
 from cortedge.train.models.lfads.offline import Offline, with_signals
 from cortedge.train.models.lfads.segments import Segments
@@ -74,7 +74,7 @@ def test_held_out_samples_change_the_validation_loss_and_no_weight(inferred_inpu
         replace(seen, features=[seen.features[0] + held], counts=[seen.counts[0] + held]), settings, 0
     )
     for trainer in (plain, spoilt):
-        trainer.advance(settings)
+        trainer.train_epoch(settings)
     assert all(map(torch.equal, plain.network.parameters(), spoilt.network.parameters()))
     assert plain.losses[1] < plain.losses[0] and spoilt.losses[1] != plain.losses[1]
 
@@ -86,7 +86,7 @@ def test_coordinated_dropout_stops_noise_from_being_copied_through():
         settings = replace(TINY, ae_epochs=10, coordinated_dropout=share, kl_weight=0.0, emissions="gaussian")
         trainer = Trainer(seen_in(noise)[1], settings, 0)
         for _ in range(settings.ae_epochs):
-            trainer.advance(settings)
+            trainer.train_epoch(settings)
         x = trainer.features[:1200].view(-1, 12, 2)
         left[share] = (trainer.network.expected(trainer.network(x)[0]) - x).detach().var()
     assert left[0.0] < 0.5 and left[0.3] > 0.9

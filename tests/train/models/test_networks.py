@@ -14,7 +14,7 @@ from cortedge.train.data.dataset import Dataset, Stretch
 from cortedge.train.evaluation import curves
 from cortedge.train.evaluation.scores import score
 from cortedge.train.fitting.losses import cross_entropy
-from cortedge.train.layers.cost import int8_bytes
+from cortedge.train.layers.chains.cost import int8_bytes
 from cortedge.train.layers.filters import LowBand
 from cortedge.train.layers.rnn import Rnn
 from cortedge.train.models.kalman import steady_state

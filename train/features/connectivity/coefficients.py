@@ -9,8 +9,8 @@ import torch
 
 from ....types import Ints
 from ...data.dataset import Dataset
-from ...layers.apply import apply_layers
 from ...layers.basic import Linear
+from ...layers.chains.apply import apply_layers
 from ...layers.filters import Decimate
 from ...layers.step import Step
 from .fitting import fit_connectivity
@@ -22,7 +22,7 @@ MAX_UNROLLED = 32  # GRU steps in a stride
 _MAX_FEATURES = 64
 
 
-def decimating(data: Dataset, rate_hz: float) -> list[Step]:
+def decimation_layers(data: Dataset, rate_hz: float) -> list[Step]:
     """The layer, if any, that comes nearest to `rate_hz` with a whole number of samples a stride."""
     counts = [count for count in range(1, MAX_UNROLLED + 1) if data.stride % count == 0]
     wanted_hz = min(rate_hz, data.rate_hz)
@@ -43,11 +43,11 @@ def coefficient_features(
 
     Returns a function from chosen features to the layers that compute them, and the number of features.
     """
-    decimation = decimating(clean, rate_hz)
+    decimation = decimation_layers(clean, rate_hz)
     decimated = apply_layers(clean, *decimation) if decimation else clean
     pieces = [stretch.signal for stretch in decimated.stretches]
     # A window is trained from a fresh state, so on a stream the memory must not reach far before it.
-    memory_s = min(MEMORY_S, clean.longest * clean.step_s / 4)
+    memory_s = min(MEMORY_S, clean.longest_strides * clean.step_s / 4)
     settings = ConnectivitySettings(sources=sources, memory_s=memory_s)
     model = fit_connectivity(pieces, decimated.rate_hz, settings, int(torch.randint(2**31, ())))
     unmixing, tracker = Linear.of(model.filters), model.network.tracker.pooled(decimated.stride)

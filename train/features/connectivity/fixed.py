@@ -11,7 +11,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from ....errors import InputError
 from ....types import Floats
-from ...layers.mvar import past_of
+from ...layers.mvar import lagged_samples
 
 MAX_ROWS = 100_000
 _SIGNIFICANCE = 1e-4
@@ -23,7 +23,7 @@ def regression_rows(pieces: Pieces, order: int) -> tuple[Floats, Floats]:
     pasts, presents, rows_left = [], [], MAX_ROWS
     for piece in pieces:
         if rows_left and len(piece) > order:
-            pasts.append(past_of(torch.tensor(piece[None, : order + rows_left]), order)[0].numpy())
+            pasts.append(lagged_samples(torch.tensor(piece[None, : order + rows_left]), order)[0].numpy())
             presents.append(piece[order : order + rows_left])
             rows_left -= len(presents[-1])
     return np.concatenate(pasts, dtype=np.float64), np.concatenate(presents, dtype=np.float64)

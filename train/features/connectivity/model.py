@@ -8,7 +8,7 @@ from torch import Tensor, nn
 
 from ....types import Floats
 from ...layers.basic import Linear
-from ...layers.mvar import MvarGru, past_of
+from ...layers.mvar import MvarGru, lagged_samples
 from .fixed import Pieces
 
 _BLOCK_SAMPLES = 1000
@@ -65,7 +65,9 @@ class Network(nn.Module):
 
 def _errors(joined: Tensor, coefficients: Tensor) -> Tensor:
     order = coefficients.shape[3]
-    return joined[:, order:] - (coefficients.flatten(3) * past_of(joined, order)[:, :, None]).sum(dim=3)
+    return joined[:, order:] - (coefficients.flatten(3) * lagged_samples(joined, order)[:, :, None]).sum(
+        dim=3
+    )
 
 
 @dataclass(frozen=True, eq=False)

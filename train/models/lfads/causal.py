@@ -12,8 +12,8 @@ from ...fitting.adam import fit_adam
 from ...fitting.batches import batches_for
 from ...fitting.losses import Loss, loss_for
 from ...fitting.networks import last_layer, validation_part
-from ...layers.apply import apply_layers
 from ...layers.basic import Activation, Linear
+from ...layers.chains.apply import apply_layers
 from ...layers.rnn import Rnn
 from ...layers.step import Chain
 from .offline import with_signals

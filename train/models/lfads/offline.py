@@ -9,8 +9,8 @@ import torch
 
 from ....types import Floats
 from ...data.dataset import Dataset
-from ...layers.apply import apply_layers
 from ...layers.basic import Scale
+from ...layers.chains.apply import apply_layers
 from .segments import Segments
 from .settings import LfadsSettings
 from .trainer import Trainer, fit_autoencoder, observe

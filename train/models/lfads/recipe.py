@@ -10,8 +10,8 @@ from ...data.dataset import Dataset
 from ...data.task import any_task
 from ...features.front_end import fit_front_end
 from ...fitting.result import Details, Fitted, OfflineModel
-from ...layers.apply import apply_layers
-from ...layers.cost import int8_bytes
+from ...layers.chains.apply import apply_layers
+from ...layers.chains.cost import int8_bytes
 from ...layers.rnn import set_rnn_window
 from ...layers.step import Chain
 from ..model import Model
@@ -58,7 +58,7 @@ def fit(data: Dataset, settings: LfadsSettings, seed: int) -> Fitted:
     shares = {name: variance_shares(version) for name, version in versions.items()}
     network = Chain([*front.layers, *causal.fit_decoder(student, features, settings, seed)])
     if data.window:
-        set_rnn_window(network, None, data.longest)
+        set_rnn_window(network, None, data.longest_strides)
 
     def decode_offline(test: Dataset) -> Floats:
         with torch.random.fork_rng(devices=[]):
@@ -73,7 +73,7 @@ def fit(data: Dataset, settings: LfadsSettings, seed: int) -> Fitted:
         charts=[variance_chart(shares, note), *trajectory_charts(versions, note)],
     )
     memory = causal.memory_steps(data)
-    warmup = max(data.longest, front.warmup_steps) if data.window else front.warmup_steps + memory
+    warmup = max(data.longest_strides, front.warmup_steps) if data.window else front.warmup_steps + memory
     return Fitted(network, warmup, details=details, offline=OfflineModel(OFFLINE, CAUSAL, decode_offline))
 
 

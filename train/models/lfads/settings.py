@@ -9,7 +9,7 @@ from ...fitting.schedule import Schedule
 
 
 @dataclass(frozen=True)
-class Knobs:
+class Hyperparameters:
     """The hyperparameters that may change from epoch to epoch while the autoencoder trains."""
 
     ae_learning_rate: float = setting(
@@ -36,17 +36,17 @@ class Knobs:
 
 
 @dataclass(frozen=True)
-class Stage(Knobs):
+class Stage(Hyperparameters):
     """One entry of a schedule. From its epoch on, all its values replace those of the settings."""
 
     after_epoch: int = setting(0, "autoencoder epochs after which this stage's values apply", 0, 100_000)
 
 
-KNOBS = tuple(field.name for field in fields(Knobs))
+HYPERPARAMETERS = tuple(field.name for field in fields(Hyperparameters))
 
 
 @dataclass(frozen=True)
-class LfadsSettings(FrontSettings, Schedule, Knobs):
+class LfadsSettings(FrontSettings, Schedule, Hyperparameters):
     stride_ms: float = setting(25.0, low=1, high=1000)
     bands_hz: tuple[tuple[float, float], ...] = setting(((8, 55), (70, 150)))
     spectrum_s: float = setting(0.512, low=0.001, high=10)
@@ -88,7 +88,7 @@ class LfadsSettings(FrontSettings, Schedule, Knobs):
     sequence_steps: int = setting(40, low=1, high=10_000)
     min_updates: int = setting(10, low=1, high=10_000)
 
-    def knobs_after(self, epoch: int) -> Knobs:
+    def hyperparameters_after(self, epoch: int) -> Hyperparameters:
         """The hyperparameters in force once that many epochs have run."""
         begun = [stage for stage in self.schedule if stage.after_epoch <= epoch]
         return max(begun, key=lambda stage: stage.after_epoch) if begun else self

@@ -1,7 +1,7 @@
 """Train the autoencoder, with coordinated dropout and held-out samples (Keshtkaran and Pandarinath 2019).
 
-An epoch's random draws follow from the seed and its number alone. So the same knobs, epoch by epoch, give the
-same weights, whether training runs straight through or is saved and taken up elsewhere.
+An epoch's random draws follow from the seed and its number alone. So the same hyperparameters, epoch by
+epoch, give the same weights, whether training runs straight through or is saved and taken up elsewhere.
 """
 
 import copy
@@ -19,10 +19,10 @@ from ....types import Floats
 from ...data.dataset import Dataset
 from ...features.front_end import FrontEnd, fit_front_end, is_counts
 from ...fitting.adam import History, no_denormals
-from ...layers.apply import apply_layers
+from ...layers.chains.apply import apply_layers
 from .autoencoder import Autoencoder
 from .segments import Segments
-from .settings import Knobs, LfadsSettings
+from .settings import Hyperparameters, LfadsSettings
 
 UPDATES, BATCH = 20, 16  # an epoch, and segments an update
 _WARM_UP = 0.25  # the share of the epochs over which the penalties rise from 0
@@ -98,26 +98,26 @@ class Trainer:
             )
         return loss if math.isfinite(loss) else math.inf
 
-    def _loss(self, rows: Tensor, knobs: Knobs, penalty_ramp: float) -> Tensor:
+    def _loss(self, rows: Tensor, hyperparameters: Hyperparameters, penalty_ramp: float) -> Tensor:
         """A sample is shown to the encoder or scored, never both, so copying it through gains nothing."""
         shown = scored = self.fitted[rows]
-        if knobs.coordinated_dropout:
-            dropped = torch.rand(shown.shape) < knobs.coordinated_dropout
+        if hyperparameters.coordinated_dropout:
+            dropped = torch.rand(shown.shape) < hyperparameters.coordinated_dropout
             shown, scored = shown & ~dropped, scored & dropped
-        gain = 1 / (self.fitted_share * (1 - knobs.coordinated_dropout))
-        factors, divergence = self.network(self.features[rows] * shown * gain, knobs.ae_dropout)
+        gain = 1 / (self.fitted_share * (1 - hyperparameters.coordinated_dropout))
+        factors, divergence = self.network(self.features[rows] * shown * gain, hyperparameters.ae_dropout)
         negative_log_likelihood = (
             self.network.negative_log_likelihood(factors, self.observed[rows]) * scored
         ).sum()
-        penalty: Tensor = knobs.kl_weight * divergence / shown.numel()
-        penalty = penalty + knobs.l2_weight * self.network.recurrent_square()
+        penalty: Tensor = hyperparameters.kl_weight * divergence / shown.numel()
+        penalty = penalty + hyperparameters.l2_weight * self.network.recurrent_square()
         return negative_log_likelihood / scored.sum().clamp(min=1) + penalty_ramp * penalty
 
-    def advance(self, knobs: Knobs) -> None:
+    def train_epoch(self, hyperparameters: Hyperparameters) -> None:
         """One epoch. The learning rate falls along a cosine, to 0 after the last."""
         rng, share_done = np.random.default_rng([self.seed, self.epoch]), self.epoch / self.epochs
         self.optimiser.param_groups[0]["lr"] = (
-            knobs.ae_learning_rate * (1 + math.cos(math.pi * share_done)) / 2
+            hyperparameters.ae_learning_rate * (1 + math.cos(math.pi * share_done)) / 2
         )
         self.network.train()
         with torch.random.fork_rng(devices=[]), no_denormals():
@@ -126,7 +126,7 @@ class Trainer:
                 penalty_ramp = min(1.0, (share_done + update / UPDATES / self.epochs) / _WARM_UP)
                 rows = self.segments.rows(rng.choice(self.starts, BATCH))
                 self.optimiser.zero_grad()
-                torch.autograd.backward(self._loss(rows, knobs, penalty_ramp))
+                torch.autograd.backward(self._loss(rows, hyperparameters, penalty_ramp))
                 if nn.utils.clip_grad_norm_(self.network.parameters(), 1.0).isfinite():
                     self.optimiser.step()
         self.losses.append(self._validate())
@@ -156,7 +156,7 @@ def fit_autoencoder(trainer: Trainer, settings: LfadsSettings) -> History:
     best = copy.deepcopy(trainer.network.state_dict())
     with progress("autoencoder", settings.ae_epochs) as bar:
         for epoch in range(settings.ae_epochs):
-            trainer.advance(settings.knobs_after(epoch))
+            trainer.train_epoch(settings.hyperparameters_after(epoch))
             if trainer.best_epoch == trainer.epoch:
                 best = copy.deepcopy(trainer.network.state_dict())
             bar.set_postfix_str(f"validation loss {min(trainer.losses):.4f}", refresh=False)

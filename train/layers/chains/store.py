@@ -4,18 +4,18 @@ from collections.abc import Mapping, Sequence
 
 import torch
 
-from ...types import Floats, Json
-from .atrous import AtrousPower
-from .basic import Activation, Linear, Probabilities, Scale, TargetUnits
-from .convolution import Pool, UnitConv
-from .filters import Decimate, Difference, HumCanceller, LowBand
-from .fourier import Fourier, JamesStein, Magnitudes
-from .hmm import HmmForward
-from .mvar import MvarGru
-from .recurrent import IdentityLstm, LinearDynamics
-from .rnn import Rnn
-from .step import Branches, Chain, Step
-from .window import BandPower, Bins, Lags, MovingMean
+from ....types import Floats, Json
+from ..atrous import AtrousPower
+from ..basic import Activation, Linear, Probabilities, Scale, TargetUnits
+from ..convolution import Pool, UnitConv
+from ..filters import Decimate, Difference, HumCanceller, LowBand
+from ..fourier import Fourier, JamesStein, Magnitudes
+from ..hmm import HmmForward
+from ..mvar import MvarGru
+from ..recurrent import IdentityLstm, LinearDynamics
+from ..rnn import Rnn
+from ..step import Branches, Chain, Step
+from ..window import BandPower, Bins, Lags, MovingMean
 
 # These names, and each layer's arguments and tensor names, are part of the run folder's format.
 LAYERS: dict[str, type[Step]] = {
@@ -66,13 +66,13 @@ def _chain(layouts: Sequence[Json]) -> Chain:
     return Chain(layers)
 
 
-def take_apart(network: Chain) -> tuple[list[Json], dict[str, Floats]]:
+def serialise(network: Chain) -> tuple[list[Json], dict[str, Floats]]:
     """Each layer's name and layout, and all tensors by name."""
     return _layouts(network), {name: tensor.numpy() for name, tensor in network.state_dict().items()}
 
 
-def put_together(layouts: Sequence[Json], tensors: Mapping[str, Floats]) -> Chain:
-    """The inverse of `take_apart`."""
+def deserialise(layouts: Sequence[Json], tensors: Mapping[str, Floats]) -> Chain:
+    """The inverse of `serialise`."""
     network = _chain(layouts)
     network.load_state_dict({name: torch.tensor(array) for name, array in tensors.items()})
     return network

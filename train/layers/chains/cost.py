@@ -7,7 +7,7 @@ import torch
 from torch.overrides import TorchFunctionMode
 from torch.utils.flop_counter import FlopCounterMode
 
-from .step import Chain
+from ..step import Chain
 from .streamline import streamlined
 
 QUANTISE_FROM = 512  # smaller matrices stay float32: they save little, and cost accuracy

@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from ..data.dataset import Dataset
-from .step import Chain, Step
+from ...data.dataset import Dataset
+from ..step import Chain, Step
 
 
 def apply_layers(data: Dataset, *layers: Step) -> Dataset:

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import torch
 
-from .basic import Activation, Linear
-from .rnn import Rnn
-from .step import Branches, Chain, Step
+from ..basic import Activation, Linear
+from ..rnn import Rnn
+from ..step import Branches, Chain, Step
 
 
 def fold(first: Linear, rest: Sequence[Step]) -> list[Step] | None:

@@ -7,11 +7,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .basic import Linear, Scale, TargetUnits
-from .filters import HumCanceller
-from .recurrent import IdentityLstm, rows_of
-from .step import Chain, State, Step
-from .window import Lags
+from ..basic import Linear, Scale, TargetUnits
+from ..filters import HumCanceller
+from ..recurrent import IdentityLstm, rows_of
+from ..step import Chain, State, Step
+from ..window import Lags
 
 _WIDE = 64  # features; with fewer, a window is cheap to keep and `_LaggedSum`'s extra int8 scales would show
 
