@@ -1,8 +1,21 @@
 """What the control socket and the dashboard may ask of a running daemon, from any thread."""
 
+import sys
+import time
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
+
+STALE_ENABLE_S = 0.5  # an enable that took longer to arrive may no longer be what the user wants
+
+
+def through_sleep() -> float:
+    """The clock of enables. All of a machine's processes share it, and it runs on during a suspend."""
+    if sys.platform == "linux":
+        return time.clock_gettime(time.CLOCK_BOOTTIME)
+    if sys.platform == "darwin":
+        return time.clock_gettime(time.CLOCK_MONOTONIC_RAW)
+    return time.monotonic()
 
 
 @dataclass(frozen=True)
@@ -14,7 +27,7 @@ class Fault:
 @dataclass(frozen=True)
 class Channel:
     name: str
-    quality: str  # good, flat, railed, nan, loud, quiet or unused
+    quality: str  # good, flat, railed, nan, loud, quiet, unused, or suspect if the input guard names it
     level: float | None  # as a multiple of its level in training
 
 
@@ -46,14 +59,21 @@ class Snapshot:
     outputs: tuple[Trace, ...]
     joints: tuple[float, ...] | None  # the eight positions last asked for, from 0 to 1
     arm: dict[str, object]  # the fields of ArmStatus
+    gate: str = "off"  # or waiting, moving, holding (the pose, as the input is in doubt) or lapsed
+    held_steps: int = 0  # steps whose input the guard did not recognise, or had yet to forget
+    sample_age_ms: float | None = None  # of the newest decoded sample, since it was measured
 
 
 class Control(Protocol):
     def snapshot(self) -> Snapshot:
         """Never holds up a step."""
 
-    def enable(self) -> None:
-        """Raises InputError, with cause and remedy, where motion cannot be allowed."""
+    def enable(self, asked_s: float | None = None) -> None:
+        """Raises InputError, with cause and remedy, where motion cannot be allowed.
+
+        `asked_s` is when the user asked, by `through_sleep`. The enable is refused if that was over
+        STALE_ENABLE_S ago, or before the last halt or lapse.
+        """
 
     def disable(self) -> None: ...
 

@@ -123,6 +123,10 @@ class GraspController:
         self._forget_object()
         self._joints.reset()
 
+    def resume(self, positions: Sequence[float]) -> None:
+        """Carry on from where the arm stands, with the state and the object decoded so far."""
+        self._joints.resume(positions)
+
     def _forget_object(self) -> None:
         self._shape = _Debounced[str](self._rule.debounce_steps)
         self._size = _Debounced[int](self._rule.debounce_steps)

@@ -160,6 +160,13 @@ class JointMapper:
                 joint.follow(values[index])
         return tuple(joint.position for _, joint in self._joints)
 
+    def resume(self, positions: Sequence[float]) -> None:
+        """Carry on from where the arm stands. A joint that follows no output still goes to rest."""
+        for (index, joint), position in zip(self._joints, positions, strict=True):
+            if index is not None:
+                low, high = joint.rule.range
+                joint.goal = joint.position = min(high, max(low, position))
+
     def reset(self) -> None:
         """Return to the rest pose."""
         for _, joint in self._joints:

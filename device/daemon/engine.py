@@ -25,7 +25,7 @@ from ..outputs.output import Output
 from ..sources.source import Chunk, StreamInfo
 from .config import Config
 from .faults import Faults
-from .gate import Gate
+from .gate import Gate, State
 from .histogram import Histogram
 from .journal import Journal
 from .program import Program, columns_for
@@ -172,6 +172,7 @@ class Engine:
             step_s=manifest.step_s,
             uptime_s=self._clock() - self._journal.start_s,
             enabled=self.gate.enabled,
+            gate=self.gate.state.value,
             faults=self.faults.active,
             fault_counts=self.faults.counts,
             steps=self.steps,
@@ -188,13 +189,13 @@ class Engine:
             arm=asdict(self._arm.status()),
         )
 
-    def enable(self) -> None:
+    def enable(self, asked_s: float | None = None) -> None:
         if self.ended:
             raise InputError("the run has ended, so the arm cannot be enabled. Start another.")
         for fault in self.faults.active:
             if fault.code in (*STREAM_FAULTS, "input_dead"):
                 raise InputError(f"the arm cannot be enabled: {fault.message}")
-        self.gate.enable()
+        self.gate.enable(asked_s)
 
     def disable(self) -> None:
         self.gate.disable()
@@ -277,8 +278,9 @@ class Engine:
             self._pause()
             return
         enabled = self.gate.enabled
-        if enabled and not self.gate.moving:
-            program.mapper.reset()  # a joint in velocity mode has drifted while nothing followed it
+        if self.gate.state is State.WAITING:  # a joint in velocity mode has drifted while nothing followed it
+            pose = self.gate.standing_pose()
+            program.mapper.resume(pose) if pose else program.mapper.reset()
         self._joints = program.steer(rows)
         self._unsent = (self._joints, received_s) if enabled else None
 
@@ -340,7 +342,9 @@ class Engine:
         self.faults.hold("input_scale", monitor.scale)
         if monitor.dead:
             self._pause()
-            if not self.gate.moving:  # a moving arm has the latch; a waiting enable would wait for ever
+            if (
+                self.gate.state is State.WAITING
+            ):  # a moving arm has the latch; a waiting enable would wait for ever
                 self.gate.withdraw("the input was dead")
 
     def _hold_stream_fault(self, code: str | None, message: str | None) -> None:

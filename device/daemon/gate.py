@@ -1,88 +1,140 @@
-"""The one way to the arm: it holds the user's enable, and knows when that lapses."""
+"""The one way to the arm: a state machine that holds the user's enable, and knows when that lapses."""
 
+import enum
 import math
-import sys
 import threading
-import time
 from collections.abc import Callable, Sequence
 
 from ...errors import InputError
 from ...firmware_bridge import ArmStatus
 from ...firmware_bridge.limits import Limits
+from ..control import STALE_ENABLE_S
 from ..outputs.output import Output
 
 PATIENCE_STEPS = 1.5  # a slow stream's last command is repeated until its next row is this overdue
-_OWN_DOING = (None, "stopped", "timeout")  # the board may report these after the enable that answers them
+EASE_S = 0.5  # after a hold or a halt, the joints take this long to join the decoder's positions
+_OUR_DOING = (None, "stopped", "timeout")  # the board may report these after the enable that answers them
 
 
-def through_sleep() -> float:
-    """A clock that runs on while the machine is suspended, so that an enable cannot outlast a closed lid."""
-    if sys.platform == "linux":
-        return time.clock_gettime(time.CLOCK_BOOTTIME)
-    if sys.platform == "darwin":
-        return time.clock_gettime(time.CLOCK_MONOTONIC_RAW)
-    return time.monotonic()
+class State(str, enum.Enum):
+    OFF = "off"  # never enabled, or halted by the user
+    WAITING = "waiting"  # enabled, and no row has been fit to command yet
+    MOVING = "moving"  # each row is commanded
+    HOLDING = "holding"  # the input is in doubt, so the last pose is commanded
+    LAPSED = "lapsed"  # a fault ended the enable
 
 
-def _upsets(status: ArmStatus) -> tuple[int, int]:
-    """Counts that change even where the fault's name stays the same."""
-    return status.resets, status.stop_pin_events
+class Event(str, enum.Enum):
+    ENABLE = "enable"
+    ROW = "row"  # positions from signal that is fresh and recognised
+    DOUBT = "doubt"  # a row from signal that the input guard does not recognise
+    LAPSE = "lapse"
+    HALT = "halt"  # stop, disable or load
+
+
+# An event that a state does not list changes nothing. docs/daemon.md shows this table.
+TRANSITIONS = {
+    State.OFF: {Event.ENABLE: State.WAITING},
+    State.WAITING: {Event.ROW: State.MOVING, Event.LAPSE: State.LAPSED, Event.HALT: State.OFF},
+    State.MOVING: {Event.DOUBT: State.HOLDING, Event.LAPSE: State.LAPSED, Event.HALT: State.OFF},
+    State.HOLDING: {Event.ROW: State.MOVING, Event.LAPSE: State.LAPSED, Event.HALT: State.OFF},
+    State.LAPSED: {Event.ENABLE: State.WAITING, Event.HALT: State.OFF},
+}
+_COMMANDING = (State.MOVING, State.HOLDING)
 
 
 class Gate:
-    """An enable waits for the next command, and then lasts until a halt, a latch or a fault of the arm.
+    """Commands leave only while it is moving or holding, and only an enable leads to those states.
 
     Any thread may call it. Its lock is never held while waiting, so `stop` always gets through.
+    `note(event, **fields)` writes to the session log.
     """
 
     def __init__(
-        self, arm: Output, limits: Limits, note: Callable[..., None], clock: Callable[[], float]
+        self, output: Output, limits: Limits, note: Callable[..., None], clock: Callable[[], float]
     ) -> None:
-        self._arm, self._note, self._clock = arm, note, clock
-        self.repeat_s, self._latch_s = limits.hold_ms / 2000, limits.latch_ms / 1000
+        self._output, self._note, self._clock = output, note, clock
+        self._board_hold_s, self._latch_s = limits.hold_ms / 1000, limits.latch_ms / 1000
+        self.repeat_s = self._board_hold_s / 2
         self._lock = threading.Lock()
-        self._asked: ArmStatus | None = None  # the arm as it was when an enable began to wait
-        self.moving = False
-        self.lapsed: str | None = None  # why the last enable ended, unless the user ended it
-        self._positions: Sequence[float] = ()
+        self.state = State.OFF
+        self.lapsed: str | None = None  # why the last enable ended, while the state is LAPSED
+        self.starvations = 0  # how often an enabled arm has gone without a command for long enough to hold
+        self._starved = False  # the present wait for a command has been counted
+        self._board_held = False  # the board's present hold has been counted
+        self._status_at_enable = ArmStatus()
+        self._ended_s = -math.inf  # of the last halt or lapse
+        self._pose: Sequence[float] | None = None  # the last that was sent
+        self._ease_from: Sequence[float] = ()
+        self._eased = 1.0  # the decoder's share in the positions that are sent
         self._sent_s = self._repeat_until_s = -math.inf
 
     @property
     def enabled(self) -> bool:
-        return self.moving or self._asked is not None
+        return self.state is State.WAITING or self.state in _COMMANDING
 
-    def enable(self) -> None:
+    def enable(self, asked_s: float | None = None) -> None:
+        """`asked_s` is when the user asked, on the gate's clock, if the request had to travel."""
         with self._lock:
             status = self._review()
+            if asked_s is not None and asked_s <= self._ended_s:
+                raise InputError(
+                    "the enable was dropped, as the arm was halted after it was sent. Ask again."
+                )
+            if asked_s is not None and not abs(self._clock() - asked_s) <= STALE_ENABLE_S:
+                raise InputError(
+                    f"the enable was dropped, as it took over {STALE_ENABLE_S:g} s to arrive. "
+                    "Check this machine's load, and ask again."
+                )
             if not status.connected and status.state != "none":
                 raise InputError(f"the arm cannot be enabled. {status.explanation or 'Check its cable.'}")
-            if not self.moving:
-                self._asked, self.lapsed = status, None
+            if self._take(Event.ENABLE):
+                self._status_at_enable = status
                 self._note("enable")
 
     def stop(self) -> None:
-        self._halt("stop", self._arm.stop)
+        self._halt("stop", self._output.stop)
 
     def disable(self) -> None:
-        self._halt("disable", self._arm.disable)
+        self._halt("disable", self._output.disable)
 
     def withdraw(self, reason: str) -> None:
         """Send nothing more. The board then holds, parks or relaxes, as it is set to, and latches."""
         with self._lock:
             self._lapse(reason)
 
+    def standing_pose(self) -> Sequence[float] | None:
+        """Where the joints stand now, or None for an arm that has yet to take up a pose."""
+        status = self._output.status()
+        if self._pose is None and status.state == "disabled":
+            return None
+        return status.positions or self._pose  # an arm in raw mode reports none
+
     def command(self, positions: Sequence[float], stamp_s: float, step_s: float) -> None:
         """Pass on a row's positions, if the user allows it. The next row is due in `step_s`."""
         with self._lock:
-            if self._asked:
+            if self.state is State.WAITING:
                 self._review()
-            if self._asked:
-                self._arm.enable()
-                self._asked, self.moving, self._sent_s = None, True, self._clock()
-            self._positions = positions
-            self._send(stamp_s)
-            slow = step_s > self.repeat_s
-            self._repeat_until_s = self._sent_s + PATIENCE_STEPS * step_s if slow else -math.inf
+            self._check_deadlines()
+            if self.state is State.WAITING:
+                self._begin_easing(self.standing_pose())
+                self._output.enable()
+                self._sent_s = self._clock()
+            elif self.state is State.HOLDING:
+                self._begin_easing(self._pose)
+            self._take(Event.ROW)
+            if self.state is State.MOVING:
+                self._send(self._ease(positions, step_s), stamp_s)
+                self._expect_row(step_s)
+
+    def hold(self, step_s: float) -> None:
+        """In place of a doubtful row, command the last pose again, so that the board keeps its grip."""
+        with self._lock:
+            self._check_deadlines()
+            self._take(Event.DOUBT)
+            if self.state is State.HOLDING:
+                self._repeat()
+                self._expect_row(step_s)
 
     def pause(self) -> None:
         """The last command is no longer to be repeated."""
@@ -92,42 +144,83 @@ class Gate:
         """Call at least every `repeat_s / 2`."""
         with self._lock:
             status = self._review()
-            if self._sent_s + self.repeat_s <= self._clock() < self._repeat_until_s:
-                self._send(math.nan)  # a repeat has no latency
+            due = self._sent_s + self.repeat_s <= self._clock() < self._repeat_until_s
+            if due and self.state in _COMMANDING:
+                self._repeat()
             return status
 
-    def _send(self, stamp_s: float) -> None:
-        self._check_latch()
-        if self.moving:
-            self._arm.command(self._positions, stamp_s)
-            self._sent_s = self._clock()
-            self._note("command", positions=[round(position, 4) for position in self._positions])
+    def _take(self, event: Event) -> bool:
+        """Follow the table, and say whether the state changed. Nothing else sets the state."""
+        if (following := TRANSITIONS[self.state].get(event)) is None:
+            return False
+        self.state, self.lapsed = following, None
+        return True
 
-    def _check_latch(self) -> None:
-        """The host keeps the board's deadline too, as an arm in raw mode has none."""
-        if self.moving and self._clock() - self._sent_s >= self._latch_s:
-            self._lapse(f"there was no command to send for {self._latch_s:g} s")
-
-    def _review(self) -> ArmStatus:
-        status, asked = self._arm.status(), self._asked
-        self._check_latch()
-        if status.state != "none" and (
-            not status.connected
-            or (self.moving and not status.enable_requested)
-            or (
-                asked
-                and (_upsets(status) != _upsets(asked) or status.fault not in (asked.fault, *_OWN_DOING))
-            )
-        ):
-            self._lapse(f"the arm reported {status.fault or 'a change of state'}")
-        return status
+    def _halt(self, verb: str, halt_output: Callable[[], None]) -> None:
+        with self._lock:
+            halt_output()
+            self._take(Event.HALT)
+            self._ended_s = self._clock()
+            self._note(verb)
 
     def _lapse(self, reason: str) -> None:
-        if self.enabled:
-            self._asked, self.moving, self.lapsed = None, False, reason
+        if self._take(Event.LAPSE):
+            self.lapsed, self._ended_s = reason, self._clock()
 
-    def _halt(self, event: str, halt: Callable[[], None]) -> None:
-        with self._lock:
-            halt()
-            self._asked, self.moving, self.lapsed = None, False, None
-            self._note(event)
+    def _begin_easing(self, pose: Sequence[float] | None) -> None:
+        self._ease_from, self._eased = (pose, 0.0) if pose else ((), 1.0)
+
+    def _ease(self, positions: Sequence[float], step_s: float) -> Sequence[float]:
+        self._eased = min(1.0, self._eased + step_s / EASE_S)
+        if self._eased == 1:
+            return positions
+        pairs = zip(self._ease_from, positions, strict=True)
+        return tuple(start + self._eased * (goal - start) for start, goal in pairs)
+
+    def _expect_row(self, step_s: float) -> None:
+        slow = step_s > self.repeat_s
+        self._repeat_until_s = self._sent_s + PATIENCE_STEPS * step_s if slow else -math.inf
+
+    def _repeat(self) -> None:
+        assert self._pose is not None
+        self._send(self._pose, math.nan)  # a repeat has no latency
+
+    def _send(self, positions: Sequence[float], stamp_s: float) -> None:
+        self._output.command(positions, stamp_s)
+        self._pose, self._sent_s, self._starved = positions, self._clock(), False
+        self._note("command", positions=[round(position, 4) for position in positions])
+
+    def _check_deadlines(self) -> None:
+        """The host keeps the board's deadlines too, as an arm in raw mode has none."""
+        if self.state not in _COMMANDING:
+            return
+        waited_s = self._clock() - self._sent_s
+        if waited_s >= self._board_hold_s and not self._starved:
+            self.starvations += not self._board_held
+            self._starved = self._board_held = True
+        if waited_s >= self._latch_s:
+            self._lapse(f"there was no command to send for {self._latch_s:g} s")
+
+    def _count_board_hold(self, status: ArmStatus) -> None:
+        """The board also holds when commands are lost on the way, or if it was flashed with a shorter time."""
+        holds = status.state == "holding"
+        self.starvations += holds and not self._board_held
+        self._board_held = holds or self._starved
+
+    def _review(self) -> ArmStatus:
+        """Let the enable lapse if the arm has had a fault since it was given."""
+        status = self._output.status()
+        self._check_deadlines()
+        if status.state == "none" or not self.enabled:
+            return status
+        if self.state is State.WAITING:
+            then = self._status_at_enable
+            # These counts change even where the fault's name stays the same.
+            upset = (status.resets, status.stop_pin_events) != (then.resets, then.stop_pin_events)
+            faulted = upset or status.fault not in (then.fault, *_OUR_DOING)
+        else:
+            faulted = not status.enable_requested
+            self._count_board_hold(status)
+        if faulted or not status.connected:
+            self._lapse(f"the arm reported {status.fault or 'a change of state'}")
+        return status

@@ -13,6 +13,7 @@ from ... import recordings
 from ...errors import InputError
 from ...recordings import ReadHint, Recording
 from ...types import Json
+from ..control import through_sleep
 from ..manifest import Manifest
 from ..matching import read_hint
 from ..outputs.arm_profile import read_profile
@@ -22,7 +23,6 @@ from ..sources import open_source
 from .config import Config, dashboard_address
 from .control_socket import ControlServer
 from .engine import Engine, Sink
-from .gate import through_sleep
 from .histogram import Histogram
 from .journal import Journal
 from .loop import Loop

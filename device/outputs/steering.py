@@ -1,6 +1,6 @@
 """Choose how a decoder's rows become joint positions."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Protocol
 
 from ...firmware_bridge import JointMapper
@@ -13,7 +13,11 @@ class Steering(Protocol):
     def __call__(self, outputs: Iterable[float]) -> tuple[float, ...]:
         """Eight positions from 0 to 1. Call it on every row, in order."""
 
-    def reset(self) -> None: ...
+    def reset(self) -> None:
+        """Start from the rest pose."""
+
+    def resume(self, positions: Sequence[float]) -> None:
+        """Carry on from where the arm stands."""
 
 
 def steering(manifest: Manifest, profile: ArmProfile) -> Steering:
