@@ -24,7 +24,7 @@ def recover(args):
     for seed in args.seeds:
         truth, started = simulate_mvar(seed=seed), time.process_time()
         found = analyse(truth.recording, settings)
-        score, loss = recovery(found, truth), [own["log_cosh"] for own in found.held_out.values()]
+        score, loss = recovery(found, truth), [scores["log_cosh"] for scores in found.held_out.values()]
         print(
             f"| {seed} | {abs(truth.coefficients[truth.modulated]):.2f} "
             f"| {np.linalg.norm(truth.coefficients[:, 3]):.3f} | {score['order']} | {score['auc']:.3f} "

@@ -13,7 +13,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from cortedge.cli.tables import scores_table, stages_table
+from cortedge.cli.shared.tables import scores_table, stages_table
 from cortedge.recordings import simulate_fingers
 
 TRAINING_S = float(os.environ.get("TRAINING_S", 400))

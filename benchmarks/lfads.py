@@ -27,7 +27,7 @@ from cortedge.train.models.lfads.settings import LfadsSettings
 
 def recovered(parts):
     """Held-out R² of the latents, by a linear map fitted on the training part."""
-    training, test = ((own.outputs_of(lambda x: x), own.targets) for own in parts)
+    training, test = ((part.outputs_of(lambda x: x), part.targets) for part in parts)
     return LinearRegression().fit(*training).score(*test)
 
 
@@ -41,11 +41,13 @@ def latents():
         torch.manual_seed(0)
         training, test = any_task([simulate_lorenz(counts=counts, seed=1)], settings).split(0.2)
         model = Offline(training, settings, 0)
-        features = [model.features(own) for own in (training, test)]
-        factors = [model.factors(own) for own in features]
+        features = [model.features(part) for part in (training, test)]
+        factors = [model.factors(part) for part in features]
         student = fit_student(features[0], factors[0], settings, 0)
-        best = max(recovered([smoothed(own, bins) for own in features]) for bins in np.geomspace(0.5, 16, 21))
-        causal = recovered([apply_layers(own, student) for own in features])
+        best = max(
+            recovered([smoothed(part, bins) for part in features]) for bins in np.geomspace(0.5, 16, 21)
+        )
+        causal = recovered([apply_layers(part, student) for part in features])
         print(
             f"{'Poisson' if counts else 'Gaussian'}: raw {recovered(features):.3f}, "
             f"best smoothing {best:.3f}, offline {recovered(factors):.3f}, causal {causal:.3f}"

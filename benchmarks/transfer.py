@@ -79,11 +79,11 @@ def ssvep(folder):
     results, schedule = {}, TransferSettings()
     for new in subjects:
         old = find_model(model).labels(
-            [own for other in subjects if other is not new for own in other], settings
+            [session for other in subjects if other is not new for session in other], settings
         )
         source = fit(model, old, settings, 0).network
         control = random_control(source, old, schedule, 0, 0)
-        sessions = [find_model(model).labels([own], settings) for own in new]
+        sessions = [find_model(model).labels([session], settings) for session in new]
         for known, test in (sessions, sessions[::-1]):
             for count in (2, 4, 8):
                 few = first_of_each_class(known, count)
@@ -100,10 +100,10 @@ def ssvep(folder):
                     results.setdefault((name, count), []).append(
                         score(decoded, test.targets, test.heads).accuracy
                     )
-    for (name, count), own in sorted(results.items()):
+    for (name, count), accuracies in sorted(results.items()):
         print(
-            f"{name:15} {count} a class: {np.mean(own):.3f} ± {np.std(own, ddof=1) / len(own) ** 0.5:.3f}",
-            np.round(own, 2),
+            f"{name:15} {count} a class: {np.mean(accuracies):.3f} ± {np.std(accuracies, ddof=1) / len(accuracies) ** 0.5:.3f}",
+            np.round(accuracies, 2),
         )
 
 

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from ..train import require_train
 from ..types import Json
-from .fitting import add_recordings, add_set, add_window, chosen_settings, read_sessions
-from .options import within
-from .tables import scores_table
+from .shared.fitting import add_recordings, add_set, add_window, chosen_settings, read_sessions
+from .shared.options import within
+from .shared.tables import scores_table
 
 EXAMPLE = "cortedge adapt run this-morning.npz --out run-today --fine-tune"
 

@@ -17,7 +17,7 @@ from ..firmware_bridge.check import check_link
 from ..firmware_bridge.jog import check_goals, jog
 from ..firmware_bridge.links.ports import list_ports
 from ..types import Json
-from .options import add_profile, within
+from .shared.options import add_profile, within
 
 EXAMPLE = "cortedge arm check --arm serial:///dev/ttyACM0"
 MAX_LOSS = 0.2  # the most that the firmware's tracking is tested with

@@ -6,7 +6,7 @@ from pathlib import Path
 from ..device.bundle import Bundle
 from ..device.host.bench import bench
 from ..types import Json
-from .options import add_runtime, within
+from .shared.options import add_runtime, within
 
 EXAMPLE = "cortedge bench hand.cortedge --backend tflite --precision int8"
 

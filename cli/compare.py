@@ -8,9 +8,16 @@ from ..export import require_onnx
 from ..settings import parse_assignment
 from ..train import require_train
 from ..types import Json
-from .fitting import add_recordings, add_repeats, add_settings, check_report, chosen_settings, read_sessions
-from .options import within
-from .tables import rows_table
+from .shared.fitting import (
+    add_recordings,
+    add_repeats,
+    add_settings,
+    check_report,
+    chosen_settings,
+    read_sessions,
+)
+from .shared.options import within
+from .shared.tables import rows_table
 
 EXAMPLE = "cortedge compare trials.npz --models grasp grasp:cell=gru dense cnn rnn gru lstm --folds 5"
 

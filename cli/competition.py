@@ -6,7 +6,7 @@ from pathlib import Path
 from ..settings import parse_assignment
 from ..types import Json
 from ..workflows.competition.protocol import run_competition
-from .tables import table
+from .shared.tables import table
 
 EXAMPLE = "cortedge competition BCICIV_4_mat --out runs --preset paper"
 

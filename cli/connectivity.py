@@ -8,9 +8,9 @@ from ..settings import from_table
 from ..train import require_train
 from ..train.features.connectivity.settings import ConnectivitySettings
 from ..types import Json
-from .fitting import add_set, chosen_settings
-from .selection import add_selection, read_selected
-from .tables import table
+from .shared.fitting import add_set, chosen_settings
+from .shared.selection import add_selection, read_selected
+from .shared.tables import table
 
 EXAMPLE = "cortedge connectivity ecog.edf --signal 'G*' --set sources=12 --out links"
 

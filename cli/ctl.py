@@ -8,7 +8,7 @@ from ..device.daemon.config import socket_in
 from ..device.daemon.control_socket import VERBS, ask, only_daemon
 from ..errors import InputError
 from ..types import Json
-from .tables import latency_line
+from .shared.tables import latency_line
 
 EXAMPLE = "cortedge ctl load tomorrow.cortedge --config lab.toml"
 CONFIRM_S = 3.0

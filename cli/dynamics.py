@@ -6,10 +6,10 @@ from pathlib import Path
 from ..atomic import atomic_file
 from ..train import require_train
 from ..types import Json
-from .fitting import add_set, add_window, check_report, chosen_settings
-from .options import within
-from .selection import add_selection, read_selected
-from .tables import table
+from .shared.fitting import add_set, add_window, check_report, chosen_settings
+from .shared.options import within
+from .shared.selection import add_selection, read_selected
+from .shared.tables import table
 
 EXAMPLE = "cortedge dynamics grips.vhdr --signal 'ECOG*' --target FORCE --force-states --report dynamics.html"
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ..export import export
 from ..types import Json
-from .tables import stages_table
+from .shared.tables import stages_table
 
 EXAMPLE = "cortedge export run --out hand.cortedge"
 

@@ -10,8 +10,8 @@ from ..recordings.inspection.summary import summarise
 from ..recordings.readers.bids import find_recordings
 from ..text import read_text
 from ..types import Json
-from .outline import outline
-from .selection import add_selection, chosen, target_file
+from .shared.outline import outline
+from .shared.selection import add_selection, chosen, target_file
 
 EXAMPLE = "cortedge inspect session.vhdr --signal 'ECOG*' --target MOV_RIGHT"
 MAX_RUN_JSON_BYTES = 64 << 20

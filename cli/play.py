@@ -7,8 +7,8 @@ from pathlib import Path
 from ..device.sources.address import parse_address
 from ..device.sources.publish import SCHEMES, PlaySettings, publish
 from ..types import Json
-from .options import within
-from .selection import add_selection, read_selected
+from .shared.options import within
+from .shared.selection import add_selection, read_selected
 
 EXAMPLE = "cortedge play session.npz --to lsl://amp --loop"
 

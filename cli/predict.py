@@ -8,8 +8,8 @@ from ..device.matching import read_hint
 from ..device.predict import predict
 from ..errors import InputError
 from ..types import Json
-from .options import add_runtime
-from .selection import add_selection, read_selected
+from .shared.options import add_runtime
+from .shared.selection import add_selection, read_selected
 
 EXAMPLE = "cortedge predict hand.cortedge tomorrow.vhdr --out decoded.npz --backend tflite"
 

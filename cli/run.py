@@ -15,9 +15,9 @@ from ..device.outputs.table import URLS
 from ..errors import InputError
 from ..recordings.selection import Choice
 from ..types import Json
-from .options import add_profile, add_runtime, within
-from .selection import add_selection, chosen, read_selected
-from .tables import latency_line
+from .shared.options import add_profile, add_runtime, within
+from .shared.selection import add_selection, chosen, read_selected
+from .shared.tables import latency_line
 
 EXAMPLE = "cortedge run hand.cortedge --source lsl://amp --arm sim:// --enable --log logs --dashboard"
 
@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("bundle", nargs="?", metavar="BUNDLE")
     add("--config", type=Path, metavar="FILE.toml", help="settings, which flags override")
     add("--source", metavar="URL", help=sources.URLS)
-    add("--arm", metavar="URL", help=f"one of {URLS} (the default)")
+    add("--arm", metavar="URL", help=f"one of {URLS} (default: none://)")
     add_profile(parser)
     add("--enable", action="store_true", help="let the arm move after the warm-up, until a stop or latch")
     add("--duration", dest="duration_s", type=within(float, 0.001), metavar="S", help="stop after this long")

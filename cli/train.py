@@ -6,10 +6,10 @@ from pathlib import Path
 from ..train import require_train, train
 from ..train.models.table import MODELS
 from ..types import Json
-from .fitting import add_recordings, add_settings, chosen_settings
-from .model_help import add_model_help
-from .selection import read_selected
-from .tables import scores_table
+from .shared.fitting import add_recordings, add_settings, chosen_settings
+from .shared.model_help import add_model_help
+from .shared.selection import read_selected
+from .shared.tables import scores_table
 
 DEFAULT_MODEL = "atrous-lstm"
 EXAMPLE = "cortedge train session.vhdr --signal 'ECOG*' --target MOV_RIGHT --model atrous-lstm --out run"

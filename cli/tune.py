@@ -7,10 +7,10 @@ from ..export import require_onnx
 from ..train import require_train
 from ..types import Json
 from ..workflows.tune import require_tune
-from .fitting import add_recordings, add_settings, chosen_settings
-from .options import within
-from .selection import read_selected
-from .tables import scores_table
+from .shared.fitting import add_recordings, add_settings, chosen_settings
+from .shared.options import within
+from .shared.selection import read_selected
+from .shared.tables import scores_table
 
 EXAMPLE = "cortedge tune session.npz --model compact --trials 50 --max-kb 32 --out search"
 

@@ -9,7 +9,7 @@ from ..recordings.classes import Head, Window
 from ..types import Json
 
 FORMAT_VERSION = 1
-BACKENDS = ("onnx", "tflite")
+GRAPH_FORMATS = ("onnx", "tflite")
 PRECISIONS = ("float32", "int8")
 MAX_VALUES = 1 << 26  # in one stride of input, or in all the state
 

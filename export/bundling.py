@@ -12,7 +12,7 @@ from ..atomic import check_writable
 from ..device import Decoder, selftest
 from ..device.backends import open_backend
 from ..device.bundle import Bundle
-from ..device.manifest import BACKENDS, FORMAT_VERSION, PRECISIONS, Graph, Manifest, Output, graph_name
+from ..device.manifest import FORMAT_VERSION, GRAPH_FORMATS, PRECISIONS, Graph, Manifest, Output, graph_name
 from ..progress import progress
 from ..train.data.records import to_json
 from ..train.evaluation.run_info import Stage
@@ -34,7 +34,7 @@ def export(folder: Path, out: Path) -> Json:
     check_writable(out)
     for warning in run.info.details.warnings:
         log.warning("in training, %s", warning)
-    with progress("export", 3 + len(BACKENDS) * len(PRECISIONS)) as bar:
+    with progress("export", 3 + len(GRAPH_FORMATS) * len(PRECISIONS)) as bar:
         reference = run.calibration.decoded(run.network)
         spread = output_spread(reference, run.calibration)
         models = {"float32": trace(run.network)}
@@ -55,10 +55,12 @@ def export(folder: Path, out: Path) -> Json:
     for stage, precision in (("pruned", "float32"), ("int8", "int8")):
         size = graphs[graph_name("onnx", precision)].weight_bytes
         stages[stage] = replace(stages["pruned"], weight_bytes=size, score=scores.get(precision))
-    _warn_of_int8_costs(run, stages, max(graphs[graph_name(name, "int8")].weight_bytes for name in BACKENDS))
+    _warn_of_int8_costs(
+        run, stages, max(graphs[graph_name(name, "int8")].weight_bytes for name in GRAPH_FORMATS)
+    )
     manifest = _manifest(run, models["float32"], graphs, scores)
     bundle = Bundle(out.name, manifest, files | _selftest_files(run, files))
-    for backend in BACKENDS:
+    for backend in GRAPH_FORMATS:
         for precision in PRECISIONS:
             Decoder(bundle, backend, precision)  # replays the self-test
     bundle.save(out)
@@ -79,7 +81,7 @@ def _verify(run: Run, files: dict[str, bytes], spread: Floats) -> tuple[dict[str
     for data in filter(None, (run.calibration, run.test)):
         reference = data.decoded(run.network)
         for precision in PRECISIONS:
-            outputs = {name: run_graph(name, files[f"{precision}.{name}"], data) for name in BACKENDS}
+            outputs = {name: run_graph(name, files[f"{precision}.{name}"], data) for name in GRAPH_FORMATS}
             for backend, decoded in outputs.items():
                 name = graph_name(backend, precision)
                 if precision == "float32":

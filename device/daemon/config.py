@@ -48,8 +48,6 @@ class Config:
         for name, value in vars(self).items():
             if isinstance(value, str) and (not value.strip() or "\0" in value):
                 raise InputError(f"the setting {name} is {value!r:.60}. Give it a value, or leave it out.")
-        if self.backend not in BACKEND_CHOICES:
-            raise InputError(f"backend is {self.backend!r:.60}. Choose from: {', '.join(BACKEND_CHOICES)}.")
         if self.dashboard:
             dashboard_address(self.dashboard)
 
@@ -71,7 +69,10 @@ def read_config(path: Path | None, flags: Mapping[str, Any] | None = None) -> Co
     for name, flag in (("bundle", "BUNDLE"), ("source", "--source")):
         if name not in table:
             raise InputError(f"no {name} was given. Give {flag}, or set {name} in the --config file.")
-    return from_table(Config, table, str(path or "the command line"))
+    where, backend = str(path or "the command line"), table.get("backend", DEFAULT_BACKEND)
+    if backend not in BACKEND_CHOICES:
+        raise InputError(f"{where}: backend is {backend!r:.60}. Choose from: {', '.join(BACKEND_CHOICES)}.")
+    return from_table(Config, table, where)
 
 
 def _read_table(path: Path) -> dict[str, Any]:

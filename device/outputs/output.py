@@ -12,7 +12,7 @@ class Output(Protocol):
     """It starts disabled. Any thread may call it, and only `wait_ready` and `close` may wait."""
 
     def wait_ready(self) -> None:
-        """Wait until the far end answers, or raise an error that a user can act on."""
+        """Wait until the far end answers, or raise an InputError or ArmError that says what to do."""
 
     def enable(self) -> None:
         """Let commands through, until the next fault, stop or disable."""
@@ -27,7 +27,11 @@ class Output(Protocol):
         """Move each joint to a position from 0 to 1. `stamp` is handed to `OnWritten`."""
 
     def status(self) -> ArmStatus:
-        """The latest news of the far end."""
+        """The latest news of the far end.
+
+        The gate reads `connected`, `state`, `enable_requested`, `fault` with its `explanation`, and the
+        counts of `resets` and `stop_pin_events`. The other fields are only shown.
+        """
 
     def close(self) -> None:
         """Disable it, and release its link."""

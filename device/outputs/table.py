@@ -29,11 +29,12 @@ OUTPUTS = Registry(
         "none": _arduino_arm("none://"),
     },
 )
-URLS = ", ".join(row.form for row in OUTPUTS.values())
+_FORMS = [row.form for row in OUTPUTS.values()]
+URLS = f"{', '.join(_FORMS[:-1])} or {_FORMS[-1]}"
 
 
 def open_output(url: str, profile: ArmProfile, on_written: OnWritten) -> Output:
     scheme, separator, _ = url.partition("://")
     if not separator or scheme not in OUTPUTS:
-        raise ArmError(f"{url!r:.80} is not an arm's address. Choose from: {URLS}.")
+        raise ArmError(f"{url!r:.80} is not an arm's address. Choose {URLS}.")
     return OUTPUTS[scheme].open.load()(url, profile, on_written)

@@ -14,14 +14,14 @@ import numpy as np
 from cortedge.cli.main import main
 from cortedge.device import Decoder
 from cortedge.device.backends.table import LITERT
-from cortedge.device.manifest import BACKENDS, PRECISIONS
+from cortedge.device.manifest import GRAPH_FORMATS, PRECISIONS
 from cortedge.device.sources.lsl.liblsl import load_pylsl
 
 
 def replay(bundle, stream):
     """The rows of each graph, after its self-test, from chunks that do not fit the stride."""
     rows = {}
-    for backend, precision in product(BACKENDS, PRECISIONS):
+    for backend, precision in product(GRAPH_FORMATS, PRECISIONS):
         try:
             decoder = Decoder.open(bundle, backend, precision)
             result = np.concatenate([decoder.push(chunk) for chunk in np.array_split(np.load(stream), 7)])

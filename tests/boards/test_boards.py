@@ -17,7 +17,7 @@ from packaging.version import Version
 
 from cortedge.device import Decoder
 from cortedge.device.bundle import Bundle
-from cortedge.device.manifest import BACKENDS, PRECISIONS
+from cortedge.device.manifest import GRAPH_FORMATS, PRECISIONS
 from cortedge.train.models.table import MODELS
 
 pytestmark = pytest.mark.xdist_group("boards")
@@ -55,7 +55,7 @@ def link_package(site):
     """The checkout as the package `cortedge`, without the folders that a board has no use for."""
     (site / "cortedge").mkdir(parents=True)
     folders = (ROOT / name for name in ("cli", "device", "firmware_bridge", "recordings"))
-    for path in (*ROOT.glob("root/*.py"), *folders):
+    for path in (*ROOT.glob("core/*.py"), *folders):
         (site / "cortedge" / path.name).symlink_to(path)
     return site
 
@@ -131,7 +131,7 @@ class TestBoard:
 
     @pytest.mark.parametrize("model", MODELS)
     def test_every_graph_gives_the_numbers_of_the_desk(self, report, made, stream, model):
-        for backend, precision in product(BACKENDS, PRECISIONS):
+        for backend, precision in product(GRAPH_FORMATS, PRECISIONS):
             graph = f"{backend} {precision}"
             rows = report["rows"][model][graph]
             assert not isinstance(rows, str), rows

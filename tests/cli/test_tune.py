@@ -25,7 +25,7 @@ pytestmark = pytest.mark.xdist_group("tune")
 TRIALS = 14  # past the random ones
 CLUSTER = """
 import time
-from cortedge.export.search.cluster import without_api_server
+from cortedge.workflows.tune.cluster import without_api_server
 from ray.cluster_utils import Cluster
 cluster = Cluster()
 with without_api_server():

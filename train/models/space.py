@@ -83,7 +83,11 @@ _SEARCH_FACTORS = {"learning_rate": 10, "weight_decay": 10, "batch": 4, "units":
 
 def around_defaults(data: Dataset, settings: Settings) -> Space:
     """Search whichever of the usual settings a model has, near their values and within their limits."""
-    limits = {field.name: field.metadata["range"] for field in fields(settings) if "range" in field.metadata}
+    limits = {
+        field.name: field.metadata["range"]
+        for field in fields(settings)
+        if None not in field.metadata.get("range", (None,))
+    }
     space: dict[str, Range] = {name: DROPOUT_RANGE for name in ("input_dropout", "dropout") if name in limits}
     for name, factor in _SEARCH_FACTORS.items():
         if name in limits and (value := getattr(settings, name)):

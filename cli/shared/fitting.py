@@ -3,11 +3,11 @@
 import argparse
 from pathlib import Path
 
-from ..atomic import check_writable
-from ..errors import InputError
-from ..recordings import Recording
-from ..settings import parse_assignment, read_toml
-from ..types import Json
+from ...atomic import check_writable
+from ...errors import InputError
+from ...recordings import Recording
+from ...settings import parse_assignment, read_toml
+from ...types import Json
 from .options import within
 from .selection import add_selection, read_selected
 

@@ -8,10 +8,10 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any, Literal, get_args, get_origin, get_type_hints
 
-from ..errors import InputError
-from ..settings import explanations
-from ..train import require_train
-from ..train.models.table import MODELS, find_model
+from ...errors import InputError
+from ...settings import explanations
+from ...train import require_train
+from ...train.models.table import MODELS, find_model
 
 
 class _Help(argparse.Action):

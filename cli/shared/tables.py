@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ..types import Json
+from ...types import Json
 
 _HEADINGS = {
     "r": "r",

@@ -4,8 +4,8 @@ import textwrap
 from collections.abc import Iterator
 from typing import Any
 
-from ..recordings.contents import format_choices
-from ..types import Json
+from ...recordings.contents import format_choices
+from ...types import Json
 
 _MOST_SHOWN = 24  # of a list's items; --json gives them all
 

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
-from ..device.backends.table import BACKEND_CHOICES, DEFAULT_BACKEND
-from ..device.manifest import PRECISIONS
+from ...device.backends.table import BACKEND_CHOICES, DEFAULT_BACKEND
+from ...device.manifest import PRECISIONS
 
 Number = TypeVar("Number", int, float)
 

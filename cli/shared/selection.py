@@ -3,10 +3,10 @@
 import argparse
 from pathlib import Path
 
-from .. import recordings
-from ..errors import InputError
-from ..recordings import ReadHint, Recording
-from ..recordings.selection import Choice
+from ... import recordings
+from ...errors import InputError
+from ...recordings import ReadHint, Recording
+from ...recordings.selection import Choice
 
 
 def add_selection(parser: argparse.ArgumentParser) -> None:
