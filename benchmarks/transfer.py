@@ -102,7 +102,8 @@ def ssvep(folder):
                     )
     for (name, count), accuracies in sorted(results.items()):
         print(
-            f"{name:15} {count} a class: {np.mean(accuracies):.3f} ± {np.std(accuracies, ddof=1) / len(accuracies) ** 0.5:.3f}",
+            f"{name:15} {count} a class: {np.mean(accuracies):.3f} "
+            f"± {np.std(accuracies, ddof=1) / len(accuracies) ** 0.5:.3f}",
             np.round(accuracies, 2),
         )
 
