@@ -6,7 +6,7 @@ export CORTEDGE_DATA
 # Compiling every installed module would take minutes, so each is compiled and kept when it is first imported.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo boards bench test lint types pins
+.PHONY: demo boards bench test quick lint types pins
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
@@ -31,6 +31,18 @@ build/oldest/ready: .ci/oldest-venv .ci/oldest.txt
 
 test: .venv/installed
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadgroup $(ARGS)
+
+# Tests from every folder that train little or nothing, and need no browser or emulator.
+QUICK := tests/test_layout.py tests/test_docs.py tests/core tests/recordings \
+  $(addprefix tests/firmware_bridge/test_,arm.py grasp.py limits.py profile.py protocol.py) \
+  $(addprefix tests/device/,sources/test_packets.py sources/test_playback.py daemon/test_systemd.py dashboard/test_server.py) \
+  $(addprefix tests/train/,data layers features fitting evaluation models/test_table.py models/test_networks.py) \
+  tests/export/test_export.py::test_arithmetic_that_changes_nothing_is_left_out \
+  tests/workflows/test_tune.py tests/cli/test_ctl.py tests/cli/test_service.py tests/release/test_fixtures.py \
+  tests/release/test_decoders.py::test_a_bundle_predicts_as_it_did
+
+quick:
+	$(MAKE) test ARGS="$(QUICK) $(ARGS)"
 
 # The peers get an environment of their own, which also sees what .venv holds.
 build/peers/ready: benchmarks/suite/requirements.txt | .venv/installed

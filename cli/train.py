@@ -7,11 +7,11 @@ from ..train import require_train, train
 from ..train.models.table import MODELS
 from ..types import Json
 from .shared.fitting import add_recordings, add_settings, chosen_settings
-from .shared.model_help import add_model_help
+from .shared.model_help import DefaultModel, add_model_help
 from .shared.selection import read_selected
 from .shared.tables import scores_table
 
-DEFAULT_MODEL = "atrous-lstm"
+DEFAULT_MODEL = DefaultModel("atrous-lstm")
 EXAMPLE = "cortedge train session.vhdr --signal 'ECOG*' --target MOV_RIGHT --model atrous-lstm --out run"
 
 
@@ -20,6 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, required=True, metavar="RUN", help="the run folder to write")
     parser.add_argument(
         "--model",
+        default=DEFAULT_MODEL,
         metavar="NAME",
         help=f"one of {', '.join(MODELS)} (default: {DEFAULT_MODEL})",
     )
@@ -35,7 +36,7 @@ def execute(args: argparse.Namespace) -> Json:
     return train(
         [read_selected(path, args) for path in args.recordings],
         args.out,
-        model=DEFAULT_MODEL if args.model is None else args.model,
+        model=str(args.model),
         settings=settings,
         test_fraction=args.test_fraction,
         seed=args.seed,

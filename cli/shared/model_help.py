@@ -14,6 +14,10 @@ from ...train import require_train
 from ...train.models.table import MODELS, find_model
 
 
+class DefaultModel(str):
+    """The name of the model that is used when none is given, whose settings the help does not list."""
+
+
 class _Help(argparse.Action):
     """Takes the rest of the command line, since `--model` may follow `--help`."""
 
@@ -27,14 +31,14 @@ class _Help(argparse.Action):
         later_flags = argparse.ArgumentParser(add_help=False)
         later_flags.add_argument("--model", nargs="?", default=namespace.model)
         name = later_flags.parse_known_args(values)[0].model
-        about_model = "" if name is None else f"\n{describe_model(name)}\n"
+        about_model = "" if name is None or isinstance(name, DefaultModel) else f"\n{describe_model(name)}\n"
         self.nargs = 0  # so that the help does not show it as taking values
         print(parser.format_help() + about_model, end="")
         parser.exit()
 
 
 def add_model_help(parser: argparse.ArgumentParser) -> None:
-    """Replace the parser's `--help`. Its `--model` must be None unless it is given."""
+    """Replace the parser's `--help`. Its `--model` must default to a `DefaultModel`."""
     parser.conflict_handler = "resolve"
     parser.add_argument_group("help").add_argument(
         "-h",
