@@ -33,12 +33,14 @@ test: .venv/installed
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadgroup $(ARGS)
 
 # Tests from every folder that train little or nothing, and need no browser or emulator.
-QUICK := tests/test_layout.py tests/test_docs.py tests/core tests/recordings \
+QUICK := tests/test_layout.py tests/test_docs.py tests/core \
+  $(addprefix tests/recordings/,test_recording.py test_selection.py readers/test_readers.py readers/test_arrays.py) \
   $(addprefix tests/firmware_bridge/test_,arm.py grasp.py limits.py profile.py protocol.py) \
-  $(addprefix tests/device/,sources/test_packets.py sources/test_playback.py daemon/test_systemd.py dashboard/test_server.py) \
-  $(addprefix tests/train/,data layers features fitting evaluation models/test_table.py models/test_networks.py) \
+  $(addprefix tests/device/,sources/test_playback.py daemon/test_systemd.py dashboard/test_server.py) \
+  $(addprefix tests/train/,data layers features fitting evaluation models/test_table.py) \
   tests/export/test_export.py::test_arithmetic_that_changes_nothing_is_left_out \
-  tests/workflows/test_tune.py tests/cli/test_ctl.py tests/cli/test_service.py tests/release/test_fixtures.py \
+  tests/workflows/test_tune.py::test_the_seed_alone_decides_the_trials_not_their_order_of_ending \
+  tests/cli/test_ctl.py tests/cli/test_service.py tests/release/test_fixtures.py \
   tests/release/test_decoders.py::test_a_bundle_predicts_as_it_did
 
 quick:
