@@ -78,9 +78,7 @@ class Gate:
         with self._lock:
             status = self._review()
             if asked_s is not None and asked_s <= self._ended_s:
-                raise InputError(
-                    "the enable was dropped, as the arm was halted after it was sent. Ask again."
-                )
+                raise InputError("the enable was dropped, as a halt came after it. Ask again.")
             if asked_s is not None and not abs(self._clock() - asked_s) <= STALE_ENABLE_S:
                 raise InputError(
                     f"the enable was dropped, as it took over {STALE_ENABLE_S:g} s to arrive. "
@@ -202,7 +200,7 @@ class Gate:
             self._lapse(f"there was no command to send for {self._latch_s:g} s")
 
     def _count_board_hold(self, status: ArmStatus) -> None:
-        """The board also holds when commands are lost on the way, or if it was flashed with a shorter time."""
+        """The board also holds when commands are lost on the way, or if its own hold_ms is shorter."""
         holds = status.state == "holding"
         self.starvations += holds and not self._board_held
         self._board_held = holds or self._starved
