@@ -6,6 +6,7 @@ A `Bundle` is read and checked, and a `Decoder` runs one of its graphs in a back
 """
 
 from .decoder import Decoder
+from .guard.verdict import Verdict
 from .manifest import Manifest, Output
 
-__all__ = ["Decoder", "Manifest", "Output"]
+__all__ = ["Decoder", "Manifest", "Output", "Verdict"]

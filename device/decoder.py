@@ -11,6 +11,10 @@ from ..errors import InputError
 from ..recordings.gaps import bad_samples, hold_last_good
 from ..types import Floats
 from .backends.table import AUTO, BACKEND_CHOICES
+from . import selftest
+from .guard.estimate import estimate_limits
+from .guard.judge import InputGuard
+from .guard.verdict import RECOGNISED, Verdict
 from .bundle import Bundle
 from .loading import open_fastest, open_verified
 from .manifest import PRECISIONS
@@ -30,10 +34,14 @@ class Decoder:
             self.backend, self._backend = open_fastest(bundle, precision)
         else:
             self.backend, self._backend = backend, open_verified(bundle, backend, precision)
-        self._stride = self.manifest.stride
+        self._stride, self._warmup_steps = self.manifest.stride, self.manifest.warmup_steps
         self._pending = np.zeros((self._stride, self.manifest.channel_count), np.float32)
         self._last = np.zeros(self.manifest.channel_count, np.float32)
         self.bad_samples = 0
+        limits = self.manifest.input_limits or estimate_limits(
+            self.manifest, selftest.strides_of(bundle).reshape(-1, self.manifest.channel_count)
+        )
+        self._guard = InputGuard(self.manifest, limits)
         self.reset()
 
     @classmethod
@@ -44,18 +52,22 @@ class Decoder:
     @property
     def warm(self) -> bool:
         """Whether the windows and filters have filled since the last reset."""
-        return self._steps >= self.manifest.warmup_steps
+        return self._steps >= self._warmup_steps
 
     def reset(self) -> None:
         """Forget the stream so far, as before a new one."""
         self._backend.reset()
+        self._guard.reset()
         self._last.fill(0)
         self._filled = self._steps = 0
+        self.verdicts: list[Verdict] = []  # one for each row of the last push
+        self.verdict = RECOGNISED  # that of the newest row
 
     def push(self, samples: ArrayLike) -> Floats:
         """Take (samples, channels), and return (rows, outputs) for the strides that they complete.
 
         A NaN or infinite sample is replaced by its channel's last good one, and counted in `bad_samples`.
+        Rows are given whatever the input looks like: `verdicts` says which of them must move nothing.
         """
         chunk = np.asarray(samples, np.float32)
         if chunk.ndim != 2 or chunk.shape[1] != len(self._last):
@@ -65,7 +77,7 @@ class Decoder:
                     "Check the channel count, or transpose."
                 )
             chunk = chunk.reshape(0, len(self._last))
-        stride, count = self._stride, len(chunk)
+        stride, count, self.verdicts = self._stride, len(chunk), []
         if not math.isfinite(np.vdot(chunk, chunk)):  # one quick pass; huge values overflow it too
             bad = bad_samples(chunk)
             self.bad_samples += int(bad.sum())
@@ -92,7 +104,11 @@ class Decoder:
     def _step(self, block: Floats) -> Floats:
         row = self._backend.step(block)
         self._steps += 1
-        if math.isfinite(sum(row[0].tolist())):
+        finite, shown = math.isfinite(sum(row[0].tolist())), self._guard.feature_count
+        features = self._backend.last_state(shown) if shown and self._steps >= self._warmup_steps else None
+        self.verdict = self._guard.judge(block, features, failed=not finite)
+        self.verdicts.append(self.verdict)
+        if finite:
             return row
         log.warning(
             "%s gave a non-finite output, so its state starts afresh. Check the input's scale.", self.name

@@ -6,9 +6,10 @@ from typing import Any
 
 from ..errors import InputError
 from ..recordings.classes import Head, Window
+from ..recordings.input_limits import InputLimits
 from ..types import Json
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # format 1 has no `input_limits`
 GRAPH_FORMATS = ("onnx", "tflite")
 PRECISIONS = ("float32", "int8")
 MAX_VALUES = 1 << 26  # in one stride of input, or in all the state
@@ -47,6 +48,7 @@ class Manifest:
     heads: tuple[Head, ...] = ()  # empty for continuous outputs; else these are class probabilities
     window: Window | None = None  # set for a trial classifier
     rate_known: bool = True  # False after training on cut trials that stated no rate; `rate_hz` is then 1
+    input_limits: InputLimits | None = None  # for the input guard; its features are the graph's last state
 
     def __post_init__(self) -> None:
         sizes = [self.stride, self.channel_count, len(self.outputs), *sum(self.state_shapes, ())]
@@ -57,10 +59,22 @@ class Manifest:
             or len(self.input_levels) != self.channel_count
             or sum(len(head.classes) for head in self.heads) not in (0, len(self.outputs))
             or max(self.stride * self.channel_count, sum(map(math.prod, self.state_shapes))) > MAX_VALUES
+            or not self._limits_fit()
         ):
             raise InputError(
                 "the manifest's sizes are impossible or past the limits. Export the bundle again."
             )
+
+    def _limits_fit(self) -> bool:
+        if (limits := self.input_limits) is None:
+            return True
+        feature_counts = (0, *(math.prod(shape) for shape in self.state_shapes[-1:]))
+        return (
+            len(limits.loud_levels) == len(limits.quiet_levels) == self.channel_count
+            and len(limits.feature_lows) == len(limits.feature_highs) in feature_counts
+            and 0 <= limits.repeat_samples <= MAX_VALUES
+            and limits.memory_steps >= 0
+        )
 
     @property
     def step_s(self) -> float:

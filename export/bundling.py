@@ -17,6 +17,8 @@ from ..progress import progress
 from ..train.data.records import to_json
 from ..train.evaluation.run_info import Stage
 from ..train.evaluation.scores import Score, headline, score
+from ..recordings.input_limits import InputLimits
+from ..train.evaluation.input_limits import fit_input_limits
 from ..train.run import Run
 from ..types import Floats, Json
 from .int8 import MAX_INT8_LOSS, int8_graph, output_spread
@@ -37,7 +39,7 @@ def export(folder: Path, out: Path) -> Json:
     with progress("export", 3 + len(GRAPH_FORMATS) * len(PRECISIONS)) as bar:
         reference = run.calibration.decoded(run.network)
         spread = output_spread(reference, run.calibration)
-        models = {"float32": trace(run.network)}
+        models = {"float32": trace(run.network, show_features=True)}
         bar.update()
         models["int8"], kept_float = int8_graph(models["float32"], reference, run.calibration)
         bar.update()
@@ -152,4 +154,17 @@ def _manifest(
         heads=info.heads,
         window=info.window,
         rate_known=info.rate_known,
+        input_limits=info.input_limits or _limits_from_calibration(run),
     )
+
+
+def _limits_from_calibration(run: Run) -> InputLimits:
+    """A run folder of format 1 has no limits, and keeps only some of its training signal to fit them on."""
+    info = run.info
+    log.warning(
+        "this run folder predates the input guard, whose limits now come from the %s of training signal "
+        "that it keeps. If sound signal is often held, train again.",
+        run.calibration.amount,
+    )
+    used, spans = np.any(info.details.importance, axis=0), np.ptp(info.output_ranges, axis=1)
+    return fit_input_limits(run.network, run.calibration, used, info.warmup_steps, spans)

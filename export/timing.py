@@ -25,7 +25,7 @@ class Deployed:
 
 def deployed(network: Chain, training: Dataset) -> Deployed:
     calibration = training.calibration_subset(CALIBRATION_ROWS)
-    model, _ = int8_graph(trace(network), calibration.decoded(network), calibration)
+    model, _ = int8_graph(trace(network, show_features=True), calibration.decoded(network), calibration)
     graph = model.SerializeToString()
     backend, times_s = open_backend("onnx", graph), []
     strides = calibration.stretches[0].signal.reshape(-1, training.stride, training.width)

@@ -13,6 +13,7 @@ from ..types import Floats, Json
 from .data import charts
 from .data.dataset import Dataset
 from .data.records import to_json
+from .evaluation.input_limits import fit_input_limits
 from .evaluation.importance import electrode_importance
 from .evaluation.report.page import write_report
 from .evaluation.run_info import RunInfo, Stage
@@ -83,6 +84,10 @@ def write_run(outcome: Outcome, folder: Path, out: Path) -> Json:
     levels = signal_levels(signal)
     importance = electrode_importance(fitted.network, calibration, levels)
     networks = ({"dense": fitted.dense} if fitted.dense else {}) | {"pruned": fitted.network}
+    ranges = outcome.ranges or _ranges(training)
+    limits = fit_input_limits(
+        fitted.network, training, importance.any(axis=0), fitted.warmup_steps, np.ptp(ranges, axis=1)
+    )
     info = RunInfo(
         format_version=FORMAT_VERSION,
         model=outcome.model,
@@ -91,7 +96,7 @@ def write_run(outcome: Outcome, folder: Path, out: Path) -> Json:
         rate_hz=training.rate_hz,
         rate_known=training.rate_known,
         outputs=training.outputs,
-        output_ranges=outcome.ranges or _ranges(training),
+        output_ranges=ranges,
         heads=training.heads,
         window=training.window,
         input_levels=tuple(levels.tolist()),
@@ -108,6 +113,7 @@ def write_run(outcome: Outcome, folder: Path, out: Path) -> Json:
             "tested_on": test.amount if test else None,
             **outcome.provenance,
         },
+        input_limits=limits,
     )
     Run(info, fitted.network, calibration, test).save(folder)
     write_report(folder / REPORT, info, fitted.network, calibration, test, outcome.baselines)

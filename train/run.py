@@ -17,7 +17,7 @@ from .evaluation.run_info import RunInfo
 from .layers.chains.store import deserialise, serialise
 from .layers.step import Chain
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 INFO, LAYERS, WEIGHTS, STREAMS = "run.json", "layers.json", "weights.npz", "streams.npz"
 _MAX_JSON_BYTES = 64 << 20
 

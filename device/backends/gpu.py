@@ -27,6 +27,9 @@ class GpuBackend:
         output, *self._state = self._session.run(None, feed)
         return output[0]  # type: ignore[no-any-return]
 
+    def last_state(self, count: int) -> Floats:
+        return self._state[-1].reshape(count)
+
     def reset(self) -> None:
         self._state = [np.zeros(port.shape, np.float32) for port in self._session.get_inputs()[1:]]
 

@@ -58,7 +58,11 @@ class OnnxBackend:
         self._samples[0] = samples
         self._session.run_with_iobinding(self._bindings[0])
         self._bindings.reverse()
+        self._states.reverse()
         return self._row.copy()  # type: ignore[no-any-return]
+
+    def last_state(self, count: int) -> Floats:
+        return self._states[0][-1].reshape(count)
 
     def reset(self) -> None:
         for state in self._states[0] + self._states[1]:

@@ -29,6 +29,9 @@ class TfliteBackend:
             old()[...] = new()
         return self._output()[0].copy()  # type: ignore[no-any-return]
 
+    def last_state(self, count: int) -> Floats:
+        return self._old[-1]()[0, -count:].copy()  # type: ignore[no-any-return]
+
     def reset(self) -> None:
         for state in self._old:
             state().fill(0)

@@ -33,7 +33,7 @@ def in_manifest(**changes):
         (lambda files: files.update({"int8.onnx": files["float32.onnx"]}), "int8.onnx is missing or fails"),
         (lambda files: files.pop("int8.tflite"), "int8.tflite is missing"),
         (in_manifest(rate_hz=500), "manifest fails its checksum"),
-        (in_manifest(format_version=2, unheard_of=1), "format version 2.*Upgrade"),
+        (in_manifest(format_version=3, unheard_of=1), "format version 3.*Upgrade"),
         (lambda files: files.update({"manifest.json": "[" * 100_000}), "no valid manifest"),
         (lambda files: files.update({str(index): b"" for index in range(99)}), "past a bundle's limits"),
     ],

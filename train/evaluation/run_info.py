@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ...recordings.classes import Head, Window
+from ...recordings.input_limits import InputLimits
 from ...settings import from_table
 from ...types import Json
 from ..data.records import from_json
@@ -44,6 +45,7 @@ class RunInfo:
     baselines: dict[str, Score]  # other models' held-out scores
     details: Details
     provenance: dict[str, Any]
+    input_limits: InputLimits | None = None  # format 1 has none
 
     @property
     def score(self) -> Score | None:

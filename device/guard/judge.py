@@ -1,0 +1,99 @@
+"""Hold each stride against what training saw, and keep holding until the decoder has forgotten an artefact."""
+
+import math
+from collections import deque
+from dataclasses import replace
+
+import numpy as np
+
+from ...recordings.input_limits import InputLimits, RepeatFinder
+from ...types import Floats
+from ..manifest import Manifest
+from .causes import Evidence, diagnose
+from .verdict import RECOGNISED, Verdict
+
+LASTING_S = 3.0  # of artefacts with no clean spell as long as the decoder's memory between them
+_DIAGNOSIS_S = 0.2  # of signal tells hum and pulses from noise; a cause is looked for again this often
+_FEWEST_LASTING_STEPS = 5
+_FEWEST_ODD_FEATURES, _SHARE_OF_ODD_FEATURES = 2, 0.03  # a lone feature often strays in sound signal
+
+
+class InputGuard:
+    """Call `judge` on every stride, in order."""
+
+    def __init__(self, manifest: Manifest, limits: InputLimits) -> None:
+        self._manifest, self._limits, stride = manifest, limits, manifest.stride
+        loud = np.array([math.inf if level is None else level for level in limits.loud_levels])
+        quiet = np.array(limits.quiet_levels)
+        # Sums of squares are compared, which spares a division and a root at each stride.
+        self._most_energy, self._least_energy = stride * loud**2, stride * quiet**2
+        self._most_quiet = np.count_nonzero(quiet) // 2
+        lows, highs = np.array(limits.feature_lows, np.float32), np.array(limits.feature_highs, np.float32)
+        self._feature_middles, self._feature_reaches = (highs + lows) / 2, (highs - lows) / 2
+        self.feature_count = len(lows)
+        self._too_many_odd = min(
+            len(lows), max(_FEWEST_ODD_FEATURES, math.ceil(_SHARE_OF_ODD_FEATURES * len(lows)))
+        )
+        self._repeats = None
+        if limits.repeat_samples:
+            self._repeats = RepeatFinder(manifest.channel_count, limits.repeat_samples, manifest.rate_hz)
+        self._lasting_steps = max(_FEWEST_LASTING_STEPS, math.ceil(LASTING_S / manifest.step_s))
+        if manifest.window:  # its features show a brief artefact for as long as the window lasts
+            self._lasting_steps += manifest.warmup_steps
+        self._diagnosis_steps = math.ceil(_DIAGNOSIS_S / manifest.step_s)
+        self._recent_changes: deque[Floats] = deque(maxlen=self._diagnosis_steps)
+        self._joined = np.zeros((stride + 1, manifest.channel_count), np.float32)  # behind the last sample
+        self.reset()
+
+    def reset(self) -> None:
+        self._recent_changes.clear()
+        if self._repeats:
+            self._repeats.reset()
+        self._verdict = RECOGNISED
+        self._step = self._first_odd_step = self._last_odd_step = self._diagnosis_due = 0
+        self._signal_was_odd = False
+
+    def features_are_odd(self, features: Floats) -> bool:
+        """`features` are the running means that the graph keeps."""
+        inside = np.count_nonzero(np.abs(features - self._feature_middles) <= self._feature_reaches)
+        return bool(self.feature_count and self.feature_count - inside >= self._too_many_odd)
+
+    def judge(self, samples: Floats, features: Floats | None, failed: bool = False) -> Verdict:
+        """`samples` is one stride. `features` is None while they are not yet to be trusted.
+
+        `failed` says that the decoder gave no finite output for it.
+        """
+        joined = self._joined
+        joined[0] = joined[-1] if self._step else samples[0]
+        joined[1:] = samples
+        changes = joined[1:] - joined[:-1]
+        energy = np.einsum("sc,sc->c", changes, changes)
+        self._recent_changes.append(changes)
+        self._step += 1
+        loud = bool(np.count_nonzero(energy > self._most_energy))
+        quiet = self._step > 1 and bool(np.count_nonzero(energy < self._least_energy) > self._most_quiet)
+        repeated = self._repeats is not None and self._repeats.repeats(joined[1:])
+        if loud or quiet or repeated or failed or (features is not None and self.features_are_odd(features)):
+            self._hold(energy, loud, quiet, repeated)
+        elif self._verdict.held and self._step - self._last_odd_step > self._limits.memory_steps:
+            self._verdict = RECOGNISED
+        elif self._verdict.ongoing:
+            self._verdict = replace(self._verdict, ongoing=False)
+        return self._verdict
+
+    def _hold(self, energy: Floats, loud: bool, quiet: bool, repeated: bool) -> None:
+        if not self._verdict.held:
+            self._first_odd_step = self._diagnosis_due = self._step
+            self._signal_was_odd = False
+        self._last_odd_step = self._step
+        lasting = self._step - self._first_odd_step >= self._lasting_steps
+        signal_is_odd = loud or quiet or repeated
+        # Features lag behind the signal, and their tail must not replace the cause that the signal showed.
+        informative = signal_is_odd or not self._signal_was_odd or lasting
+        self._signal_was_odd |= signal_is_odd
+        if informative and self._step >= self._diagnosis_due:
+            self._diagnosis_due = self._step + self._diagnosis_steps
+            levels = np.sqrt(energy.astype(np.float64) / self._manifest.stride)
+            evidence = Evidence(np.concatenate(self._recent_changes), levels, loud, quiet, repeated)
+            self._verdict = diagnose(evidence, self._manifest, self._limits)
+        self._verdict = replace(self._verdict, held=True, ongoing=True, lasting=lasting)

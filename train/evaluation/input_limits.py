@@ -1,0 +1,84 @@
+"""Fit the limits within which the device recognises its input, from the training part alone."""
+
+import math
+
+import numpy as np
+from scipy.signal import lfilter
+
+from ...recordings.input_limits import FEATURE_MEMORY, InputLimits, repeat_length, stride_levels
+from ...types import Bools, Floats
+from ..data.dataset import Dataset
+from ..layers.chains.split import split_at_features
+from ..layers.step import Chain
+
+_RARE = 0.001  # the share of strides at either end that may be artefacts of the training data itself
+_LOUD_OVER_LOUDEST, _LOUD_OVER_RARE, _QUIET_UNDER_RARE = 2.0, 4.0, 0.5
+_FEWEST_VALUES_FOR_QUIET = 8  # in a stride; fewer are often all small by chance
+# Beyond a feature's range in training, in shares of that range. Artefacts add power, and so raise features.
+_MARGIN_ABOVE, _MARGIN_BELOW = 0.3, 1.0
+_LEAST_RANGE = 4.0  # in standard deviations
+_PROBE_S, _PROBE_GAIN, _PROBES = 1.0, 20.0, 5
+_FORGOTTEN = 0.05  # of an output's range
+_MOST_MEMORY_S, _MOST_MEMORY_STEPS = 4.0, 400
+
+
+def fit_input_limits(
+    network: Chain, data: Dataset, used: Bools, warmup_steps: int, output_spans: Floats
+) -> InputLimits:
+    """`used` marks the channels that the network reads, and `output_spans` is the range of each output."""
+    signals = [stretch.signal for stretch in data.stretches]
+    per_stretch = [stride_levels(signal, data.stride) for signal in signals]
+    # A stretch's first stride has no sample before it to change from.
+    levels = np.concatenate([rows[1:] if len(rows) > 1 else rows for rows in per_stretch])
+    rarely_below, rarely_above = np.quantile(levels, [_RARE, 1 - _RARE], axis=0)
+    # One huge artefact in training must not blind its channel. A sparse channel has only its loudest stride.
+    loud = np.minimum(
+        _LOUD_OVER_LOUDEST * levels.max(axis=0),
+        np.where(rarely_above > 0, _LOUD_OVER_RARE * rarely_above, np.inf),
+    )
+    used = used & (loud > 0)
+    quiet = _QUIET_UNDER_RARE * rarely_below * used * (data.stride * used.sum() >= _FEWEST_VALUES_FOR_QUIET)
+    lows, highs = _feature_bounds(network, data, warmup_steps)
+    return InputLimits(
+        loud_levels=tuple(level if read else None for level, read in zip(loud.tolist(), used, strict=True)),
+        quiet_levels=tuple(quiet.tolist()),
+        feature_lows=tuple(lows.round(4).tolist()),
+        feature_highs=tuple(highs.round(4).tolist()),
+        repeat_samples=repeat_length(signals, data.stride, data.rate_hz),
+        memory_steps=_memory_steps(network, data, warmup_steps, output_spans),
+    )
+
+
+def _feature_bounds(network: Chain, data: Dataset, warmup_steps: int) -> tuple[Floats, Floats]:
+    if (parts := split_at_features(network)) is None:
+        return np.zeros(0), np.zeros(0)
+    means = []
+    for features in parts[0].streams([stretch.signal for stretch in data.stretches], data.stride):
+        running_mean = lfilter([1 - FEATURE_MEMORY], [1, -FEATURE_MEMORY], features, axis=0)
+        means.append(running_mean[max(0, min(warmup_steps, len(features)) - 1) :])
+    lowest, highest = np.concatenate(means).min(axis=0), np.concatenate(means).max(axis=0)
+    span = np.maximum(highest - lowest, _LEAST_RANGE)
+    return lowest - _MARGIN_BELOW * span, highest + _MARGIN_ABOVE * span
+
+
+def _memory_steps(network: Chain, data: Dataset, warmup_steps: int, output_spans: Floats) -> int:
+    """How long outputs stay off after a loud second of signal: the median of several tries.
+
+    It is never under the warm-up. A recurrent network may never quite forget, so it has an upper bound.
+    """
+    most = min(_MOST_MEMORY_STEPS, math.ceil(_MOST_MEMORY_S / data.step_s))
+    if data.window or most <= warmup_steps:  # a trial classifier reads its window and no more
+        return warmup_steps
+    loud_from = warmup_steps * data.stride
+    loud_until = loud_from + math.ceil(_PROBE_S / data.step_s) * data.stride
+    longest = max((stretch.signal for stretch in data.stretches), key=len)
+    memories = []
+    for probe in range(_PROBES):
+        rows = probe * len(longest) // _PROBES + np.arange(loud_until + most * data.stride)
+        clean = longest.take(rows, axis=0, mode="wrap")
+        spoilt, centre = clean.copy(), clean.mean(axis=0)
+        spoilt[loud_from:loud_until] = centre + _PROBE_GAIN * (clean[loud_from:loud_until] - centre)
+        expected, disturbed = network.streams([clean, spoilt])
+        still_off = (np.abs(disturbed - expected)[-most:] > _FORGOTTEN * output_spans).any(axis=1)
+        memories.append(int(np.flatnonzero(still_off).max(initial=-1)) + 1)
+    return max(warmup_steps, int(np.median(memories)))
