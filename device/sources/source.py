@@ -28,6 +28,9 @@ class Chunk:
     clock_jump_s: float = 0.0  # how far the sender's timestamps stepped back; never used for pacing
     markers: tuple[tuple[int, str], ...] = ()  # (row, label); a late marker has a negative row
     target: Floats | None = None  # (samples, targets): continuous labels, NaN where there are none
+    # How long before `received_s` its last sample was measured, by the sender's timestamps. It is never
+    # negative, and None where the stream has no timestamps that can be trusted.
+    age_s: float | None = None
 
 
 def as_samples(values: Any) -> Floats:

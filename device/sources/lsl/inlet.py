@@ -68,6 +68,13 @@ class Inlet:
         """What turns its timestamps into this machine's. Only the first call waits."""
         return float(self._call(self._inlet.time_correction, timeout_s))
 
+    def known_offset_s(self) -> float | None:
+        """The clock offset, or None while liblsl first measures it on its own thread. Never waits."""
+        try:
+            return self.clock_offset_s(0)
+        except SourceLost:  # if the link is really lost, the next pull says so
+            return None
+
     def pull(self, timeout_s: float, wanted: int = 1) -> tuple[Any, Floats]:
         """Values and timestamps. Without `min_samples`, liblsl would wait for a full buffer."""
         values, stamps_s = self._call(

@@ -1,6 +1,5 @@
 """`lsl://NAME`: a Lab Streaming Layer stream, with labels from a second one."""
 
-import contextlib
 import logging
 import time
 from collections import deque
@@ -15,6 +14,7 @@ from ..address import Address
 from ..attempt import Attempts
 from ..source import Chunk, SourceLost, StreamInfo, as_samples
 from ..timeline import Timeline
+from .age import SampleAge
 from .inlet import Inlet, named, visible_streams
 from .labels import Markers, Targets
 from .liblsl import load_pylsl
@@ -43,6 +43,7 @@ class LslSource:
         signal, labels = self._signal, self._labels = found
         self._search_due_s = time.monotonic() + _LABEL_SILENCE_S
         self._timeline, self._markers = Timeline(signal.rate_hz), Markers(signal.rate_hz)
+        self._age = SampleAge(signal.rate_hz)
         self._target_names, self._targets = _target_names(labels), None
         if labels and self._target_names:
             self._targets = Targets(labels.count, labels.rate_hz, signal.rate_hz)
@@ -53,16 +54,18 @@ class LslSource:
             raise SourceLost(f"stream {self._name!r} is not connected. Connect first.")
         if not self._ready:
             values, stamps_s = self._signal.pull(timeout_s, wanted)
-            received_s = time.monotonic()
+            received_s, now_s = time.monotonic(), load_pylsl().local_clock()
             if not len(stamps_s):
                 return None
             if self._labels_name:
                 self._pull_labels(self._signal)
-            samples = as_samples(values)
+            samples, offset_s = as_samples(values), self._signal.known_offset_s()
             for rows, lost, jump_s in self._timeline.split(stamps_s):
                 markers = self._markers.place(stamps_s[rows])
                 target = self._targets.place(stamps_s[rows]) if self._targets else None
-                self._ready.append(Chunk(samples[rows], received_s, lost, jump_s, markers, target))
+                last_s, count = float(stamps_s[rows.stop - 1]), rows.stop - rows.start
+                age_s = self._age.measure(now_s, last_s, count, offset_s)
+                self._ready.append(Chunk(samples[rows], received_s, lost, jump_s, markers, target, age_s))
         return self._ready.popleft()
 
     def close(self) -> None:
@@ -103,8 +106,7 @@ class LslSource:
                 )
             labels = Inlet(stream)
             labels.subscribe()
-            with contextlib.suppress(SourceLost):
-                signal.clock_offset_s(0)  # starts its measurement, so that the two overlap
+            signal.known_offset_s()  # starts its measurement, so that the two overlap
             labels.clock_offset_s()
             signal.clock_offset_s()
         except (SourceLost, InputError) as error:
