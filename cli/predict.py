@@ -1,6 +1,7 @@
 """`cortedge predict`: run a bundle over a recording and save its outputs."""
 
 import argparse
+from dataclasses import asdict
 from pathlib import Path
 
 from ..device import Decoder
@@ -12,13 +13,14 @@ from .shared.options import add_runtime
 from .shared.selection import add_selection, read_selected
 
 EXAMPLE = "cortedge predict hand.cortedge tomorrow.vhdr --out decoded.npz --backend tflite"
+_MOST_LISTED = 5
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("bundle", type=Path, metavar="BUNDLE")
     parser.add_argument("recording", type=Path, metavar="RECORDING", help="it needs no labels")
     parser.add_argument(
-        "--out", type=Path, required=True, metavar="FILE.npz", help="gets output, names and time"
+        "--out", type=Path, required=True, metavar="FILE.npz", help="gets output, names, time, held and cause"
     )
     add_runtime(parser)
     add_selection(parser)
@@ -37,8 +39,22 @@ def execute(args: argparse.Namespace) -> Json:
         "names": list(prediction.names),
         "backend": decoder.backend,
         "precision": decoder.precision,
+        "held_rows": int(prediction.held.sum()),
+        "artefacts": [asdict(artefact) for artefact in prediction.artefacts()],
     }
 
 
 def describe(result: Json) -> str:
-    return f"Wrote {result['rows']:,} rows of {', '.join(result['names'])} to {result['out']}."
+    lines = [f"Wrote {result['rows']:,} rows of {', '.join(result['names'])} to {result['out']}."]
+    if artefacts := result["artefacts"]:
+        lines.append(
+            f"The input guard would hold the arm still for {result['held_rows']:,} of them "
+            f"({result['held_rows'] / result['rows']:.1%}):"
+        )
+        lines += [
+            f"  {artefact['start_s']:.2f} to {artefact['end_s']:.2f} s: {artefact['message']}"
+            for artefact in artefacts[:_MOST_LISTED]
+        ]
+        if len(artefacts) > _MOST_LISTED:
+            lines.append(f"  and {len(artefacts) - _MOST_LISTED} more, which --json lists")
+    return "\n".join(lines)

@@ -48,6 +48,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="HOST:PORT",
         help=f"serve a live page (default: {DEFAULT_DASHBOARD})",
     )
+    add(
+        "--guard",
+        choices=("hold", "warn"),
+        help="on signal that training never saw, hold the arm (the default) or only warn",
+    )
     add("--speed", type=within(float, 0.01), metavar="X", help="play a file this many times as fast")
     add_runtime(parser)
     add_selection(parser)

@@ -1,12 +1,13 @@
 """What runs on the board, with nothing but NumPy, one runtime and pyserial.
 
-A `Bundle` is read and checked, and a `Decoder` runs one of its graphs in a back end (`backends/`). The daemon
-(`daemon/`) feeds it from a source (`sources/`), and passes its rows through one gate to an output
-(`outputs/`). `dashboard/` shows that in a browser, and `host/` checks the machine and installs the service.
+A `Bundle` is read and checked, and a `Decoder` runs one of its graphs in a back end (`backends/`), while the
+input guard (`guard.py`) judges each stride. The daemon (`daemon/`) feeds it from a source (`sources/`), and
+passes its rows through one gate to an output (`outputs/`). `dashboard/` shows that in a browser, and `host/`
+checks the machine and installs the service.
 """
 
 from .decoder import Decoder
-from .guard.verdict import Verdict
 from .manifest import Manifest, Output
+from .verdict import Verdict
 
 __all__ = ["Decoder", "Manifest", "Output", "Verdict"]

@@ -11,13 +11,12 @@ from ..errors import InputError
 from ..recordings.gaps import bad_samples, hold_last_good
 from ..types import Floats
 from .backends.table import AUTO, BACKEND_CHOICES
-from . import selftest
-from .guard.estimate import estimate_limits
-from .guard.judge import InputGuard
-from .guard.verdict import RECOGNISED, Verdict
 from .bundle import Bundle
+from .guard import InputGuard
+from .guard_estimate import limits_of
 from .loading import open_fastest, open_verified
 from .manifest import PRECISIONS
+from .verdict import RECOGNISED, Verdict
 
 log = logging.getLogger(__name__)
 
@@ -38,10 +37,7 @@ class Decoder:
         self._pending = np.zeros((self._stride, self.manifest.channel_count), np.float32)
         self._last = np.zeros(self.manifest.channel_count, np.float32)
         self.bad_samples = 0
-        limits = self.manifest.input_limits or estimate_limits(
-            self.manifest, selftest.strides_of(bundle).reshape(-1, self.manifest.channel_count)
-        )
-        self._guard = InputGuard(self.manifest, limits)
+        self._guard = InputGuard(self.manifest, limits_of(bundle))
         self.reset()
 
     @classmethod

@@ -3,6 +3,7 @@
 import logging
 from collections import deque
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +14,9 @@ from ..recordings.gaps import bad_samples, hold_last_good
 from ..types import Floats
 from .bundle import Bundle
 from .decoder import Decoder
+from .guard import InputGuard
+from .guard_estimate import limits_of
+from .verdict import RECOGNISED, Verdict
 
 log = logging.getLogger(__name__)
 LATE_S = 2.0  # a marker may arrive this long after its window has ended
@@ -23,7 +27,8 @@ MAX_A_CHUNK = 100  # decisions, so that a flood of markers cannot stall a step
 class MarkerDecoder(Decoder):
     """Still gives one row a stride: the newest decision, and equal probabilities before the first.
 
-    With `labels`, only those markers count.
+    With `labels`, only those markers count. A row is held while the stream shows an artefact, and for as long
+    as its decision is one whose window did.
     """
 
     def __init__(self, bundle: Bundle, backend: str, precision: str, labels: Collection[str] = ()) -> None:
@@ -35,6 +40,7 @@ class MarkerDecoder(Decoder):
         self._kept = (
             self._window.samples + max(0, -self._window.stop) + round(LATE_S * bundle.manifest.rate_hz)
         )
+        self._stream_guard = InputGuard(bundle.manifest, limits_of(bundle))  # the other sees only windows
         super().__init__(bundle, backend, precision)
 
     @property
@@ -46,6 +52,10 @@ class MarkerDecoder(Decoder):
         self._first = self._seen = 0  # the stream's samples before the oldest chunk, and in all
         self._waiting: list[tuple[int, str]] = []  # each window's first sample
         self._decided = False
+        self._stream_guard.reset()
+        self._unjudged: Floats = np.zeros((0, self.manifest.channel_count), np.float32)  # part of a stride
+        self.verdicts = []
+        self.verdict = self._decision_verdict = RECOGNISED
         self._newest = np.zeros(self.manifest.channel_count, np.float32)
         self._row = np.array(
             [1 / len(head.classes) for head in self.manifest.heads for _ in head.classes], np.float32
@@ -80,17 +90,36 @@ class MarkerDecoder(Decoder):
             log.warning(
                 "%d marker(s) came too early, late or densely to be decoded.", len(ready) - len(usable)
             )
-        self.decisions = []
+        self.decisions, of_decisions = [], [self._decision_verdict] * len(ends)
+        newest_verdict = self.verdict
         signal = np.concatenate(self._chunks) if usable else chunk
         for start, label in usable:
             super().reset()
             window = signal[start - self._first :][: self._window.samples]
             self._row, self._decided = super().push(pad_to_whole_strides(window, stride))[-1], True
-            rows[ends >= start + self._window.samples] = self._row
+            self._decision_verdict = replace(self.verdict, ongoing=False, lasting=False)
+            first_row = int(np.searchsorted(ends, start + self._window.samples))
+            rows[first_row:] = self._row
+            of_decisions[first_row:] = [self._decision_verdict] * (len(ends) - first_row)
             self.decisions.append((label, self._row))
         while self._seen - self._first - len(self._chunks[0]) >= self._kept:
             self._first += len(self._chunks.popleft())
+        self.verdicts = [
+            of_stream if of_stream.held else of_decision
+            for of_stream, of_decision in zip(self._judge_stream(chunk), of_decisions, strict=True)
+        ]
+        self.verdict = self.verdicts[-1] if self.verdicts else newest_verdict
         return rows
+
+    def _judge_stream(self, chunk: Floats) -> list[Verdict]:
+        """One verdict for each stride that `chunk` completes."""
+        samples, stride = np.concatenate([self._unjudged, chunk]), self.manifest.stride
+        whole = len(samples) // stride * stride
+        self._unjudged = samples[whole:]
+        return [
+            self._stream_guard.judge(samples[start : start + stride], None)
+            for start in range(0, whole, stride)
+        ]
 
 
 def open_decoder(bundle: Bundle, backend: str, precision: str, on_marker: Collection[str] | None) -> Decoder:

@@ -14,11 +14,11 @@ from ..device.backends import open_backend
 from ..device.bundle import Bundle
 from ..device.manifest import FORMAT_VERSION, GRAPH_FORMATS, PRECISIONS, Graph, Manifest, Output, graph_name
 from ..progress import progress
+from ..recordings.input_limits import InputLimits
 from ..train.data.records import to_json
+from ..train.evaluation.input_limits import fit_input_limits
 from ..train.evaluation.run_info import Stage
 from ..train.evaluation.scores import Score, headline, score
-from ..recordings.input_limits import InputLimits
-from ..train.evaluation.input_limits import fit_input_limits
 from ..train.run import Run
 from ..types import Floats, Json
 from .int8 import MAX_INT8_LOSS, int8_graph, output_spread

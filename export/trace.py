@@ -8,10 +8,10 @@ import onnxscript.optimizer
 import torch
 from torch import Tensor, nn
 
+from ..recordings.input_limits import FEATURE_MEMORY
+from ..train.layers.chains.split import split_at_features
 from ..train.layers.chains.streamline import streamlined
 from ..train.layers.step import Chain, State, Step
-from ..train.layers.chains.split import split_at_features
-from ..recordings.input_limits import FEATURE_MEMORY
 from .simplify import simplify
 
 OPSET, IR_VERSION = 18, 8  # ONNX Runtime has read both since 1.14; boards carry old runtimes

@@ -62,7 +62,7 @@ class RepeatFinder:
 
 
 def repeat_length(signals: list[Floats], stride: int, rate_hz: float) -> int:
-    """The fewest samples that can be trusted not to recur, judging by `signals`; 0 if there is no such run."""
+    """The fewest samples that can be trusted not to recur, judging by `signals`, or else 0."""
     changes = sum(np.count_nonzero(np.diff(signal, axis=0)) for signal in signals)
     if not changes:
         return 0

@@ -13,8 +13,8 @@ from ..types import Floats, Json
 from .data import charts
 from .data.dataset import Dataset
 from .data.records import to_json
-from .evaluation.input_limits import fit_input_limits
 from .evaluation.importance import electrode_importance
+from .evaluation.input_limits import fit_input_limits
 from .evaluation.report.page import write_report
 from .evaluation.run_info import RunInfo, Stage
 from .evaluation.scores import headline, score
@@ -86,7 +86,7 @@ def write_run(outcome: Outcome, folder: Path, out: Path) -> Json:
     networks = ({"dense": fitted.dense} if fitted.dense else {}) | {"pruned": fitted.network}
     ranges = outcome.ranges or _ranges(training)
     limits = fit_input_limits(
-        fitted.network, training, importance.any(axis=0), fitted.warmup_steps, np.ptp(ranges, axis=1)
+        fitted.network, training, importance.sum(axis=0) > 0, fitted.warmup_steps, np.ptp(ranges, axis=1)
     )
     info = RunInfo(
         format_version=FORMAT_VERSION,

@@ -38,6 +38,12 @@ class Config:
     silence_s: float | None = setting(
         None, "seconds until a quiet stream counts as lost, by default 1 or three steps", 0.05, 3600
     )
+    max_age_s: float = setting(
+        0.5, "seconds after which a timestamped sample is too old to steer", 0.01, 3600
+    )
+    guard: Literal["hold", "warn"] = setting(
+        "hold", "whether signal that training never saw holds the arm, or is only reported"
+    )
     speed: float = setting(1.0, "how many times faster than real time a file plays", 0.01, 1e6)
     duration_s: float | None = setting(
         None, "seconds to run: of signal for a file, and of the clock for a stream", 0.001, 1e9

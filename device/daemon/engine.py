@@ -23,6 +23,8 @@ from ..markers import MarkerDecoder
 from ..outputs.arm_profile import ArmProfile
 from ..outputs.output import Output
 from ..sources.source import Chunk, StreamInfo
+from ..verdict import RECOGNISED
+from . import fault_messages
 from .config import Config
 from .faults import Faults
 from .gate import Gate, State
@@ -32,7 +34,14 @@ from .program import Program, columns_for
 
 log = logging.getLogger(__name__)
 TRACE_S, MOST_TRACE_ROWS = 6.0, 300
-STREAM_FAULTS = ("stream_absent", "stream_silent", "stream_lost", "stream_slow", "stream_mismatch")
+STREAM_FAULTS = (
+    "stream_absent",
+    "stream_silent",
+    "stream_lost",
+    "stream_slow",
+    "stream_old",
+    "stream_mismatch",
+)
 _SWAP_S = 5.0
 _YIELD_S = 0.0003  # leaves the interpreter to the arm's thread, so that it writes before the bookkeeping
 
@@ -67,12 +76,17 @@ class Engine:
         self.gate = Gate(arm, profile.limits, journal.note, gate_clock or clock)
         self.faults = Faults(journal.note, clock)
         self.steps = self.deadline_misses = self.samples_lost = self.bad_samples = self.decisions = 0
+        self.held_steps = 0
         self.ended = self.flowing = False  # flowing: samples have come since the last connection
         self._lock = threading.Lock()  # held for a step, so that a swap falls between two
         self._stream: StreamInfo | None = None
         self._columns: Ints | None = None
         self._joints: tuple[float, ...] | None = None
-        self._unsent: tuple[tuple[float, ...], float] | None = None  # positions, and their chunk's arrival
+        # Positions, or None to hold the pose, and their chunk's arrival.
+        self._unsent: tuple[tuple[float, ...] | None, float] | None = None
+        self._guard_holds, self._verdict = config.guard == "hold", RECOGNISED
+        self._age_s: float | None = None
+        self._starvations = 0  # of the gate, that have been reported
         self._arm_fault: str | None = None
         self._fed = 0  # samples since the decoder's reset
         self._take(program)
@@ -97,6 +111,10 @@ class Engine:
         chosen_s = self._config.silence_s
         return max(chosen_s, 1.5 * self.step_s) if chosen_s else max(1.0, 3 * self.step_s)
 
+    def too_old(self, chunk: Chunk) -> bool:
+        """Whether its timestamps say that it must not steer."""
+        return chunk.age_s is not None and chunk.age_s > self._config.max_age_s
+
     def connected(self, stream: StreamInfo) -> None:
         """Raises InputError if the stream does not fit the bundle."""
         with self._lock:
@@ -110,12 +128,13 @@ class Engine:
             self._hold_stream_fault(code, message)
             if self.flowing:
                 self.gate.withdraw("the stream was lost")
-            self._stream, self.flowing = None, False
+            self._stream, self.flowing, self._age_s = None, False, None
 
-    def step(self, chunk: Chunk, waited_s: float = 0.0, behind: bool = False) -> None:
+    def step(self, chunk: Chunk, waited_s: float = 0.0, behind: bool = False, lag_s: float = 0.0) -> None:
         """`waited_s` is how long the chunk may have lain unread, because this process stalled.
 
         While the loop is `behind`, newer samples may be waiting, so the command waits for `caught_up`.
+        `lag_s` is how far the count of samples has fallen behind the clock.
         """
         with self._lock:
             if not self.flowing:
@@ -129,8 +148,11 @@ class Engine:
             self._fed += len(samples)
             bad = decoder.bad_samples - bad_before
             decode_s = self._clock() - chunk.received_s
+            self._age_s = max(chunk.age_s or 0.0, lag_s + waited_s) + decode_s
             if len(rows):
-                self._steer(rows, chunk.received_s, bad > 0 and program.monitor.mostly_bad(samples[-1]))
+                self._heed_guard(decoder)
+                spoilt = bad > 0 and program.monitor.mostly_bad(samples[-1])
+                self._steer(rows, chunk.received_s, spoilt or self.too_old(chunk))
                 if not behind:
                     self._command()
                 self._account(rows, decode_s, waited_s)
@@ -149,9 +171,10 @@ class Engine:
                 self.faults.hold(f"arm_{self._arm_fault}", None)
                 self.faults.hold(f"arm_{status.fault}", status.explanation)
                 self._arm_fault = status.fault
-            remedy = "When it is safe to move, run 'cortedge ctl enable'."
-            lapsed = self.gate.lapsed
-            self.faults.hold("enable_lapsed", lapsed and f"{lapsed}, so the arm stays still. {remedy}")
+            self.faults.hold("enable_lapsed", fault_messages.lapsed(self.gate.lapsed))
+            if self.gate.starvations != self._starvations:
+                self._starvations = self.gate.starvations
+                self.faults.blip("arm_holding", fault_messages.STARVED)
             self.note_log_fault()
             self.faults.expire()
 
@@ -172,6 +195,8 @@ class Engine:
             step_s=manifest.step_s,
             uptime_s=self._clock() - self._journal.start_s,
             enabled=self.gate.enabled,
+            held_steps=self.held_steps,
+            sample_age_ms=None if (age_s := self._age_s) is None else age_s * 1000,
             gate=self.gate.state.value,
             faults=self.faults.active,
             fault_counts=self.faults.counts,
@@ -180,7 +205,7 @@ class Engine:
             samples_lost=self.samples_lost,
             bad_samples=self.bad_samples,
             latency_ms=self._written.percentiles_ms() or self._decoded.percentiles_ms(),
-            channels=program.monitor.channels(),
+            channels=program.monitor.channels(set(self._verdict.channels)),
             outputs=tuple(
                 Trace(output.name, output.low, output.high, values)
                 for output, values in zip(manifest.outputs, columns, strict=True)
@@ -195,6 +220,9 @@ class Engine:
         for fault in self.faults.active:
             if fault.code in (*STREAM_FAULTS, "input_dead"):
                 raise InputError(f"the arm cannot be enabled: {fault.message}")
+        verdict = self._verdict
+        if self._guard_holds and (verdict.lasting or (verdict.ongoing and not self.gate.enabled)):
+            raise InputError(f"the arm cannot be enabled: {verdict.message}")
         self.gate.enable(asked_s)
 
     def disable(self) -> None:
@@ -243,6 +271,7 @@ class Engine:
         self._fed = 0
         self._program.decoder.reset()
         self._program.monitor.reset()
+        self._heed_guard(self._program.decoder)
         self._journal.note("reset")
         self._hold_input_faults()
 
@@ -272,22 +301,43 @@ class Engine:
             self._journal.note("decision", marker=label, outputs=row.tolist())
         return rows
 
-    def _steer(self, rows: Floats, received_s: float, spoilt: bool) -> None:
+    def _heed_guard(self, decoder: Decoder) -> None:
+        """Report the newest verdict, and end the enable if any row's artefact was a lasting one."""
+        verdicts = decoder.verdicts
+        self.held_steps += sum(verdict.held for verdict in verdicts)
+        if self._guard_holds and any(verdict.lasting for verdict in verdicts):
+            self.gate.withdraw("the input was not recognised")
+        for verdict in (*verdicts, decoder.verdict):
+            if verdict is not self._verdict:
+                self._verdict = verdict
+                for code, message in fault_messages.guard_faults(verdict, self._guard_holds).items():
+                    self.faults.hold(code, message)
+
+    def _steer(self, rows: Floats, received_s: float, unfit: bool) -> None:
         program = self._program
-        if spoilt or not (program.decoder.warm and program.monitor.alive) or program.monitor.dead:
+        if unfit or not (program.decoder.warm and program.monitor.alive) or program.monitor.dead:
             self._pause()
             return
         enabled = self.gate.enabled
         if self.gate.state is State.WAITING:  # a joint in velocity mode has drifted while nothing followed it
-            pose = self.gate.standing_pose()
-            program.mapper.resume(pose) if pose else program.mapper.reset()
-        self._joints = program.steer(rows)
-        self._unsent = (self._joints, received_s) if enabled else None
+            if pose := self.gate.standing_pose():
+                program.mapper.resume(pose)
+            else:
+                program.mapper.reset()
+        positions = program.steer(
+            rows, [self._guard_holds and each.held for each in program.decoder.verdicts]
+        )
+        self._joints = positions or self._joints
+        self._unsent = (positions, received_s) if enabled else None
 
     def _command(self) -> None:
         """Positions that grew older than the board's hold time on the way here are dropped."""
         if self._unsent and self._clock() - self._unsent[1] < self._profile.limits.hold_ms / 1000:
-            self.gate.command(*self._unsent, self.step_s)
+            positions, received_s = self._unsent
+            if positions is None:
+                self.gate.hold(self.step_s)
+            else:
+                self.gate.command(positions, received_s, self.step_s)
             time.sleep(_YIELD_S)
         self._unsent = None
 

@@ -14,7 +14,7 @@ ABSENT_S = 1.5  # finding a stream that is there can take a second
 FIRST_SAMPLE_S = 4.0  # a sender may need this long to start, as a board that a connection resets does
 _TRICKLE_S = 0.005  # a library's own thread may hand over a backlog in pieces
 _SLACK_S = 1.0  # a source that is faster than real time is never caught up with
-_RATE_MARGIN = 1.05  # a stream may be this much slower than it says
+_RATE_MARGIN = 1.01  # a sender's crystal may be this much slower than it says
 _AGAIN = "No command is sent, and the stream is looked for afresh."
 _REMEDY = "Check its sender and the connection."
 
@@ -43,6 +43,7 @@ class Loop:
         self._returned_s = self._quiet_s = self._stalled_s = 0.0
         self._behind_s = 0.0  # after a stall: the most signal to decode before commanding again
         self._lag_s = 0.0  # how far the signal has fallen behind the clock, this process's own stalls aside
+        self._old_since_s = math.inf  # since when every chunk has been too old to steer
 
     def run(self, turn: Callable[[], bool]) -> None:
         engine = self._engine
@@ -71,7 +72,7 @@ class Loop:
             self._connected = self._ever_connected = True
             self._absent_s = math.inf
             self._returned_s, self._quiet_s, self._stalled_s = self._clock(), 0.0, 0.0
-            self._lag_s = 0.0
+            self._lag_s, self._old_since_s = 0.0, math.inf
         elif self._clock() >= self._absent_s:
             self._lose("stream_absent", f"waiting for {self._name}. Start its sender, or check the address.")
 
@@ -91,16 +92,23 @@ class Loop:
         if chunk is not None and len(chunk.samples):
             came_s = (len(chunk.samples) + chunk.lost) * engine.sample_s * _RATE_MARGIN
             self._lag_s = max(0.0, self._lag_s - came_s)
-            if self._lag_s > 2 * engine.silence_s:
+            if self._lag_s > engine.silence_s:
                 cause = f"{self._name} delivers less than its rate, and is {self._lag_s:.1f} s behind"
                 self._lose("stream_slow", f"{cause}. {_REMEDY} {_AGAIN}")
+                return
+            self._old_since_s = min(self._old_since_s, now_s) if engine.too_old(chunk) else math.inf
+            if now_s - self._old_since_s >= engine.silence_s:
+                cause = f"the timestamps of {self._name} say that its samples are {chunk.age_s:.1f} s old"
+                self._lose(
+                    "stream_old", f"{cause}. Check its sender's load and clock, or raise max_age_s. {_AGAIN}"
+                )
                 return
             # A stall may end in an empty read, with the backlog in the next few. `received_s` tells the rest.
             waited_s = max(0.0, stalled_s + self._stalled_s - (now_s - chunk.received_s))
             if waited_s >= engine.step_s and not self._behind_s:
                 self._behind_s = waited_s + _SLACK_S
             steps = engine.steps
-            engine.step(self._within_budget(chunk), waited_s, behind=self._behind_s > 0)
+            engine.step(self._within_budget(chunk), waited_s, behind=self._behind_s > 0, lag_s=self._lag_s)
             decoded_s = (engine.steps - steps) * engine.step_s
             self._quiet_s, self._stalled_s = 0.0, max(0.0, waited_s - decoded_s)
             self._behind_s = max(0.0, self._behind_s - decoded_s)

@@ -1,5 +1,6 @@
 """A verified bundle, with all that the daemon derives from it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -34,9 +35,15 @@ class Program:
         monitor = InputMonitor(manifest, selftest.strides_of(bundle).reshape(-1, manifest.channel_count))
         return cls(bundle, decoder, monitor, steering(manifest, profile))
 
-    def steer(self, rows: Floats) -> tuple[float, ...]:
-        """The joints' positions after the newest of `rows`."""
-        return [self.mapper(row) for row in rows.tolist()][-1]
+    def steer(self, rows: Floats, held: Sequence[bool]) -> tuple[float, ...] | None:
+        """The joints' positions after the newest of `rows`, or None if that one is held.
+
+        A held row never reaches the mapper, whose smoothing, velocities and votes would remember it.
+        """
+        positions = None
+        for row, is_held in zip(rows.tolist(), held, strict=True):
+            positions = None if is_held else self.mapper(row)
+        return positions
 
 
 def columns_for(decoder: Decoder, stream: StreamInfo) -> Ints | None:

@@ -1,11 +1,11 @@
-"""Judge each input channel against its behaviour in training.
+"""Find input channels that are dead, and show each one's level. Artefacts are the input guard's job.
 
 A *busy* channel changes at nearly every sample, as raw signal and band power do, so a short window shows
 that it is stuck. The others, such as spike counts, may rest for long, and are judged only all together.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -82,10 +82,15 @@ class InputMonitor:
                 self._judge(self._window)
         return True
 
-    def channels(self) -> tuple[Channel, ...]:
+    def channels(self, suspects: Collection[str] = ()) -> tuple[Channel, ...]:
+        """`suspects` are the channels that the input guard names."""
         qualities, ratios = (array.tolist() for array in self._verdict)
         return tuple(
-            Channel(name, _QUALITIES[quality], ratio if quality > _NAN and math.isfinite(ratio) else None)
+            Channel(
+                name,
+                "suspect" if quality == _GOOD and name in suspects else _QUALITIES[quality],
+                ratio if quality > _NAN and math.isfinite(ratio) else None,
+            )
             for name, quality, ratio in zip(self._names, qualities, ratios, strict=True)
         )
 

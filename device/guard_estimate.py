@@ -4,15 +4,25 @@ import math
 
 import numpy as np
 
-from ...recordings.input_limits import InputLimits, repeat_length, stride_levels
-from ...types import Floats
-from ..manifest import Manifest
+from ..recordings.input_limits import InputLimits, repeat_length, stride_levels
+from ..types import Floats
+from . import selftest
+from .bundle import Bundle
+from .manifest import Manifest
 
 _RMS_OVER_MEAN = math.sqrt(math.pi / 2)  # of the absolute values of normal noise
 _SCATTERS = 7.0  # the limit lies this many of the example's standard deviations from the mean level
 _LEAST_RATIO, _MOST_RATIO = 3.0, 50.0
 _FEWEST_SAMPLES_FOR_QUIET = 8  # in a stride
 _MEMORY_OVER_WARMUP = 1.5  # filters and recurrent layers remember for longer than their warm-up
+
+
+def limits_of(bundle: Bundle) -> InputLimits:
+    """The bundle's own limits, or else the best that it allows."""
+    manifest = bundle.manifest
+    if manifest.input_limits:
+        return manifest.input_limits
+    return estimate_limits(manifest, selftest.strides_of(bundle).reshape(-1, manifest.channel_count))
 
 
 def estimate_limits(manifest: Manifest, example: Floats) -> InputLimits:

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...recordings.input_limits import InputLimits
-from ...types import Floats, Ints
-from ..manifest import Manifest
+from ..recordings.input_limits import InputLimits
+from ..types import Floats, Ints
+from .manifest import Manifest
 from .verdict import Verdict
 
 _NAMED_CHANNELS = 4
@@ -94,7 +94,7 @@ def _mains_in(changes: Floats, rate_hz: float) -> int | None:
 
 
 def _has_pulses(changes: Floats) -> bool:
-    """Whether a few samples hold the energy, in both halves of the stretch: a step or a pop is in only one."""
+    """Whether a few samples hold the energy, in both halves of the stretch. A step or pop is in only one."""
     if len(changes) < 32:
         return False
     return all(

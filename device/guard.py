@@ -1,4 +1,8 @@
-"""Hold each stride against what training saw, and keep holding until the decoder has forgotten an artefact."""
+"""The input guard: is this stride like the signal that the decoder was trained on?
+
+It gives a `Verdict`, which stays held until the decoder has forgotten an artefact. It changes no output: the
+daemon's gate acts on the verdict.
+"""
 
 import math
 from collections import deque
@@ -6,10 +10,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...recordings.input_limits import InputLimits, RepeatFinder
-from ...types import Floats
-from ..manifest import Manifest
-from .causes import Evidence, diagnose
+from ..recordings.input_limits import InputLimits, RepeatFinder
+from ..types import Floats
+from .guard_causes import Evidence, diagnose
+from .manifest import Manifest
 from .verdict import RECOGNISED, Verdict
 
 LASTING_S = 3.0  # of artefacts with no clean spell as long as the decoder's memory between them
