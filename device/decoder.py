@@ -13,7 +13,7 @@ from ..types import Floats
 from .backends.table import AUTO, BACKEND_CHOICES
 from .bundle import Bundle
 from .guard import InputGuard
-from .guard_estimate import limits_of
+from .guard_estimate import estimate_limits
 from .loading import open_fastest, open_verified
 from .manifest import PRECISIONS
 from .verdict import RECOGNISED, Verdict
@@ -37,7 +37,8 @@ class Decoder:
         self._pending = np.zeros((self._stride, self.manifest.channel_count), np.float32)
         self._last = np.zeros(self.manifest.channel_count, np.float32)
         self.bad_samples = 0
-        self._guard = InputGuard(self.manifest, limits_of(bundle))
+        self.limits = self.manifest.input_limits or estimate_limits(bundle, self._backend)
+        self._guard = InputGuard(self.manifest, self.limits)
         self.reset()
 
     @classmethod

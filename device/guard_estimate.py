@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from ..recordings.input_limits import InputLimits, repeat_length, stride_levels
-from ..types import Floats
+from ..types import Bools, Floats
 from . import selftest
+from .backends import Backend
 from .bundle import Bundle
 from .manifest import Manifest
 
@@ -15,19 +16,14 @@ _SCATTERS = 7.0  # the limit lies this many of the example's standard deviations
 _LEAST_RATIO, _MOST_RATIO = 3.0, 50.0
 _FEWEST_SAMPLES_FOR_QUIET = 8  # in a stride
 _MEMORY_OVER_WARMUP = 1.5  # filters and recurrent layers remember for longer than their warm-up
+_MOST_PROBE_STEPS = 3000  # bounds the time that opening a wide decoder takes
 
 
-def limits_of(bundle: Bundle) -> InputLimits:
-    """The bundle's own limits, or else the best that it allows."""
-    manifest = bundle.manifest
-    if manifest.input_limits:
-        return manifest.input_limits
-    return estimate_limits(manifest, selftest.strides_of(bundle).reshape(-1, manifest.channel_count))
-
-
-def estimate_limits(manifest: Manifest, example: Floats) -> InputLimits:
-    """`example` is the self-test's input. The steadier its levels are, the narrower the limits."""
-    usual = _RMS_OVER_MEAN * np.array(manifest.input_levels)
+def estimate_limits(bundle: Bundle, backend: Backend) -> InputLimits:
+    """The steadier the levels of the self-test's input are, the narrower the limits. Resets `backend`."""
+    manifest, strides = bundle.manifest, selftest.strides_of(bundle)
+    example = strides.reshape(-1, manifest.channel_count)
+    usual = _RMS_OVER_MEAN * np.array(manifest.input_levels) * _channels_read(manifest, backend, strides)
     levels = stride_levels(example, manifest.stride)[1:]
     busy = (usual > 0) & (levels > 0).all(axis=0) & (len(levels) > 0)
     ratio = _MOST_RATIO
@@ -47,3 +43,24 @@ def estimate_limits(manifest: Manifest, example: Floats) -> InputLimits:
         repeat_samples=4 * repeat_length([example], manifest.stride, manifest.rate_hz),
         memory_steps=math.ceil(_MEMORY_OVER_WARMUP * manifest.warmup_steps),
     )
+
+
+def _channels_read(manifest: Manifest, backend: Backend, strides: Floats) -> Bools:
+    """Which channels change an output when they are made loud. Training leaves out noisy ones."""
+    steps, steps_left = manifest.warmup_steps + 2, _MOST_PROBE_STEPS
+    expected = selftest.play(backend, strides, steps)
+    noise = np.sin(np.arange(strides[..., 0].size) ** 2.0).reshape(strides.shape[:2])  # in every band
+    read = np.ones(manifest.channel_count, bool)
+    for channel, level in enumerate(manifest.input_levels):
+        if steps_left < steps:
+            break
+        spoilt = strides.copy()
+        spoilt[:, :, channel] += 100 * level * noise
+        for step in range(steps):
+            steps_left -= 1
+            if not np.array_equal(backend.step(spoilt[step % len(spoilt)])[0], expected[step]):
+                break
+        else:
+            read[channel] = False
+        backend.reset()
+    return read if read.any() else ~read

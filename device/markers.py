@@ -15,7 +15,6 @@ from ..types import Floats
 from .bundle import Bundle
 from .decoder import Decoder
 from .guard import InputGuard
-from .guard_estimate import limits_of
 from .verdict import RECOGNISED, Verdict
 
 log = logging.getLogger(__name__)
@@ -40,7 +39,6 @@ class MarkerDecoder(Decoder):
         self._kept = (
             self._window.samples + max(0, -self._window.stop) + round(LATE_S * bundle.manifest.rate_hz)
         )
-        self._stream_guard = InputGuard(bundle.manifest, limits_of(bundle))  # the other sees only windows
         super().__init__(bundle, backend, precision)
 
     @property
@@ -52,7 +50,7 @@ class MarkerDecoder(Decoder):
         self._first = self._seen = 0  # the stream's samples before the oldest chunk, and in all
         self._waiting: list[tuple[int, str]] = []  # each window's first sample
         self._decided = False
-        self._stream_guard.reset()
+        self._stream_guard = InputGuard(self.manifest, self.limits)  # the decoder's own sees only windows
         self._unjudged: Floats = np.zeros((0, self.manifest.channel_count), np.float32)  # part of a stride
         self.verdicts = []
         self.verdict = self._decision_verdict = RECOGNISED
