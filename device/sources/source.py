@@ -1,5 +1,6 @@
 """What a live source must offer. One thread makes every call."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -14,7 +15,7 @@ MAX_WAITING_MARKERS = 1024  # whose samples have yet to arrive
 @dataclass(frozen=True)
 class StreamInfo:
     name: str  # for messages, such as "stream 'amp'"
-    channels: tuple[str, ...]  # empty where the stream names none
+    channels: tuple[str, ...]  # empty where the stream names none; "" for a channel without a name
     channel_count: int
     rate_hz: float
     target_names: tuple[str, ...] = ()  # of the continuous labels that come with it
@@ -37,6 +38,12 @@ def as_samples(values: Any) -> Floats:
     """A float32 copy. Too large a value becomes infinite, and so a bad sample."""
     with np.errstate(over="ignore", invalid="ignore"):
         return np.array(values, dtype=np.float32, order="C")
+
+
+def as_names(labels: Iterable[str]) -> tuple[str, ...]:
+    """A stream's channel names, with "" for each blank one. Empty if all are blank."""
+    names = tuple(label if label.strip() else "" for label in labels)
+    return names if any(names) else ()
 
 
 class SourceLost(Exception):

@@ -7,7 +7,7 @@ from typing import Any
 from ....errors import InputError
 from ....recordings.recording import MAX_CHANNELS, check_rate
 from ....types import Floats
-from ..source import SourceLost
+from ..source import SourceLost, as_names
 from .liblsl import load_pylsl, search_s
 
 MAX_VALUES_PER_S = 20_000_000
@@ -92,10 +92,11 @@ class Inlet:
 
 
 def _channel_names(description: Any, count: int) -> tuple[str, ...]:
-    """Empty unless every channel has one."""
+    """Empty unless each channel has an entry, as it is otherwise unknown whose the names are."""
     names: list[str] = []
     channel = description.desc().child("channels").child("channel")
     while not channel.empty() and len(names) <= count:
-        names.append(channel.child_value("label") or channel.child_value("name"))
+        label = channel.child_value("label")
+        names.append(label if label.strip() else channel.child_value("name"))
         channel = channel.next_sibling("channel")
-    return tuple(names) if len(names) == count and all(names) else ()
+    return as_names(names) if len(names) == count else ()

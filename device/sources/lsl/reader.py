@@ -166,7 +166,7 @@ class LslSource:
 def _target_names(labels: Inlet | None) -> tuple[str, ...]:
     if labels is None or labels.is_text:
         return ()
-    distinct = len(set(labels.channels)) == labels.count
+    distinct = all(labels.channels) and len(set(labels.channels)) == labels.count
     return labels.channels if distinct else tuple(f"target_{i}" for i in range(labels.count))
 
 

@@ -2,7 +2,7 @@
 
 import json
 import struct
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ....recordings.recording import MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ
-from ..source import MAX_LABEL_BYTES, MAX_WAITING_MARKERS, Chunk, SourceLost, StreamInfo, as_samples
+from ..source import MAX_LABEL_BYTES, MAX_WAITING_MARKERS, Chunk, SourceLost, StreamInfo, as_names, as_samples
 
 VERSION = 1
 HEADER, DATA, MARKER = b"H", b"D", b"M"
@@ -129,23 +129,23 @@ class Parser:
         if not isinstance(values, str) or values not in _FORMATS:
             raise self._broken(f"a format that is none of {', '.join(_FORMATS)}")
         channels = fields.get("channels")
-        names = () if type(channels) is int else self._names(channels, "channels")
+        names = () if type(channels) is int else self._names(channels, "channels", blanks_repeat=True)
         count = channels if type(channels) is int else len(names)
         if not 1 <= count <= MAX_CHANNELS:
             raise self._broken(f"a channel count that is not from 1 to {MAX_CHANNELS:,}")
         targets = self._names(fields.get("targets", []), "targets")
-        info = StreamInfo(self._name, names, count, float(fields["rate"]), targets)
+        info = StreamInfo(self._name, as_names(names), count, float(fields["rate"]), targets)
         if self.info and (info, _FORMATS[values]) != (self.info, self._format):
             raise SourceLost(f"{self._name} changed its header. Keep its settings fixed during a run.")
         self.info, self._format, self._columns = info, _FORMATS[values], count + len(targets)
         self._row_bytes = self._columns * np.dtype(self._format).itemsize
 
-    def _names(self, names: Any, what: str) -> tuple[str, ...]:
+    def _names(self, names: Any, what: str, blanks_repeat: bool = False) -> tuple[str, ...]:
         if (
             not isinstance(names, list)
             or len(names) > MAX_CHANNELS
             or not all(isinstance(name, str) for name in names)
-            or len(set(names)) < len(names)
+            or any(count > 1 for name, count in Counter(names).items() if name.strip() or not blanks_repeat)
         ):
             raise self._broken(f"{what} that are not a list of at most {MAX_CHANNELS:,} distinct names")
         return tuple(name.encode(errors="replace").decode() for name in names)  # JSON allows half a surrogate
