@@ -39,9 +39,9 @@ class Attempts(Generic[Found]):
             if outcome is not None or time.monotonic() >= deadline_s:
                 return outcome
 
-    def close(self) -> None:
+    def close(self, timeout_s: float | None = _CLOSE_S) -> None:
         if self._thread:
-            self._thread.join(_CLOSE_S)  # a library may crash if the process exits during its call
+            self._thread.join(timeout_s)  # a library may crash if the process exits during its call
         outcome, self._outcome = self._outcome, None
         if outcome is not None and not isinstance(outcome, Exception):
             self._discard(outcome)
