@@ -39,6 +39,7 @@ class Decoder:
         self.bad_samples = 0
         self.limits = self.manifest.input_limits or estimate_limits(bundle, self._backend)
         self._guard = InputGuard(self.manifest, self.limits)
+        self.restarts = self.limits.restarts  # the daemon turns this off where the guard only warns
         self.reset()
 
     @classmethod
@@ -56,7 +57,7 @@ class Decoder:
         self._backend.reset()
         self._guard.reset()
         self._last.fill(0)
-        self._filled = self._steps = 0
+        self._filled = self._steps = self._steps_since_restart = 0
         self.verdicts: list[Verdict] = []  # one for each row of the last push
         self.verdict = RECOGNISED  # that of the newest row
 
@@ -101,16 +102,21 @@ class Decoder:
     def _step(self, block: Floats) -> Floats:
         row = self._backend.step(block)
         self._steps += 1
+        self._steps_since_restart += 1
         finite, shown = math.isfinite(sum(row[0].tolist())), self._guard.feature_count
-        features = self._backend.last_state(shown) if shown and self._steps >= self._warmup_steps else None
+        settled = shown and self._steps_since_restart >= self._warmup_steps
+        before, features = self.verdict, self._backend.last_state(shown) if settled else None
         self.verdict = self._guard.judge(block, features, failed=not finite)
         self.verdicts.append(self.verdict)
+        if self.restarts and before.ongoing and not self.verdict.ongoing:
+            self._backend.reset()  # rows stay held until it has warmed up again
+            self._steps_since_restart = 0
         if finite:
             return row
         log.warning(
             "%s gave a non-finite output, so its state starts afresh. Check the input's scale.", self.name
         )
         self._backend.reset()
-        self._steps = 0
+        self._steps = self._steps_since_restart = 0
         nearest_zero = [min(max(0.0, output.low), output.high) for output in self.manifest.outputs]
         return np.array([nearest_zero], np.float32)

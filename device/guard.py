@@ -16,7 +16,9 @@ from .guard_causes import Evidence, diagnose
 from .manifest import Manifest
 from .verdict import RECOGNISED, Verdict
 
-LASTING_S = 3.0  # of artefacts with no clean spell as long as the decoder's memory between them
+# An artefact is lasting once it has filled half the strides of this long a hold, or has kept coming back for
+# _RECURRING times as long.
+LASTING_S, _RECURRING = 3.0, 3
 _DIAGNOSIS_S = 0.2  # of signal tells hum and pulses from noise; a cause is looked for again this often
 _FEWEST_LASTING_STEPS = 5
 _FEWEST_ODD_FEATURES, _SHARE_OF_ODD_FEATURES = 2, 0.03  # a lone feature often strays in sound signal
@@ -54,7 +56,7 @@ class InputGuard:
         if self._repeats:
             self._repeats.reset()
         self._verdict = RECOGNISED
-        self._step = self._first_odd_step = self._last_odd_step = self._diagnosis_due = 0
+        self._step = self._first_odd_step = self._last_odd_step = self._odd_steps = self._diagnosis_due = 0
         self._signal_was_odd = False
 
     def features_are_odd(self, features: Floats) -> bool:
@@ -88,9 +90,14 @@ class InputGuard:
     def _hold(self, energy: Floats, loud: bool, quiet: bool, repeated: bool) -> None:
         if not self._verdict.held:
             self._first_odd_step = self._diagnosis_due = self._step
-            self._signal_was_odd = False
-        self._last_odd_step = self._step
-        lasting = self._step - self._first_odd_step >= self._lasting_steps
+            self._signal_was_odd, self._odd_steps = False, 0
+        self._last_odd_step, span = self._step, self._step - self._first_odd_step
+        self._odd_steps += 1
+        lasting = (
+            self._verdict.lasting
+            or self._lasting_steps <= span <= 2 * self._odd_steps
+            or span >= _RECURRING * self._lasting_steps
+        )
         signal_is_odd = loud or quiet or repeated
         # Features lag behind the signal, and their tail must not replace the cause that the signal showed.
         informative = signal_is_odd or not self._signal_was_odd or lasting

@@ -13,6 +13,7 @@ _NAMED_CHANNELS = 4
 _FEW = 0.25  # of the channels: a fault of their electrodes, not of the amplifier
 _UNITS_RATIO = 100.0  # amplifiers' gains differ by less, and units by a thousand
 _HUM_SHARE, _HARMONICS, _FEWEST_CYCLES = 0.5, 3, 8
+_LOUD_REST = 2.0  # times the level in training
 _SPIKINESS = 2.5  # the root mean square of pulses over their median size; noise has 1.5
 _ADVICE = {
     "electrode": "Check those electrodes and their leads.",
@@ -67,7 +68,9 @@ def _cause(evidence: Evidence, manifest: Manifest, shown: Ints, few: bool) -> tu
     newest = np.abs(changes[-manifest.stride :]).mean(axis=0)
     ratio = float(np.median(newest / np.array(manifest.input_levels)[shown].clip(1e-30)))
     size = f"{ratio:,.0f}" if ratio >= 100 else f"{ratio:.2g}"
-    if not evidence.quiet and (mains_hz := _mains_in(changes, manifest.rate_hz)):
+    mains_hz, hum_share = _mains_in(changes, manifest.rate_hz)
+    # A higher gain also raises the hum that was always there, but then the rest of the signal is loud too.
+    if not evidence.quiet and hum_share > _HUM_SHARE and ratio * max(0, 1 - hum_share) ** 0.5 < _LOUD_REST:
         return "hum", f"the signal has {mains_hz} Hz mains hum that training did not"
     if not (evidence.loud or evidence.quiet):
         return "unfamiliar", "the features that the decoder reads are unlike any in training"
@@ -79,10 +82,10 @@ def _cause(evidence: Evidence, manifest: Manifest, shown: Ints, few: bool) -> tu
     return cause, f"{len(shown)} channels are at {size} times their level in training"
 
 
-def _mains_in(changes: Floats, rate_hz: float) -> int | None:
-    """50 or 60, if that frequency and its first harmonics hold most of the energy."""
+def _mains_in(changes: Floats, rate_hz: float) -> tuple[int, float]:
+    """The likelier of 50 and 60 Hz, and the share of the energy that is in its first harmonics."""
     if len(changes) / rate_hz * 50 < _FEWEST_CYCLES or len(changes) < 8 * _HARMONICS:
-        return None
+        return 50, 0.0
     time_s, shares = np.arange(len(changes)) / rate_hz, {}
     for mains_hz in (50, 60):
         lines_hz = [n * mains_hz for n in range(1, _HARMONICS + 1) if n * mains_hz < rate_hz / 2]
@@ -90,7 +93,7 @@ def _mains_in(changes: Floats, rate_hz: float) -> int | None:
         energy = 2 * np.square(np.abs(waves @ changes)).sum() / len(changes)
         shares[mains_hz] = energy / np.square(changes).sum()
     likelier = max(shares, key=shares.__getitem__)
-    return likelier if shares[likelier] > _HUM_SHARE else None
+    return likelier, shares[likelier]
 
 
 def _has_pulses(changes: Floats) -> bool:

@@ -2,14 +2,13 @@
 
 import functools
 import logging
-import re
 from collections.abc import Sequence
 
 import numpy as np
 
 from ..errors import InputError
 from ..recordings import ReadHint
-from ..recordings.recording import RATE_TOLERANCE
+from ..recordings.recording import RATE_TOLERANCE, with_blanks
 from ..types import Ints
 from .manifest import Manifest
 
@@ -31,7 +30,7 @@ def match_channels(
     same_rate = abs(rate_hz / manifest.rate_hz - 1) <= RATE_TOLERANCE or not manifest.rate_known
     if count < manifest.channel_count or not same_rate:
         raise mismatch
-    offered, wanted = _with_blanks(names), _with_blanks(manifest.channels)
+    offered, wanted = with_blanks(names), with_blanks(manifest.channels)
     if not (any(offered) and any(wanted)):
         if count != manifest.channel_count:
             raise mismatch
@@ -47,12 +46,6 @@ def match_channels(
     found = [_column_named(name, offered, bundle, source) for name in wanted]
     columns = _fill_in(found, wanted, offered, bundle, source)
     return None if columns == list(range(count)) else np.array(columns)
-
-
-def _with_blanks(names: Sequence[str]) -> list[str]:
-    """Each blank name as "". A file's reader numbers repeated names, so its blanks come as -0, -1, …"""
-    blank = r"\s*(-\d+)?" if "-0" in names else r"\s*"
-    return ["" if re.fullmatch(blank, name) else name for name in names]
 
 
 def _column_named(name: str, offered: list[str], bundle: str, source: str) -> int | None:

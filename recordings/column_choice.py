@@ -9,6 +9,7 @@ from typing import TypeAlias
 
 from ..errors import InputError
 from .contents import AmbiguousError, Column, Contents, columns_of, format_choices
+from .recording import with_blanks
 
 log = logging.getLogger(__name__)
 
@@ -169,6 +170,8 @@ def _by_count(contents: Contents, groups: Sequence[list[Column]], hint: ReadHint
     wanted = [name.casefold() for name in hint.channels]
     present = {column.label.casefold() for group in groups for column in group}
     missing = [name for name in hint.channels if name.casefold() not in present]
+    if fits and fits[0][0].variable.channels and "" in with_blanks([column.label for column in fits[0]]):
+        return fits[0]  # matching them to the bundle's channels places the unnamed ones, or refuses
     # If the file knows some of the bundle's names, it is the same montage with channels lost.
     if not fits or (len(missing) < len(wanted) and fits[0][0].variable.channels):
         lacking = f" (it lacks {format_choices(missing, 6)})" if missing else ""

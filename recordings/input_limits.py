@@ -28,6 +28,7 @@ class InputLimits:
     feature_highs: tuple[float, ...]
     repeat_samples: int  # this many samples in a row never recur in a sound stream; 0 if they may
     memory_steps: int  # strides until the decoder has forgotten an artefact
+    restarts: bool = False  # it would not forget by itself, so its state is cleared when an artefact ends
 
 
 def stride_levels(signal: Floats, stride: int) -> Floats:

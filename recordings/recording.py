@@ -1,8 +1,9 @@
 """`Recording`: a signal and its labels, whatever file they came from."""
 
 import math
+import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -198,3 +199,9 @@ def _rows_between(target: Floats, start: float, stop: float) -> Floats:
     rows = np.arange(first, first + max(1, math.ceil(round(stop - start, 6))))
     before = target.take(rows, axis=0, mode="clip")
     return before + fraction * (target.take(rows + 1, axis=0, mode="clip") - before) if fraction else before
+
+
+def with_blanks(names: Sequence[str]) -> list[str]:
+    """Each blank name as "". A file's reader numbers repeated names, so its blanks come as -0, -1, …"""
+    blank = r"\s*(-\d+)?" if "-0" in names else r"\s*"
+    return ["" if re.fullmatch(blank, name) else name for name in names]

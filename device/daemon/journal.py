@@ -64,7 +64,11 @@ class Journal:
         if self.open and self.folder:
             self._bundles += 1
             self._put((self.folder / bundle_name(self._bundles), bundle), 0)
-            runtime = {"backend": decoder.backend, "precision": decoder.precision}
+            runtime = {
+                "backend": decoder.backend,
+                "precision": decoder.precision,
+                "restarts": decoder.restarts,
+            }
             on_marker = decoder.labels if isinstance(decoder, MarkerDecoder) else None
             self.note("bundle", number=self._bundles, name=bundle.name, on_marker=on_marker, **runtime)
 

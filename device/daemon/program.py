@@ -32,6 +32,7 @@ class Program:
             open_decoder(bundle, config.backend, config.precision, config.on_marker),
             bundle.manifest,
         )
+        decoder.restarts &= config.guard == "hold"
         monitor = InputMonitor(manifest, selftest.strides_of(bundle).reshape(-1, manifest.channel_count))
         return cls(bundle, decoder, monitor, steering(manifest, profile))
 

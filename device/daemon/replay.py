@@ -35,6 +35,7 @@ class _Replay:
             self._decoder = open_decoder(
                 Bundle.open(path), note["backend"], note["precision"], note["on_marker"]
             )
+            self._decoder.restarts = bool(note.get("restarts", False))
             self.bundles.append({key: note[key] for key in ("name", "backend", "precision")})
         elif note["event"] == "stream":
             self._stream = StreamInfo(note["name"], note["channels"], note["channel_count"], note["rate_hz"])

@@ -46,6 +46,8 @@ class _Columns:
                     part[:] = piece[:, columns]
                 elif self.names:  # the stream came back with other channels, or in another order
                     places = {name.strip().casefold(): place for place, name in enumerate(names)}
+                    if any(sum(not name.strip() for name in listed) > 1 for listed in (names, self.names)):
+                        places.pop("", None)  # nothing tells several unnamed channels apart
                     for column, wanted in enumerate(
                         self.names[index].strip().casefold() for index in columns
                     ):

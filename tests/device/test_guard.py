@@ -116,6 +116,26 @@ def test_predict_names_the_time_the_channel_and_the_cause(made, cli, tmp_path):
     assert recording.channels[1] in cli(*arguments).out
 
 
+def test_a_classifier_that_would_keep_a_wrong_class_starts_afresh_after_an_artefact(shared_data, tmp_path):
+    recording = read(shared_data / "emg-myo/person1-train.npz")
+    train(recording, tmp_path / "run", model="compact", settings={"states": True}, test_fraction=0)
+    export(tmp_path / "run", tmp_path / "x.cortedge")
+    decoder, signal = (
+        Decoder.open(tmp_path / "x.cortedge"),
+        read(shared_data / "emg-myo/person1-test.npz").signal,
+    )
+    agreement = []
+    for start in range(0, 20_000, 1000):
+        clean, spoilt = signal[start : start + 1000], signal[start : start + 1000].copy()
+        spoilt[300:500] *= 20
+        decoder.reset()
+        expected = decoder.push(clean).argmax(axis=1)
+        resumed = ~held(decoder, spoilt) & (np.arange(len(expected)) > 500 // decoder.manifest.stride)
+        decoder.reset()
+        agreement += (decoder.push(spoilt).argmax(axis=1) == expected)[resumed].tolist()
+    assert len(agreement) > 400 and np.mean(agreement) > 0.85
+
+
 def test_limits_that_do_not_fit_their_manifest_are_refused(made):
     manifest = Bundle.open(made().bundle).manifest
     for change in ({"quiet_levels": (1.0,)}, {"feature_lows": (0.0,), "feature_highs": (1.0,)}):

@@ -99,11 +99,13 @@ def test_a_header_may_leave_several_names_blank(sent, kept):
 
 @pytest.mark.parametrize("blanks", [{1}, {1, 2}])
 def test_a_log_with_blank_names_replays_and_reads_as_a_recording(manifest, tmp_path, blanks):
-    folder, records = shutil.copytree(LOG, tmp_path / "log"), list(LogReader(LOG / "session.cortlog"))
-    for note in records:
-        if not isinstance(note, Block) and note["event"] == "stream":
-            note["channels"] = ["" if i in blanks else name for i, name in enumerate(note["channels"])]
-    (folder / "session.cortlog").write_bytes(FILE_HEADER + b"".join(map(encode, records)))
+    def blanked(records):
+        for note in records:
+            if not isinstance(note, Block) and note["event"] == "stream":
+                note["channels"] = ["" if i in blanks else name for i, name in enumerate(note["channels"])]
+        return records
+
+    folder = rewritten_log(tmp_path / "log", blanked)
     assert replay(folder) | {"log": ""} == replay(LOG) | {"log": ""}
     blank, named = read(folder), read(LOG)
     np.testing.assert_array_equal(blank.signal, named.signal)
@@ -111,3 +113,38 @@ def test_a_log_with_blank_names_replays_and_reads_as_a_recording(manifest, tmp_p
     np.testing.assert_array_equal(
         *(match_channels(manifest, "b", "s", one.channels, count, rate_hz) for one in (blank, named))
     )
+
+
+def rewritten_log(folder, change):
+    """A copy of the log in which `change(records)` gives the records."""
+    shutil.copytree(LOG, folder)
+    records = change(list(LogReader(LOG / "session.cortlog")))
+    (folder / "session.cortlog").write_bytes(FILE_HEADER + b"".join(map(encode, records)))
+    return folder
+
+
+def test_predict_takes_a_file_with_a_blank_name(cli, tmp_path):
+    recording, outputs = read(LOG), []
+    order = np.arange(len(recording.channels))[::-1]
+    names = ["" if index == 1 else recording.channels[index] for index in order]
+    table = np.nan_to_num(recording.signal[:300])
+    for signal, channels in ((table, recording.channels), (table[:, order], names)):
+        np.savez(tmp_path / "in.npz", signal=signal, rate=recording.rate_hz, channels=np.array(channels))
+        cli("predict", LOG / "bundle-1.cortedge", tmp_path / "in.npz", "--out", tmp_path / "out.npz")
+        with np.load(tmp_path / "out.npz") as saved:
+            outputs.append(saved["output"])
+    np.testing.assert_array_equal(*outputs)
+
+
+def test_a_stream_that_returns_reordered_gives_no_blank_column_anothers_samples(tmp_path):
+    def reconnected(records):
+        place = next(
+            i for i, note in enumerate(records) if isinstance(note, dict) and note["event"] == "stream"
+        )
+        names = ["" if index in (1, 2) else name for index, name in enumerate(records[place]["channels"])]
+        block = next(record for record in records if isinstance(record, Block))
+        first, again = (records[place] | {"channels": order} for order in (names, names[::-1]))
+        return [*records[:place], first, block, again, replace(block, samples=block.samples[:, ::-1].copy())]
+
+    signal = read(rewritten_log(tmp_path / "log", reconnected)).signal
+    assert signal[-1, 0] == signal[np.isfinite(signal[:, 1]), 0][-1] and np.isnan(signal[-1, 1:3]).all()

@@ -19,6 +19,7 @@ _MARGIN_ABOVE, _MARGIN_BELOW = 0.3, 1.0
 _LEAST_RANGE = 4.0  # in standard deviations
 _PROBE_S, _PROBE_GAIN, _PROBES = 1.0, 20.0, 5
 _FORGOTTEN = 0.05  # of an output's range
+_TRUSTED_SHARE = 0.75  # of the time watched: outputs must be seen to agree for the rest
 _MOST_MEMORY_S, _MOST_MEMORY_STEPS = 4.0, 400
 
 
@@ -39,13 +40,15 @@ def fit_input_limits(
     used = used & (loud > 0)
     quiet = _QUIET_UNDER_RARE * rarely_below * used * (data.stride * used.sum() >= _FEWEST_VALUES_FOR_QUIET)
     lows, highs = _feature_bounds(network, data, warmup_steps)
+    memory_steps = _memory_steps(network, data, warmup_steps, output_spans)
     return InputLimits(
         loud_levels=tuple(level if read else None for level, read in zip(loud.tolist(), used, strict=True)),
         quiet_levels=tuple(quiet.tolist()),
         feature_lows=tuple(lows.round(4).tolist()),
         feature_highs=tuple(highs.round(4).tolist()),
         repeat_samples=repeat_length(signals, data.stride, data.rate_hz),
-        memory_steps=_memory_steps(network, data, warmup_steps, output_spans),
+        memory_steps=warmup_steps if memory_steps is None else memory_steps,
+        restarts=memory_steps is None,
     )
 
 
@@ -61,14 +64,14 @@ def _feature_bounds(network: Chain, data: Dataset, warmup_steps: int) -> tuple[F
     return lowest - _MARGIN_BELOW * span, highest + _MARGIN_ABOVE * span
 
 
-def _memory_steps(network: Chain, data: Dataset, warmup_steps: int, output_spans: Floats) -> int:
-    """How long outputs stay off after a loud second of signal: the median of several tries.
+def _memory_steps(network: Chain, data: Dataset, warmup_steps: int, output_spans: Floats) -> int | None:
+    """How long outputs stay off after a loud second of signal, and at least the warm-up.
 
-    It is never under the warm-up. A recurrent network may never quite forget, so it has an upper bound.
+    None if that is too long to wait for, as in a recurrent network that has learnt to hold its last class.
     """
-    most = min(_MOST_MEMORY_STEPS, math.ceil(_MOST_MEMORY_S / data.step_s))
-    if data.window or most <= warmup_steps:  # a trial classifier reads its window and no more
+    if data.window:  # a trial classifier reads its window and no more
         return warmup_steps
+    most = max(2 * warmup_steps, min(_MOST_MEMORY_STEPS, math.ceil(_MOST_MEMORY_S / data.step_s)))
     loud_from = warmup_steps * data.stride
     loud_until = loud_from + math.ceil(_PROBE_S / data.step_s) * data.stride
     longest = max((stretch.signal for stretch in data.stretches), key=len)
@@ -81,4 +84,5 @@ def _memory_steps(network: Chain, data: Dataset, warmup_steps: int, output_spans
         expected, disturbed = network.streams([clean, spoilt])
         still_off = (np.abs(disturbed - expected)[-most:] > _FORGOTTEN * output_spans).any(axis=1)
         memories.append(int(np.flatnonzero(still_off).max(initial=-1)) + 1)
-    return max(warmup_steps, int(np.median(memories)))
+    memory = sorted(memories)[-2]  # one try may end in a close call between two classes
+    return max(warmup_steps, memory) if memory <= most * _TRUSTED_SHARE else None

@@ -8,8 +8,9 @@ from artefacts import ARTEFACTS
 from decoders import fingers
 from simulated_daemon import World
 
-from cortedge import InputError
+from cortedge import Decoder, InputError
 from cortedge.device.bundle import Bundle
+from cortedge.device.daemon.replay import replay
 from cortedge.device.outputs.arm_profile import ArmProfile
 from cortedge.firmware_bridge import JointRule, Profile
 from cortedge.firmware_bridge.protocol import State
@@ -22,7 +23,7 @@ def world(made):
 
 def spoil(world, name):
     """The artefact begins with the next stride that the sender makes."""
-    spoilt = ARTEFACTS[name](fingers().signal, world.position, np.random.default_rng(0))
+    spoilt = ARTEFACTS[name](fingers().signal, world.position, np.random.default_rng(1))
     world.alter = lambda _: spoilt[world.position :][:40]
 
 
@@ -164,3 +165,18 @@ def test_a_stream_without_timestamps_at_96_percent_of_its_rate_is_cut_off(made):
         world.run(0.5)
         assert 0.04 * (world.now_s - start_s) < 1.5  # the true age
     assert "stream_slow" in world.engine.snapshot().fault_counts
+
+
+@pytest.mark.parametrize("guard", ["hold", "warn"])
+def test_a_log_replays_exactly_through_a_restart_of_the_decoder(made, tmp_path, guard):
+    bundle = Bundle.open(made().bundle)
+    limits = replace(bundle.manifest.input_limits, restarts=True)
+    replace(bundle, manifest=replace(bundle.manifest, input_limits=limits)).save(tmp_path / "x.cortedge")
+    world = World(tmp_path / "x.cortedge", tmp_path / "logs", guard=guard).moving()
+    signal = ARTEFACTS["all ×20 for 1 s"](fingers().signal, world.position, None)
+    spoil(world, "all ×20 for 1 s")
+    world.run(5)
+    world.journal.close()
+    never_restarted = Decoder.open(made().bundle).push(signal[: 40 * len(world.rows)]).tolist()
+    assert (world.rows == never_restarted) == (guard == "warn")
+    assert replay(tmp_path / "logs")["ok"] and world.engine.snapshot().gate == "moving"
