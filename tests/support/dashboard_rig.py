@@ -1,20 +1,55 @@
 """A stand-in for the daemon's controls, and a headless Chromium that reaches only loopback."""
 
 import contextlib
+import http.client
 import math
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import threading
 from dataclasses import asdict, replace
+from pathlib import Path
+from urllib.parse import urlsplit
 
 import pytest
 from selenium import webdriver
 from selenium.webdriver.support.ui import WebDriverWait
 
-from cortedge.device.control import Channel, Snapshot, Trace
+from cortedge.device.control import STALE_ENABLE_S, Channel, Snapshot, Trace, through_sleep
+from cortedge.errors import InputError
 from cortedge.firmware_bridge.status import ArmStatus
+from cortedge.recordings import read
+
+RELEASE = Path(__file__).parents[1] / "release/v0_1_0"
+BUNDLE = RELEASE / "bundles/kalman.cortedge"
+
+
+def released_signal():
+    """The signal, rate and chunk size with which a `Sender` feeds BUNDLE."""
+    recording = read(RELEASE / "recordings/reaches.npz")
+    return recording.signal, recording.rate_hz, 1
+
+
+@contextlib.contextmanager
+def frozen(process):
+    process.send_signal(signal.SIGSTOP)
+    os.waitpid(process.pid, os.WUNTRACED)
+    try:
+        yield
+    finally:
+        process.send_signal(signal.SIGCONT)
+
+
+@contextlib.contextmanager
+def post(url, action):
+    """Send a command, and give a function that waits for the reply's status. Leaving hangs up."""
+    link = urlsplit(url)
+    headers = {"Origin": f"http://{link.netloc}", "Authorization": f"Bearer {link.fragment}"}
+    with contextlib.closing(http.client.HTTPConnection(link.netloc, timeout=30)) as connection:
+        connection.request("POST", f"/{action}", headers=headers)
+        yield lambda: connection.getresponse().status
 
 
 def arm_fields(state, **others):
@@ -22,10 +57,11 @@ def arm_fields(state, **others):
 
 
 class StandIn:
-    """Records the commands that reach it. `change` alters what it reports."""
+    """Records commands, and drops enables as the gate does. `change` alters what it reports."""
 
     def __init__(self, channels=8, outputs=3):
         self.calls, self.snapshots = [], 0
+        self._halted_s = -math.inf
         self.awake = threading.Event()
         self.awake.set()
         wave = tuple(math.sin(step / 9) for step in range(125))
@@ -45,13 +81,17 @@ class StandIn:
         self.awake.wait(60)
         return self.now
 
-    def enable(self):
+    def enable(self, asked_s=None):
+        if asked_s is not None and (asked_s <= self._halted_s or through_sleep() - asked_s > STALE_ENABLE_S):
+            raise InputError("the enable was dropped.")
         self.calls.append("enable")
 
     def disable(self):
+        self._halted_s = through_sleep()
         self.calls.append("disable")
 
     def stop(self):
+        self._halted_s = through_sleep()
         self.calls.append("stop")
 
 
