@@ -6,6 +6,7 @@ from dataclasses import asdict
 import pytest
 from arm_rig import Rig
 from daemon_rig import Daemon
+from dashboard_rig import StandIn
 from pty_rig import Board, Cable
 
 from cortedge.cli import ctl
@@ -38,6 +39,19 @@ def test_no_arm_needs_no_confirming(start, cli):
     with start("none://") as daemon:
         daemon.wait(lambda status: status["steps"])
         assert cli("ctl", "stop", "--socket", daemon.socket, "--json").json["ok"]
+
+
+def test_the_status_shows_what_the_input_guard_does():
+    status = asdict(StandIn().now) | {"pid": 1, "enabled": True}
+    assert "sample age" not in ctl.describe(status)
+    status |= {"gate": "holding", "held_steps": 9, "sample_age_ms": 87.0}
+    status["channels"][2]["quality"] = "suspect"
+    for words in ("pose is held", "9 held", "sample age 87", "suspect channels: ch2"):
+        assert words in ctl.describe(status)
+    assert "enable lapsed" in ctl.describe(status | {"gate": "lapsed", "enabled": False})
+    for key in ("gate", "held_steps", "sample_age_ms"):  # a daemon of an earlier release has none of these
+        del status[key]
+    assert "arm: enabled;" in ctl.describe(status)
 
 
 def test_a_report_from_before_the_stop_confirms_nothing(monkeypatch):
