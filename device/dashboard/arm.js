@@ -63,9 +63,9 @@ function pose(joints) {
   FINGERS.forEach((finger, index) => poseFinger(fingers[index], finger, joints[index]));
 }
 
-export function showArm({ joints, arm, enabled }) {
+export function showArm({ joints, arm, enabled, gate }) {
   const asked = (joints ?? arm.positions ?? REST).map(clamp);
-  const driven = enabled && arm.connected && ["active", "raw"].includes(arm.state);
+  const driven = enabled && gate !== "holding" && arm.connected && ["active", "raw"].includes(arm.state);
   drawing.classList.toggle("driven", driven);
   setText(byId("arm-note"), driven ? "as commanded; ticks mark what the arm reports" : "the arm is not following");
   pose(asked);

@@ -22,6 +22,7 @@ MAX_POINTS = 256
 _AS_THEY_ARE = (
     "state", "bundle", "model", "source", "step_s", "uptime_s", "enabled", "fault_counts", "steps",
     "deadline_misses", "samples_lost", "bad_samples", "latency_ms", "joints", "arm",
+    "gate", "held_steps", "sample_age_ms",
 )  # fmt: skip
 Value = TypeVar("Value")
 

@@ -10,7 +10,8 @@ from ..control import Snapshot
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _STATES = ("waiting", "warming", "running", "ended")
-_QUALITIES = ("good", "flat", "railed", "nan", "loud", "quiet", "unused")
+_QUALITIES = ("good", "flat", "railed", "nan", "loud", "quiet", "unused", "suspect")
+_GATES = ("off", "waiting", "moving", "holding", "lapsed")
 
 
 def _metric(name: str, about: str, values: object, label: str = "") -> Metric:
@@ -33,10 +34,14 @@ class _Readings(Collector):
         latency_s = {name: value / 1e3 for name, value in now.latency_ms.items() if value is not None}
         trip_ms = arm.get("round_trip_ms")
         trip_s = trip_ms / 1e3 if isinstance(trip_ms, int | float) else None
+        age_s = None if now.sample_age_ms is None else now.sample_age_ms / 1e3
         yield _metric("state", "1 for the present state.", {s: s == now.state for s in _STATES}, "state")
         yield _metric("uptime_seconds", "Time since the daemon started.", now.uptime_s)
         yield _metric("enabled", "1 while motion is enabled.", now.enabled)
+        yield _metric("gate", "1 for the gate's state.", {s: s == now.gate for s in _GATES}, "state")
         yield _metric("steps_total", "Decoder steps.", now.steps)
+        yield _metric("held_steps_total", "Steps that the input guard held.", now.held_steps)
+        yield _metric("sample_age_seconds", "Since the newest decoded sample was measured.", age_s)
         yield _metric("deadline_misses_total", "Steps that missed their deadline.", now.deadline_misses)
         yield _metric("samples_lost_total", "Samples missing from the stream.", now.samples_lost)
         yield _metric("bad_samples_total", "Values that were NaN or infinite.", now.bad_samples)

@@ -10,7 +10,9 @@ const token = () => location.hash.slice(1).replace(/[^\w-]/g, "").slice(0, 100);
 
 let socket, latest, frame;
 let heardAt = performance.now();
+let clockOffsetS = 0; // the daemon's clock less the page's, short by the time that an update takes to come
 let stops = 0;
+let press = null; // on Enable or Disable; a halt that comes before its release makes it void
 let stopTakenAt = null; // while the arm has yet to confirm a stop
 
 function notify(name, text = "", tone = "bad") {
@@ -26,12 +28,24 @@ function setState(text, tone) {
   document.title = `${text} · cortedge`;
 }
 
-function stateOf({ state, enabled, arm }) {
+function stateOf({ state, enabled, arm, gate }) {
   if (!arm.connected && arm.state !== "none") return ["Arm not connected", "bad"];
+  if (gate === "lapsed") return [arm.state === "latched" ? "Arm stopped: enable lapsed" : "Enable lapsed", "bad"];
   if (arm.state === "latched") return ["Arm stopped", "bad"];
+  if (gate === "holding") return ["Pose held: input in doubt", "warn"];
   const stream = { waiting: "Waiting for the stream", warming: "Warming up", running: "Decoding", ended: "Ended" };
   const motion = arm.state === "none" ? "no arm" : enabled ? "arm enabled" : "arm disabled";
   return [`${stream[state] ?? state}, ${motion}`, state !== "running" ? "warn" : enabled ? "good" : ""];
+}
+
+/** Whatever key or press comes next must not undo a halt, nor drop the arm's load. */
+function leaveControls() {
+  if (press) press.void = true;
+  if (["enable", "disable"].includes(document.activeElement?.id)) byId("stop").focus();
+}
+
+function haltedBetween(before, now) {
+  return (before.enabled && !now.enabled) || (before.arm.state !== "latched" && now.arm.state === "latched");
 }
 
 function showControl(allowed) {
@@ -58,9 +72,11 @@ function clearStop() {
 }
 
 function receive(event) {
-  const { control, status, channels } = Object.assign({}, ...JSON.parse(event.data));
+  const { control, clock_s: clockS, status, channels } = Object.assign({}, ...JSON.parse(event.data));
   socket.send(token());
   heardAt = performance.now();
+  clockOffsetS = clockS - heardAt / 1000;
+  if (latest && haltedBetween(latest, status)) leaveControls();
   latest = status;
   document.body.classList.remove("lost");
   notify("link");
@@ -80,6 +96,7 @@ function lose(code) {
   socket.close();
   socket = null;
   document.body.classList.add("lost");
+  leaveControls();
   byId("enable").disabled = true;
   setState("No contact", "bad");
   notify("link", code === TOO_MANY_VIEWERS
@@ -97,10 +114,10 @@ function connect() {
 }
 
 /** Resolves to the reason for a failure, or to nothing. */
-async function send(action, patienceMs) {
+async function send(route, patienceMs) {
   try {
     const headers = { Authorization: `Bearer ${token()}` };
-    const response = await fetch(action, { method: "POST", headers, signal: AbortSignal.timeout(patienceMs) });
+    const response = await fetch(route, { method: "POST", headers, signal: AbortSignal.timeout(patienceMs) });
     return response.ok ? "" : (await response.text()) || `Error ${response.status}.`;
   } catch {
     return "The daemon did not answer.";
@@ -109,6 +126,7 @@ async function send(action, patienceMs) {
 
 async function stop() {
   const mine = ++stops;
+  leaveControls();
   const failure = await send("stop", CONFIRM_MS);
   if (mine !== stops) return;
   stopTakenAt = failure ? null : performance.now();
@@ -116,9 +134,13 @@ async function stop() {
   else notify("stop", "Stop sent. Waiting for the arm to confirm it.", "warn");
 }
 
-async function command(action) {
+async function command(action, click) {
+  if (click.detail && press?.void) return;
+  byId("stop").focus();
   const before = stops;
-  const failure = await send(action, 5000);
+  // An enable says when it was asked, so that the daemon can drop one that comes late or after a stop.
+  const query = action === "enable" ? `?asked_s=${clockOffsetS + click.timeStamp / 1000}` : "";
+  const failure = await send(action + query, 5000);
   notify("command", failure && `Could not ${action}: ${failure}`, "warn");
   if (!failure && action === "enable" && stops === before) clearStop();
 }
@@ -131,12 +153,17 @@ setInterval(() => {
   }
 }, 250);
 
-for (const action of ["enable", "disable"]) byId(action).onclick = () => command(action);
+for (const action of ["enable", "disable"]) {
+  byId(action).onpointerdown = () => { press = { void: false }; };
+  byId(action).onclick = (click) => command(action, click);
+}
+addEventListener("click", () => { press = null; });
 // A press acts at once, even if the finger then slides off. A click with no press is from a key or a reader.
 byId("stop").onpointerdown = stop;
 byId("stop").onclick = (event) => { if (!event.detail) stop(); };
 for (const type of ["keydown", "keyup"]) {
   addEventListener(type, (event) => {
+    if (event.key === "Enter" && event.repeat) event.preventDefault(); // a held Enter presses only once
     if (event.key !== " " && event.key !== "Escape") return;
     event.preventDefault(); // Space must not also press Enable, if that has the focus
     if (type === "keydown" && !event.repeat) stop();

@@ -1,6 +1,6 @@
 // Traces, input quality, figures and faults. All text goes in as text, never as markup.
 const COLOURS = ["#4fd1c5", "#7aa7ff", "#c79bff", "#f5b94a", "#ff8fa3", "#9bd96b"];
-const QUALITIES = ["good", "loud", "quiet", "flat", "railed", "nan", "unused"];
+const QUALITIES = ["good", "suspect", "loud", "quiet", "flat", "railed", "nan", "unused"];
 const NAMED_CHANNELS = 8;
 
 export const byId = (id) => document.getElementById(id);
@@ -87,7 +87,9 @@ export function showStatus(status) {
   const counter = (name, value) => [name, count(value), value > 0];
   showFigures("timing", [
     ...["p50", "p99", "max"].map((name) => [name, ms(latency[name]), latency[name] > stepMs]),
+    ["sample age", ms(status.sample_age_ms)],
     counter("late steps", status.deadline_misses),
+    counter("held steps", status.held_steps),
     counter("samples lost", status.samples_lost),
     counter("bad samples", status.bad_samples),
   ]);

@@ -3,7 +3,9 @@
 import asyncio
 import concurrent.futures
 import contextlib
+import json
 import logging
+import math
 import socket
 import threading
 import time
@@ -14,7 +16,7 @@ from aiohttp import WSCloseCode, WSMsgType, web
 
 from ...errors import InputError
 from ...firmware_bridge.errors import ArmError
-from ..control import Control
+from ..control import Control, through_sleep
 from . import metrics
 from .feed import UPDATE_S, Feed
 from .guard import Guard
@@ -24,6 +26,11 @@ MAX_VIEWERS = 8
 MAX_CONNECTIONS = 64
 MAX_MESSAGE_BYTES = 256
 PATIENCE_S = 5.0  # for a viewer to take an update
+_BEAT_S = 0.05  # the age of an enable without a timestamp is known to within this
+_TURNS_TO_HANDLER = 10  # of the event loop, which is more than a new connection needs to reach its handler
+# An enable first waits for a halt that may be on its way, here or through the control socket. It sleeps
+# several times, because a freeze would use up a single long sleep.
+_ENABLE_SLEEPS, _ENABLE_SLEEP_S = 5, 0.01
 _FILES = {
     "/": ("page.html", "text/html"),
     "/page.css": ("page.css", "text/css"),
@@ -46,15 +53,16 @@ class Server:
         folder = resources.files(__package__)
         self._files = {path: ((folder / name).read_bytes(), kind) for path, (name, kind) in _FILES.items()}
         self._viewers: set[object] = set()  # their connections
-        self._under_way: set[str] = set()
-        self._countermand: Callable[[], None] | None = None  # what overtook the enable under way
+        self._enabling = False
+        self._caught_up_s = through_sleep()  # every request that arrived before this has reached its handler
 
     async def serve(self, listener: socket.socket, closing: concurrent.futures.Future[None]) -> None:
         app = web.Application(middlewares=[self._screen])
         app.add_routes([web.get(path, self._file) for path in self._files])
         app.router.add_get("/live", self._live)
         app.router.add_get("/metrics", self._metrics)
-        app.router.add_post("/{action:stop|enable|disable}", self._command)
+        app.router.add_post("/{action:stop|disable}", self._halt)
+        app.router.add_post("/enable", self._enable)
         quiet = logging.Logger("aiohttp", logging.CRITICAL)  # a malformed request is the client's problem
         runner = web.AppRunner(
             app, access_log=None, logger=quiet, shutdown_timeout=0.2, keepalive_timeout=60, lingering_time=0
@@ -71,9 +79,17 @@ class Server:
             return http()
 
         server = await asyncio.get_running_loop().create_server(accept, sock=listener, backlog=32)
-        await asyncio.wrap_future(closing)
+        while not closing.done():
+            await self._catch_up()
+            await asyncio.sleep(_BEAT_S)
         server.close()
         await runner.cleanup()
+
+    async def _catch_up(self) -> None:
+        now_s = through_sleep()
+        for _ in range(_TURNS_TO_HANDLER):
+            await asyncio.sleep(0)
+        self._caught_up_s = max(self._caught_up_s, now_s)
 
     @web.middleware
     async def _screen(
@@ -97,6 +113,8 @@ class Server:
             response = await handler(request)
         except web.HTTPException:
             raise
+        except (InputError, ArmError) as error:
+            return _refusal(409, str(error))
         except Exception as error:
             log.error("the dashboard failed on %s: %r. Use 'cortedge ctl' instead.", request.path, error)
             return _refusal(500, "The daemon failed on this request. See its log.")
@@ -135,51 +153,57 @@ class Server:
         channels = None
         while (request := await viewer.receive()).type is WSMsgType.TEXT:
             await asyncio.sleep(UPDATE_S * 1.05 - time.monotonic() % UPDATE_S)
-            parts = [f'{{"control": {str(self._guard.knows_token(request.data)).lower()}}}']
-            parts.append(self._feed.status())
+            parts = [self._feed.status()]
             if (latest := self._feed.channels()) is not channels:
                 parts.append(channels := latest)
+            own = {"control": self._guard.knows_token(request.data), "clock_s": through_sleep()}
+            parts.insert(0, json.dumps(own))
             await asyncio.wait_for(viewer.send_str(f"[{','.join(parts)}]"), PATIENCE_S)
 
-    async def _command(self, request: web.Request) -> web.Response:
-        action = request.match_info["action"]
-        if action == "stop":
-            self._countermand = self._control.stop
-        elif action in self._under_way:
-            return _refusal(409, f"The daemon has not finished the last {action}. Try again.")
-        elif action == "disable":
-            self._countermand = self._countermand or self._control.disable
-        try:
-            if action == "stop":
-                self._control.stop()  # here and now: it waits behind nothing
-            else:
-                await self._in_thread(action)
-        except (InputError, ArmError) as error:
-            return _refusal(409, str(error))
+    async def _halt(self, request: web.Request) -> web.Response:
+        getattr(self._control, request.match_info["action"])()  # here and now: it waits behind nothing
+        await self._catch_up()  # an enable that follows this reply is then known to be the later
         return web.Response(status=204, headers=_HEADERS)
 
-    async def _in_thread(self, action: str) -> None:
-        """Enable and disable may wait for the decode loop, which must hold up neither a stop nor the exit."""
-        done: concurrent.futures.Future[None] = concurrent.futures.Future()
-        done.set_running_or_notify_cancel()
+    async def _enable(self, request: web.Request) -> web.Response:
+        """The gate drops an enable that is stale, or older than a halt, by the time at which it was asked.
 
-        def work() -> None:
-            try:
-                getattr(self._control, action)()
-                if action == "enable" and self._countermand:
-                    self._countermand()
-                done.set_result(None)
-            except Exception as error:
-                done.set_exception(error)
-
-        if action == "enable":
-            self._countermand = None
-        self._under_way.add(action)
-        threading.Thread(target=work, name=f"dashboard-{action}", daemon=True).start()
+        The page gives that time as `asked_s`. Otherwise it is the earliest that the request can have arrived.
+        """
         try:
-            await asyncio.wrap_future(done)
+            asked_s = float(request.query.get("asked_s", self._caught_up_s))
+        except ValueError:
+            asked_s = math.nan
+        if not math.isfinite(asked_s):
+            return _refusal(400, "asked_s is not a time. Reload the page.")
+        if self._enabling:
+            return _refusal(409, "The daemon has not finished the last enable. Try again.")
+        asked_s, self._enabling = min(asked_s, through_sleep()), True
+        try:
+            for _ in range(_ENABLE_SLEEPS):
+                await asyncio.sleep(_ENABLE_SLEEP_S)
+            if not request.transport or request.transport.is_closing():
+                return _refusal(409, "The enable was dropped, as its sender hung up.")
+            await _in_thread(lambda: self._control.enable(asked_s))
         finally:
-            self._under_way.discard(action)
+            self._enabling = False
+        return web.Response(status=204, headers=_HEADERS)
+
+
+async def _in_thread(action: Callable[[], None]) -> None:
+    """Should the action get stuck, it holds up neither a stop nor the exit."""
+    done: concurrent.futures.Future[None] = concurrent.futures.Future()
+    done.set_running_or_notify_cancel()
+
+    def work() -> None:
+        try:
+            action()
+            done.set_result(None)
+        except Exception as error:
+            done.set_exception(error)
+
+    threading.Thread(target=work, name="dashboard-enable", daemon=True).start()
+    await asyncio.wrap_future(done)
 
 
 def _refusal(status: int, reason: str) -> web.Response:

@@ -1,6 +1,7 @@
 """The page, in headless Chromium."""
 
 import math
+import time
 
 import pytest
 from dashboard_rig import StandIn, arm_fields, chromium, daemon
@@ -74,6 +75,77 @@ def test_the_keyboard_stops_even_with_the_focus_on_enable(page, control):
     assert control.calls == ["enable", "stop", "stop", "stop", "disable"]
 
 
+def press_enter(page, **options):
+    event = {"type": "keyDown", "key": "Enter", "text": "\r", "windowsVirtualKeyCode": 13}
+    page.browser.execute_cdp_cmd("Input.dispatchKeyEvent", event | options)
+
+
+def focus(page, button):
+    page.browser.execute_script("document.getElementById(arguments[0]).focus()", button)
+
+
+@pytest.mark.parametrize("button", ["enable", "disable"])
+@pytest.mark.parametrize("stopper", [Keys.SPACE, Keys.ESCAPE, None], ids=["space", "escape", "elsewhere"])
+def test_enter_after_a_stop_only_stops_again(page, control, button, stopper):
+    control.change(enabled=True, arm=arm_fields("active"))
+    page.shows("#state", "arm enabled")
+    focus(page, button)
+    if stopper:
+        ActionChains(page.browser).send_keys(stopper).perform()
+    else:
+        control.change(enabled=False, arm=arm_fields("latched"))
+        page.shows("#state", "Arm stopped")
+    press_enter(page)
+    page.until(lambda: len(control.calls) == 1 + bool(stopper))
+    assert set(control.calls) == {"stop"}
+
+
+def test_the_keyboard_enables_once_however_long_enter_is_held(page, control):
+    ActionChains(page.browser).send_keys(Keys.TAB).perform()
+    press_enter(page)
+    page.until(lambda: control.calls == ["enable"])
+    press_enter(page, autoRepeat=True)
+    focus(page, "enable")
+    press_enter(page, autoRepeat=True)
+    time.sleep(0.5)
+    assert control.calls == ["enable"]
+
+
+def test_a_press_on_enable_that_began_before_a_stop_is_void(page, control):
+    ActionChains(page.browser).click_and_hold(page.one("#enable")).send_keys(Keys.SPACE).perform()
+    page.until(lambda: control.calls == ["stop"])
+    ActionChains(page.browser).pause(0.2).release().pause(0.5).perform()
+    assert control.calls == ["stop"]
+
+
+def test_an_enable_that_arrives_after_a_later_stop_is_dropped(page, control):
+    page.browser.execute_script("""
+        const direct = fetch;
+        window.fetch = async (url, options) => {
+            if (!url.startsWith("enable")) return direct(url, options).finally(window.release);
+            await new Promise((resolve) => { window.release = resolve; });
+            return direct(url, options);
+        };""")
+    page.one("#enable").click()
+    page.one("#stop").click()
+    page.until(lambda: page.text("#command-notice") or "enable" in control.calls)
+    assert control.calls == ["stop"] and "dropped" in page.text("#command-notice")
+
+
+def test_the_page_shows_what_the_input_guard_does(page, control):
+    suspect = (Channel("C3", "suspect", 40.0),)
+    control.change(enabled=True, gate="holding", channels=suspect, held_steps=1234, sample_age_ms=87.0)
+    page.shows("#state", "Pose held: input in doubt")
+    page.shows("#channels-note", "C3 (suspect)")
+    page.shows("#qualities", "1 suspect")
+    page.shows("#timing", "sample age\n87 ms")
+    page.shows("#timing", "held steps\n1,234")
+    for state in ("holding", "latched"):
+        control.change(enabled=False, gate="lapsed", arm=arm_fields(state))
+        page.shows("#link", state)
+        assert "enable lapsed" in page.text("#state").lower()
+
+
 def test_a_stop_is_not_taken_on_trust(page, control):
     control.change(arm=arm_fields("active"))
     page.one("#stop").click()
@@ -84,7 +156,7 @@ def test_a_stop_is_not_taken_on_trust(page, control):
 
 
 def test_a_refused_enable_gives_its_remedy(page, control):
-    def refuse():
+    def refuse(asked_s):
         raise InputError("Plug the arm in.")
 
     control.enable = refuse

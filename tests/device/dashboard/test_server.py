@@ -15,7 +15,7 @@ from dashboard_rig import StandIn, arm_fields
 from prometheus_client.parser import text_string_to_metric_families
 from websocket import ABNF, WebSocketBadStatusException, create_connection
 
-from cortedge.device.control import Channel
+from cortedge.device.control import Channel, through_sleep
 from cortedge.device.dashboard import Dashboard, guard, server
 from cortedge.errors import InputError
 
@@ -76,15 +76,29 @@ def test_other_sites_cannot_watch(site):
 
 def test_a_stop_overtakes_a_stuck_enable_and_has_the_last_word(site):
     entered, release = threading.Event(), threading.Event()
-    site.control.enable = lambda: (entered.set(), release.wait(30), site.control.calls.append("enable"))
+    enable = site.control.enable
+    site.control.enable = lambda *asked_s: (entered.set(), release.wait(30), enable(*asked_s))
     with ThreadPoolExecutor() as pool:
         stuck = pool.submit(site.ask, "POST", "/enable")
         assert entered.wait(30)
         assert site.ask("POST", "/enable").status == 409
         assert site.ask("POST", "/stop").status == 204
         release.set()
-        stuck.result()
-    assert site.control.calls == ["stop", "enable", "stop"]
+        assert stuck.result().status == 409
+    assert site.control.calls == ["stop"]
+
+
+def test_an_enable_that_the_network_delayed_is_dropped(site):
+    def enable(asked_s):
+        return site.ask("POST", f"/enable?asked_s={asked_s}").status
+
+    assert enable(through_sleep() - 0.6) == 409
+    before_the_stop_s = through_sleep()
+    site.control.stop()
+    assert enable(before_the_stop_s) == 409
+    assert [enable(bad) for bad in ("soon", "nan", "inf", "")] == [400] * 4
+    assert site.control.calls == ["stop"]
+    assert enable(update(site.watch())["clock_s"]) == 204
 
 
 def test_a_stop_gets_through_every_limit(site, monkeypatch):
@@ -126,12 +140,18 @@ def test_metrics_parse(site):
         fault_counts={'a"\n': 2},
         channels=(Channel("a", "flat", None),),
         arm=arm_fields("active", commands_sent=7),
+        gate="holding",
+        held_steps=9,
+        sample_age_ms=250.0,
     )
     families = text_string_to_metric_families(site.ask("GET", "/metrics", Authorization=None).text)
     got = {(s.name, *s.labels.values()): s.value for family in families for s in family.samples}
     assert got["cortedge_steps_total",] == 300 and got["cortedge_arm_commands_sent_total",] == 7
     assert got["cortedge_latency_seconds", "p99"] == 0.0015 and got["cortedge_faults_total", 'a"\n'] == 2
     assert got["cortedge_channels", "flat"] == 1 and got["cortedge_channels", "good"] == 0
+    assert got["cortedge_gate", "holding"] == 1 and got["cortedge_gate", "lapsed"] == 0
+    assert got["cortedge_held_steps_total",] == 9 and got["cortedge_sample_age_seconds",] == 0.25
+    assert got["cortedge_channels", "suspect"] == 0
     assert ("cortedge_arm_round_trip_seconds",) not in got
 
 
