@@ -22,10 +22,10 @@ def need_toolchain():
 
 @cache
 def symbols(limits):
-    """The firmware's addresses by name."""
+    """The firmware's addresses by name. avr-gcc 14 also leaves symbols that have no name."""
     command = ["avr-nm", "--demangle", "--defined-only", build(limits).with_suffix(".elf")]
     rows = [line.split(maxsplit=2) for line in subprocess.check_output(command, text=True).splitlines()]
-    return {name: int(address, 16) & 0xFFFF for address, _, name in rows}
+    return {row[2]: int(row[0], 16) & 0xFFFF for row in rows if len(row) == 3}
 
 
 class Firmware(EmulatedBoard):
