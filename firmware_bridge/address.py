@@ -66,6 +66,18 @@ def parse_address(url: str) -> Address:
     return Address(scheme, re.sub(r"(?i)^/(?=COM\d+$)", "", path), options)
 
 
+def radio_warning(address: Address, limits: Limits) -> str | None:
+    """Why the link may garble frames, if it has an XBee at 115200 baud. `boot=0` suggests a radio."""
+    transparent = address.scheme == "serial" and float(address.options.get("boot", 1)) == 0
+    host_baud = int(address.options.get("baud", limits.baud))
+    if not (address.scheme == "xbee" or transparent) or 115_200 not in (host_baud, limits.baud):
+        return None
+    return (
+        "an XBee is reported to be unreliable at 115200 baud, as it really runs at 111,111. If this link has "
+        "one, choose 57600 or less: in the radios' BD, in ?baud= and in the board's baud, and flash again."
+    )
+
+
 def open_link(address: Address, limits: Limits | None = None) -> Transport | None:
     """The link, or None for `none://`. Each kind is imported only when it is used."""
     options, limits = address.options, limits or Limits()
@@ -86,6 +98,8 @@ def open_link(address: Address, limits: Limits | None = None) -> Transport | Non
         )
     elif limits != Limits():
         log.info("A real board keeps the limits it was flashed with: 'cortedge arm flash' changes them.")
+    if warning := radio_warning(address, limits):
+        log.warning("%s", warning)
     baud = int(options.get("baud", limits.baud))
     if address.scheme == "xbee":
         from .links.xbee_link import XBeeTransport

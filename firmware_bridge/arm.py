@@ -10,7 +10,7 @@ from typing import Any
 from .address import open_link, parse_address
 from .errors import ArmError
 from .limits import Limits
-from .links.transport import Pins, Radio, Transport
+from .links.transport import LinkNotReady, Pins, Radio, Transport
 from .protocol import JOINTS, Kind
 from .raw import RawSession
 from .session import READY_S, REPEAT_S, Session
@@ -53,8 +53,10 @@ class Arm:
     def wait_ready(self, timeout_s: float = READY_S) -> None:
         """Wait for the handshake, or raise ArmError."""
         if self._transport and not self._wait(lambda: self._session.connected, timeout_s):
-            explanation = self.status().explanation or EXPLANATIONS["no_reply"]
-            raise ArmError(f"no arm was ready within {timeout_s:g} s. {explanation}")
+            status = self.status()
+            explanation = status.explanation or EXPLANATIONS["no_reply"]
+            kind = ArmError if status.fault == "version" else LinkNotReady
+            raise kind(f"no arm was ready within {timeout_s:g} s. {explanation}")
 
     def enable(self) -> None:
         """Let commands move the arm, however late the first one comes, until the next fault or halt."""

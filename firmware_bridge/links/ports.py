@@ -1,5 +1,6 @@
 """Find serial ports, open them for ourselves alone, and say why one will not open."""
 
+import contextlib
 import errno
 import os
 import sys
@@ -9,6 +10,7 @@ from typing import Any
 import serial
 
 from ..errors import ArmError
+from .transport import LinkNotReady
 
 if sys.platform == "win32":
     PORT_ERRORS: tuple[type[Exception], ...] = (OSError,)
@@ -56,15 +58,37 @@ def open_port(path: str, baud: int) -> Any:
         return serial.Serial(path, baud, timeout=0, write_timeout=0, exclusive=True)
     except (*PORT_ERRORS, ValueError) as error:
         code, text = getattr(error, "errno", None), str(error)  # on Windows, only the text tells
+        kind: type[ArmError] = LinkNotReady
         if code in (errno.ENOENT, errno.ENODEV, errno.ENXIO) or "FileNotFoundError" in text:
             problem = f"does not exist. Check the cable; {_LIST}"
         elif code in (errno.EBUSY, errno.EAGAIN) or "PermissionError" in text:
             problem = "is in use. Close the program that has it, such as a serial monitor or another run."
         elif code in (errno.EACCES, errno.EPERM):
+            kind = LinkNotReady if _awaits_its_group(path) else ArmError
             problem = (
                 "may not be opened by this user. Join its group with 'sudo usermod -aG dialout $USER' "
                 "(uucp on Arch), then log in again."
             )
         else:
+            kind = LinkNotReady if code == errno.EIO else ArmError
             problem = f"does not open as a serial port at {baud} baud ({text}). {_LIST}"
-        raise ArmError(f"the port {path} {problem}") from error
+        raise kind(f"the port {path} {problem}") from error
+
+
+def _awaits_its_group(path: str) -> bool:
+    """A port that has just appeared is root's alone, until udev gives it to a group."""
+    with contextlib.suppress(OSError):
+        return Path(path).stat().st_gid == 0
+    return False
+
+
+def keep_dtr_on_close(port: Any) -> None:
+    """Clear HUPCL, so that the next open does not reset an Arduino, however this process ends.
+
+    An Arduino resets when DTR is raised. avrdude lowers and raises it by itself, so flashing still works.
+    """
+    if sys.platform != "win32":
+        with contextlib.suppress(*PORT_ERRORS):  # a port that has gone fails at its next use
+            settings = termios.tcgetattr(port.fileno())
+            settings[2] &= ~termios.HUPCL  # the control flags
+            termios.tcsetattr(port.fileno(), termios.TCSANOW, settings)

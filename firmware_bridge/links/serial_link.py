@@ -9,9 +9,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from ..errors import ArmError
-from .ports import PORT_ERRORS, open_port, stable_path
+from .ports import PORT_ERRORS, keep_dtr_on_close, open_port, stable_path
 
-BOOT_S = 3.2  # opening the port resets an Arduino, whose bootloader then listens for up to 3 s
+BOOT_S = 3.2  # opening the port may reset an Arduino, whose bootloader then listens for up to 3 s
 REPLY_BYTES = 28  # a STATUS frame, the board's answer to nearly everything
 _STALL_S = 0.1  # bytes that are this late in leaving are stale
 _REOPEN_S = 0.25
@@ -29,6 +29,9 @@ class SerialTransport:
 
     Nothing is written for `boot_s` after each open, as a bootloader takes any byte for an upload and
     may wait for more. Give 0 where opening resets nothing. Without `framed`, a write is never cut short.
+
+    A board keeps its state, and its grip, from one open to the next. The wait for the bootloader stays,
+    as the host cannot tell whether the board was replugged or used by another program in between.
     """
 
     def __init__(self, path: str, baud: int = 9600, *, boot_s: float = BOOT_S, framed: bool = True) -> None:
@@ -105,6 +108,8 @@ class SerialTransport:
     def _open(self, path: str) -> None:
         self._open_tried_s = time.monotonic()
         self._port = open_port(path, self.baud)
+        if self._framed:  # only a reset brings a raw arm back in step after half a payload
+            keep_dtr_on_close(self._port)
         self._booted_s = self._ready_s = time.monotonic() + self._boot_s
         self._unsent = b""
 

@@ -3,7 +3,12 @@
 from collections.abc import Sequence
 from typing import Protocol, runtime_checkable
 
+from ..errors import ArmError
 from ..status import RadioStatus
+
+
+class LinkNotReady(ArmError):
+    """A port is absent or busy, or its board is silent. That can pass with no change to the settings."""
 
 
 class Transport(Protocol):
