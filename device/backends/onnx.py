@@ -6,12 +6,14 @@ import numpy as np
 
 from ...errors import InputError
 from ...types import Floats
+from .cores import check_onnx_runtime
 
 _CPU = "CPUExecutionProvider"
 
 
 def open_session(graph: bytes, provider: str, provider_options: dict[str, str] | None = None) -> Any:
     """A session on one thread that runs on `provider`, or else an InputError."""
+    check_onnx_runtime(graph)
     import onnxruntime
 
     if provider not in onnxruntime.get_available_providers():
