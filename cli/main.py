@@ -107,6 +107,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         log.error("%s%s", error, remedy)
         if "--json" in arguments:
             print(json.dumps({"error": f"{error}{remedy}"}))
+        if arguments[:1] == ["run"]:
+            from ..device.daemon.systemd import exit_code
+
+            return exit_code(error)
         return 2
     except KeyboardInterrupt:
         log.error("interrupted.")

@@ -20,6 +20,7 @@ from ..bundle import Bundle
 from ..control import Fault
 from ..decoder import Decoder
 from ..markers import MarkerDecoder
+from .systemd import NotReady
 
 FLUSH_S = 0.25
 _FLUSH_BYTES, _MOST_WAITING_BYTES = 1 << 18, 32 << 20
@@ -32,6 +33,28 @@ _Item = Block | Json | tuple[Path, Bundle]
 
 def bundle_name(number: int) -> str:
     return f"bundle-{number}.cortedge"
+
+
+def check_log_folder(parent: Path) -> None:
+    """Raise what `Journal.start` would, but leave no run's folder behind."""
+    try:
+        parent.mkdir(parents=True, exist_ok=True)
+        Path(tempfile.mkdtemp(dir=parent)).rmdir()
+    except OSError as error:
+        _refuse_unless_full(parent, error)
+
+
+def _refuse_unless_full(parent: Path, error: OSError) -> None:
+    if error.errno in (errno.ENOSPC, errno.EDQUOT):
+        return
+    kind = InputError
+    try:
+        parent.stat()
+    except FileNotFoundError:  # a folder that is not there and cannot be made may be on an unmounted disk
+        kind = NotReady
+    except OSError:
+        pass
+    raise kind(f"cannot log to {parent}: {error.strerror}. Choose another folder.") from None
 
 
 class Journal:
@@ -82,10 +105,7 @@ class Journal:
             self.folder = Path(tempfile.mkdtemp(prefix=f"{now:%Y%m%dT%H%M%SZ}-", dir=parent))
             file = (self.folder / session_log.FILE_NAME).open("xb", buffering=0)
         except OSError as error:
-            if error.errno not in (errno.ENOSPC, errno.EDQUOT):
-                raise InputError(
-                    f"cannot log to {parent}: {error.strerror}. Choose another folder."
-                ) from None
+            _refuse_unless_full(parent, error)
             self._fail(error)
             return
         self.open = True

@@ -1,16 +1,23 @@
-"""Put the daemon's parts together, run it, and take them apart with the arm first."""
+"""Put the daemon's parts together with the arm last, run it, and take them apart with the arm first.
+
+Opening the arm can reset its board, and closing it drops what it holds. So all else is checked before.
+"""
 
 import gc
 import logging
 import math
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 from ... import recordings
-from ...errors import InputError
+from ...errors import InputError, require
+from ...firmware_bridge.address import parse_address
+from ...firmware_bridge.errors import ArmError
+from ...firmware_bridge.links.ports import port_exists
 from ...recordings import ReadHint, Recording
 from ...types import Json
 from ..control import through_sleep
@@ -20,18 +27,25 @@ from ..outputs.arm_profile import read_profile
 from ..outputs.output import Output
 from ..outputs.table import open_output
 from ..sources import open_source
+from ..sources.address import parse_address as parse_source
+from ..sources.playback import stream_info
+from ..sources.source import Chunk, Source, SourceLost, StreamInfo
 from .config import Config, dashboard_address
 from .control_socket import ControlServer
 from .engine import Engine, Sink
 from .histogram import Histogram
-from .journal import Journal
-from .loop import Loop
+from .journal import Journal, check_log_folder
+from .loop import CONNECT_S, Loop
 from .notices import notices_in_background
-from .program import Program
-from .systemd import Notifier
+from .program import Program, columns_for
+from .systemd import Notifier, NotReady, disk_seems_absent
 
 log = logging.getLogger(__name__)
 _SWITCH_S = 0.0002  # Python's default lets another thread keep the interpreter for 5 ms
+_LOOK_S = 1.5  # for a stream, before the arm is opened; finding one that is there can take a second
+_SLOW_LOOK_S = 5.0  # the same for a sender on a port that is there, as opening the port may reset it
+_POLL_S = 0.02
+_TOO_SHORT = "there is less than one stride to play. Give a longer recording or --duration."
 
 
 def run(
@@ -47,10 +61,20 @@ def run(
 
     Unless it is `controlled`, the run has no control socket.
     """
-    profile = read_profile(Path(config.profile) if config.profile else None)
-    program = Program.open(Path(config.bundle), config, profile)
+    with _disks_may_come(config):
+        profile = read_profile(Path(config.profile) if config.profile else None)
+        program = Program.open(Path(config.bundle), config, profile)
     manifest, written, notifier = program.decoder.manifest, Histogram(), Notifier()
     hint, (most_samples, duration_s) = read_hint(manifest), _budget(config, manifest)
+
+    def load_playable(path: Path) -> Recording:
+        with _disks_may_come(config):
+            recording = load(path, hint)
+        columns_for(program.decoder, stream_info(recording, path.name or str(path)))
+        if min(len(recording.signal), most_samples) < manifest.stride:
+            raise InputError(_TOO_SHORT)
+        return recording
+
     with notices_in_background(), ExitStack() as parts:
         source = open_source(
             config.source,
@@ -58,14 +82,21 @@ def run(
             labels=config.labels,
             speed=config.speed,
             stride=manifest.stride,
-            load=lambda path: load(path, hint),
+            load=load_playable,
         )
         parts.callback(source.close)
         server = _control_server(config, parts) if controlled else None
+        if config.log:
+            check_log_folder(Path(config.log))
+        if config.dashboard:
+            _check_dashboard(config.dashboard)
         if config.outlet:
-            from ..outputs.outlet import Publisher
-
-            sink = parts.enter_context(closing(Publisher(config.outlet)))
+            sink = _outlet(config.outlet, manifest, parts)
+        if "://" in config.source and _arm_is_plugged_in(config.arm):
+            source = early = parts.enter_context(_EarlyStream(source))
+            if stream := early.look(_look_s(config.source), stopping):
+                columns_for(program.decoder, stream)
+            early.start_discarding()
         journal = Journal(int(config.log_max_mb * 1e6))
         parts.callback(journal.close)
 
@@ -103,8 +134,118 @@ def run(
                 notifier.stopping()
     engine.note_log_fault()
     if not engine.steps and "://" not in config.source and not stopping():
-        raise InputError("there is less than one stride to play. Give a longer recording or --duration.")
+        raise InputError(_TOO_SHORT)
     return _summary(engine) | {"log": journal.folder and str(journal.folder), "dashboard": url}
+
+
+class _EarlyStream:
+    """A live `Source` that is found before the arm opens, and handed to the loop on the same connection.
+
+    Connecting again would reset some serial senders. While the arm's board boots, a thread reads and discards
+    the samples, so that the loop starts on fresh ones. The loop's first `connect` ends that thread.
+    """
+
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        self._stream: StreamInfo | None = None
+        self._error: Exception | None = None
+        self._wanted = threading.Event()
+        self._thread = threading.Thread(target=self._discard, name="early-stream", daemon=True)
+
+    def __enter__(self) -> "_EarlyStream":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stop_discarding()
+
+    def look(self, timeout_s: float, stopping: Callable[[], bool]) -> StreamInfo | None:
+        end_s = time.monotonic() + timeout_s
+        while self._stream is None and time.monotonic() < end_s and not stopping():
+            self._poll()
+        return self._stream
+
+    def start_discarding(self) -> None:
+        self._thread.start()
+
+    def connect(self, timeout_s: float) -> StreamInfo | None:
+        self._stop_discarding()
+        stream, error, self._stream, self._error = self._stream, self._error, None, None
+        if error:
+            raise error
+        return stream or self._source.connect(timeout_s)
+
+    def read(self, timeout_s: float, wanted: int = 1) -> Chunk | None:
+        return self._source.read(timeout_s, wanted)
+
+    def close(self) -> None:
+        self._stop_discarding()
+        self._source.close()
+
+    def _poll(self) -> None:
+        try:
+            if self._stream is None:
+                self._stream = self._source.connect(_POLL_S)
+            else:
+                self._source.read(_POLL_S)
+        except SourceLost:  # the loop reports it, if it lasts
+            self._stream = None
+            self._wanted.wait(CONNECT_S)
+
+    def _discard(self) -> None:
+        try:
+            while not self._wanted.is_set():
+                self._poll()
+        except Exception as error:
+            self._error = error
+
+    def _stop_discarding(self) -> None:
+        self._wanted.set()
+        if self._thread.is_alive():
+            self._thread.join()
+
+
+def _arm_is_plugged_in(url: str) -> bool:
+    """A simulated arm needs no protection, and one whose port is missing is about to be refused."""
+    return url.startswith(("serial://", "xbee://")) and port_exists(parse_address(url).path)
+
+
+def _look_s(url: str) -> float:
+    address = parse_source(url)
+    port = address.path if address.scheme == "serial" else address.options.get("port")
+    return _SLOW_LOOK_S if port and port_exists(port) else _LOOK_S
+
+
+@contextmanager
+def _disks_may_come(config: Config) -> Iterator[None]:
+    """Mark a failure to read the settings' files as one that may pass, if a disk seems to be missing."""
+    try:
+        yield
+    except (InputError, ArmError) as error:
+        names = (config.bundle, config.profile, None if "://" in config.source else config.source)
+        if any(name and disk_seems_absent(Path(name)) for name in names):
+            raise NotReady(str(error)) from error
+        raise
+
+
+def _outlet(name: str, manifest: Manifest, parts: ExitStack) -> Sink:
+    from ..outputs.outlet import Publisher
+
+    publisher = parts.enter_context(closing(Publisher(name)))
+    try:
+        publisher.begin(manifest)
+    except InputError as error:
+        if isinstance(error.__cause__, RuntimeError):  # liblsl's own refusal, as while the network is down
+            raise NotReady(str(error)) from error
+        raise
+    return publisher
+
+
+def _check_dashboard(address: str) -> None:
+    """The dashboard itself needs the engine, and so the arm."""
+    from ..dashboard import _listen
+
+    require("dashboard", "the dashboard", "aiohttp", "prometheus_client")
+    _listen(*dashboard_address(address)).close()
 
 
 @contextmanager

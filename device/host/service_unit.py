@@ -3,12 +3,17 @@
 import os
 import re
 import shlex
+import subprocess
 from pathlib import Path
 
 from ...errors import InputError
 from ..daemon.config import Config
+from ..daemon.systemd import MISTAKE, SERVICE_VARIABLE
 
 NAME = "cortedge"  # of the unit, its folders in /run and /var/cache, and the fallback user
+_GROWING_DELAY = "RestartSec=3\nRestartSteps=5\nRestartMaxDelaySec=60"
+_GROWING_DELAY_SINCE = 254  # the version of systemd; Debian 12 has 252, and JetPack 6 has 249
+_FIXED_DELAY = "RestartSec=30"
 _UNIT = """\
 [Unit]
 Description=cortedge decoder
@@ -22,7 +27,8 @@ Type=notify
 ExecStart={command}
 WatchdogSec=10
 Restart=on-failure
-RestartSec=3
+RestartPreventExitStatus={mistake}
+{delay}
 TimeoutStopSec=10
 User={user}
 SupplementaryGroups=dialout
@@ -31,6 +37,8 @@ RuntimeDirectory={name}
 RuntimeDirectoryMode=0700
 CacheDirectory={name}
 Environment=CORTEDGE_CACHE=%C/{name} OPENBLAS_NUM_THREADS=1 ORT_DISABLE_TELEMETRY=1
+# With this, what may yet come by itself has another exit code than a mistake in the settings.
+Environment={variable}=1
 UMask=0027
 
 # PrivateDevices and ProtectClock would shut out serial ports. LSL lists interfaces over netlink.
@@ -109,12 +117,25 @@ def _check_socket(socket: str) -> None:
         )
 
 
+def _systemd_version() -> int:
+    """This machine's, or 0 if it cannot be told."""
+    try:
+        reply = subprocess.run(["systemctl", "--version"], capture_output=True, timeout=10)
+    except (OSError, subprocess.SubprocessError):
+        return 0
+    found = re.match(rb"systemd (\d+)", reply.stdout)
+    return int(found[1]) if found else 0
+
+
 def unit_text(python: str, config_path: Path, config: Config, user: str) -> str:
     if config.socket:
         _check_socket(config.socket)
     return _UNIT.format(
         name=NAME,
         user=user,
+        mistake=MISTAKE,
+        variable=SERVICE_VARIABLE,
+        delay=_GROWING_DELAY if _systemd_version() >= _GROWING_DELAY_SINCE else _FIXED_DELAY,
         command=_command_line(python, "-m", "cortedge", "run", "--config", str(config_path.absolute())),
         writable="".join(f"ReadWritePaths={_quoted(f'-{folder}')}\n" for folder in _writable(config)),
     )

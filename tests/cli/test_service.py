@@ -71,3 +71,22 @@ def test_a_socket_under_run_must_be_in_the_services_own_folder(cli, config, fold
     assert ("after a reboot" in cli("service", "--config", config, "--user", "pi", code=code).err) == bool(
         code
     )
+
+
+@pytest.mark.parametrize(
+    ("version", "steps"), [("systemd 249 (249.11)", False), ("systemd 254 (254.1)", True), ("", False)]
+)
+def test_restarts_are_spaced_out_and_never_follow_a_mistake(
+    cli, config, tmp_path, monkeypatch, version, steps
+):
+    (tmp_path / "systemctl").write_text(f"#!/bin/sh\necho '{version}'\n")
+    (tmp_path / "systemctl").chmod(0o700)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    lines = cli("service", "--config", config, "--user", "pi").out.splitlines()
+    delays = ["RestartSec=3", "RestartSteps=5", "RestartMaxDelaySec=60"] if steps else ["RestartSec=30"]
+    assert [line for line in lines if line.startswith("Restart")] == [
+        "Restart=on-failure",
+        "RestartPreventExitStatus=2",
+        *delays,
+    ]
+    assert "Environment=CORTEDGE_SERVICE=1" in lines
