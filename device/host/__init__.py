@@ -1,5 +1,5 @@
 """The machine that the daemon runs on.
 
-`doctor.py` checks it, with step times from `bench.py`. `service_unit.py` writes the systemd unit that keeps
-the daemon running.
+`doctor.py` checks it, with `libraries.py`, `ports.py` and step times from `bench.py`, and gives each result
+as a `Finding`. `service_unit.py` writes the systemd unit that keeps the daemon running.
 """

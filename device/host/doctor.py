@@ -1,25 +1,21 @@
 """Check that this machine can run a decoder. No stream or port is opened."""
 
 import contextlib
-import importlib
 import os
 import platform
 import shutil
-import stat
 import subprocess
-import sys
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
 
 from ... import __version__
 from ...errors import InputError
-from ...firmware_bridge.address import parse_address
+from ...firmware_bridge.address import parse_address, radio_warning
 from ...firmware_bridge.errors import ArmError
-from ...firmware_bridge.links.ports import list_ports, port_exists
+from ...firmware_bridge.links.ports import list_ports
 from ...recordings.selection import ReadHint
-from ..backends.table import BACKENDS, DEFAULT_BACKEND, Runtime
+from ..backends.table import DEFAULT_BACKEND
+from ..backends.trial import crash_of
 from ..bundle import Bundle
 from ..daemon.config import Config
 from ..daemon.program import Program, columns_for
@@ -27,40 +23,32 @@ from ..matching import read_hint
 from ..outputs.arm_profile import read_profile
 from ..sources import open_source
 from ..sources.address import parse_address as parse_source
-from ..sources.lsl.liblsl import load_pylsl
 from .bench import bench
+from .finding import Finding, Level
+from .libraries import check_liblsl, check_library, check_runtimes
+from .ports import check_latency_timer, check_port, check_source_port
 
-Level = Literal["ok", "note", "warn", "fail"]
 SYSFS = Path("/sys")
 _LEAST_FREE_MB = 10
 _THROTTLING = ("under-voltage", "a frequency cap", "throttling", "the soft temperature limit")  # from bit 0
-
-
-@dataclass(frozen=True)
-class Finding:
-    check: str
-    level: Level  # only something that the bundle or the settings need can fail
-    message: str  # with the remedy
 
 
 def examine(bundle: Path | None, config: Config | None) -> Iterator[Finding]:
     backend, precision = (config.backend, config.precision) if config else (DEFAULT_BACKEND, "int8")
     versions = f"cortedge {__version__}, Python {platform.python_version()}"
     yield Finding("system", "ok", f"{versions}, {platform.platform()}, {os.cpu_count()} cores")
-    yield _library("numpy", "numpy", needed=True)
-    needed = BACKENDS.get(backend, BACKENDS[DEFAULT_BACKEND]).runtime
-    known = dict.fromkeys(row.runtime for row in BACKENDS.values())
-    runtimes = {runtime: _runtime(runtime, runtime == needed) for runtime in known}
-    yield from runtimes.values()
-    yield _liblsl(bool(config and (config.source.startswith("lsl://") or config.outlet)))
+    yield check_library("numpy", "numpy", needed=True)
+    runtimes = check_runtimes(backend)
+    yield from runtimes
+    yield check_liblsl(bool(config and (config.source.startswith("lsl://") or config.outlet)))
     if config:
         settings = list(_settings(config))
         yield from settings
     else:
-        ports = [_port("serial port", port["device"], needed=False) for port in list_ports()]
+        ports = [check_port("serial port", port["device"], needed=False) for port in list_ports()]
         yield from ports or [Finding("serial port", "note", "none found. For a real arm, check its cable.")]
     bundle = bundle or (Path(config.bundle) if config else None)
-    if bundle and runtimes[needed].level != "fail":
+    if bundle and all(finding.level != "fail" for finding in runtimes):
         found = list(_bundle(bundle, backend, precision))
         yield from found
         if config and all(finding.level != "fail" for finding in (*settings, found[0])):
@@ -68,78 +56,41 @@ def examine(bundle: Path | None, config: Config | None) -> Iterator[Finding]:
     yield from _processor()
 
 
-def _runtime(runtime: Runtime, needed: bool) -> Finding:
-    module = runtime.installed_module() or runtime.modules[0]
-    return _library(runtime.name, module, needed, runtime.submodule)
-
-
-def _library(check: str, module: str, needed: bool, submodule: str = "") -> Finding:
-    """`check` is the name of an extra, or else of the module."""
-    package = module if check == module else f"cortedge[{check}]"
-    try:
-        version = getattr(importlib.import_module(module), "__version__", "")
-        if submodule:
-            importlib.import_module(f"{module}.{submodule}")
-    except Exception as error:  # a native library can fail in any way
-        message = f"does not load ({error}). To use it: pip install '{package}'"
-        return Finding(check, "fail" if needed else "note", message)
-    if (module, version) == ("onnxruntime", "1.21.0"):
-        message = "1.21.0 hits an illegal instruction on the Raspberry Pi 4. Run: pip install -U onnxruntime"
-        return Finding(check, "fail" if needed and platform.machine() == "aarch64" else "warn", message)
-    return Finding(check, "ok", version if check == module else f"{module} {version}".strip())
-
-
-def _liblsl(needed: bool) -> Finding:
-    try:
-        major, minor = divmod(load_pylsl().library_version(), 100)
-    except InputError as error:
-        return Finding("liblsl", "fail" if needed else "note", str(error))
-    return Finding("liblsl", "ok", f"{major}.{minor}")
-
-
 def _settings(config: Config) -> Iterator[Finding]:
     try:
-        read_profile(Path(config.profile) if config.profile else None)
+        limits = read_profile(Path(config.profile) if config.profile else None).limits
         if (arm := parse_address(config.arm)).path:
-            yield _port("arm port", arm.path, needed=True)
+            yield check_port("arm port", arm.path, needed=True)
+            yield from check_latency_timer("arm timer", arm.path, SYSFS)
+        if warning := radio_warning(arm, limits):
+            yield Finding("arm radio", "warn", warning)
     except (InputError, ArmError, OSError) as error:
         yield Finding("arm", "fail", str(error))
     try:
+        _try_source_in_a_child(config.source)
         if "://" not in config.source:
             if not os.access(config.source, os.R_OK):
                 raise InputError(f"cannot read {config.source}. Check the path and its permissions.")
         else:  # a stream is not looked for until `connect`
             open_source(config.source, hint=ReadHint(), labels=config.labels, speed=config.speed).close()
-            if (source := parse_source(config.source)).scheme == "serial":
-                yield _port("source port", source.path, needed=True)
+            yield from check_source_port(parse_source(config.source), SYSFS)
     except InputError as error:
         yield Finding("source", "fail", str(error))
     if config.dashboard:
-        yield from (_library("dashboard", module, needed=True) for module in ("aiohttp", "prometheus_client"))
+        for module in ("aiohttp", "prometheus_client"):
+            yield check_library("dashboard", module, needed=True)
     if config.log:
         yield _log_folder(Path(config.log), config.log_max_mb)
 
 
-def _port(check: str, path: str, needed: bool) -> Finding:
-    level: Level = "fail" if needed else "warn"
-    if sys.platform == "win32":
-        if port_exists(path):
-            return Finding(check, "ok", f"{path} is there")
-        return Finding(check, level, f"{path} is absent. 'cortedge arm ports' lists the ports.")
-    try:
-        about = Path(path).stat()
-    except OSError as error:
-        message = f"{path}: {error.strerror}. Check the cable; 'cortedge arm ports' lists the ports."
-        return Finding(check, level, message)
-    if not stat.S_ISCHR(about.st_mode):
-        return Finding(check, level, f"{path} is not a port. 'cortedge arm ports' lists the ports.")
-    if os.access(path, os.R_OK | os.W_OK):
-        return Finding(check, "ok", f"{path} is open to this user")
-    import grp  # not on Windows
-
-    group = next((each.gr_name for each in grp.getgrall() if each.gr_gid == about.st_gid != 0), None)
-    remedy = f"Run 'sudo usermod -aG {group} $USER', then log in again"
-    return Finding(check, level, f"{path} is closed to this user. {remedy if group else 'Add a udev rule'}.")
+def _try_source_in_a_child(url: str) -> None:
+    """A board's driver and a file's reader load native libraries of their own."""
+    trial = (
+        f"from {open_source.__module__} import ReadHint, open_source\n"
+        f"open_source({url!r}, hint=ReadHint()).close()"
+    )
+    if crash := crash_of(trial):
+        raise InputError(f"the library that reads {url} {crash}. Install another version of it.")
 
 
 def _log_folder(folder: Path, cap_mb: float) -> Finding:
