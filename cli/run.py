@@ -104,6 +104,7 @@ def describe(result: Json) -> str:
     lines = (
         f"{result['steps']} steps, {result['deadline_misses']} missed deadlines; "
         f"{result['commands_sent']} commands sent, {result['commands_acked']} acknowledged",
+        result["held_steps"] and f"the input guard doubted {result['held_steps']} steps",
         result["decisions"] and f"{result['decisions']} markers decoded",
         latency_line(result["latency_ms"]),
         pulses and f"pulses on the simulated pins (µs): {pulses}",

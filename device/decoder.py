@@ -105,10 +105,10 @@ class Decoder:
         self._steps_since_restart += 1
         finite, shown = math.isfinite(sum(row[0].tolist())), self._guard.feature_count
         settled = shown and self._steps_since_restart >= self._warmup_steps
-        before, features = self.verdict, self._backend.last_state(shown) if settled else None
+        features = self._backend.last_state(shown) if settled else None
         self.verdict = self._guard.judge(block, features, failed=not finite)
         self.verdicts.append(self.verdict)
-        if self.restarts and before.ongoing and not self.verdict.ongoing:
+        if self.restarts and self._guard.artefact_ended:
             self._backend.reset()  # rows stay held until it has warmed up again
             self._steps_since_restart = 0
         if finite:

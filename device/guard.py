@@ -16,9 +16,7 @@ from .guard_causes import Evidence, diagnose
 from .manifest import Manifest
 from .verdict import RECOGNISED, Verdict
 
-# An artefact is lasting once it has filled half the strides of this long a hold, or has kept coming back for
-# _RECURRING times as long.
-LASTING_S, _RECURRING = 3.0, 3
+LASTING_S = 3.0  # of artefacts, with no clean spell between them as long as the decoder's memory
 _DIAGNOSIS_S = 0.2  # of signal tells hum and pulses from noise; a cause is looked for again this often
 _FEWEST_LASTING_STEPS = 5
 _FEWEST_ODD_FEATURES, _SHARE_OF_ODD_FEATURES = 2, 0.03  # a lone feature often strays in sound signal
@@ -56,10 +54,12 @@ class InputGuard:
         if self._repeats:
             self._repeats.reset()
         self._verdict = RECOGNISED
-        self._step = self._first_odd_step = self._last_odd_step = self._odd_steps = self._diagnosis_due = 0
-        self._signal_was_odd = False
+        self._step = self._first_odd_step = self._last_odd_step = self._diagnosis_due = 0
+        self._signal_is_odd = False  # in the newest stride, whatever the features show
+        self._signal_was_odd = False  # at any time in this hold
+        self.artefact_ended = False  # with the newest stride, in the signal or altogether
 
-    def features_are_odd(self, features: Floats) -> bool:
+    def _features_are_odd(self, features: Floats) -> bool:
         """`features` are the running means that the graph keeps."""
         inside = np.count_nonzero(np.abs(features - self._feature_middles) <= self._feature_reaches)
         return bool(self.feature_count and self.feature_count - inside >= self._too_many_odd)
@@ -79,29 +79,28 @@ class InputGuard:
         loud = bool(np.count_nonzero(energy > self._most_energy))
         quiet = self._step > 1 and bool(np.count_nonzero(energy < self._least_energy) > self._most_quiet)
         repeated = self._repeats is not None and self._repeats.repeats(joined[1:])
-        if loud or quiet or repeated or failed or (features is not None and self.features_are_odd(features)):
+        signal_before, ongoing_before = self._signal_is_odd, self._verdict.ongoing
+        self._signal_is_odd = loud or quiet or repeated
+        if self._signal_is_odd or failed or (features is not None and self._features_are_odd(features)):
             self._hold(energy, loud, quiet, repeated)
         elif self._verdict.held and self._step - self._last_odd_step > self._limits.memory_steps:
             self._verdict = RECOGNISED
         elif self._verdict.ongoing:
             self._verdict = replace(self._verdict, ongoing=False)
+        self.artefact_ended = (signal_before and not self._signal_is_odd) or (
+            ongoing_before and not self._verdict.ongoing
+        )
         return self._verdict
 
     def _hold(self, energy: Floats, loud: bool, quiet: bool, repeated: bool) -> None:
         if not self._verdict.held:
             self._first_odd_step = self._diagnosis_due = self._step
-            self._signal_was_odd, self._odd_steps = False, 0
-        self._last_odd_step, span = self._step, self._step - self._first_odd_step
-        self._odd_steps += 1
-        lasting = (
-            self._verdict.lasting
-            or self._lasting_steps <= span <= 2 * self._odd_steps
-            or span >= _RECURRING * self._lasting_steps
-        )
-        signal_is_odd = loud or quiet or repeated
+            self._signal_was_odd = False
+        self._last_odd_step = self._step
+        lasting = self._step - self._first_odd_step >= self._lasting_steps
         # Features lag behind the signal, and their tail must not replace the cause that the signal showed.
-        informative = signal_is_odd or not self._signal_was_odd or lasting
-        self._signal_was_odd |= signal_is_odd
+        informative = self._signal_is_odd or not self._signal_was_odd or lasting
+        self._signal_was_odd |= self._signal_is_odd
         if informative and self._step >= self._diagnosis_due:
             self._diagnosis_due = self._step + self._diagnosis_steps
             levels = np.sqrt(energy.astype(np.float64) / self._manifest.stride)

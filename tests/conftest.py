@@ -2,6 +2,7 @@
 
 import json
 import os
+import tempfile
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -12,6 +13,9 @@ from isolation import isolate, why_not_isolated
 isolate()  # on import, which comes before xdist's workers and every thread
 
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # some tests import the runtime before cortedge
+# A bare `ctl stop` stops every daemon in the registry, so each test process has one of its own.
+_registry = tempfile.TemporaryDirectory(prefix="cortedge-")
+os.environ["CORTEDGE_REGISTRY"] = _registry.name
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[HealthCheck.too_slow]
 )

@@ -7,7 +7,6 @@ import gc
 import logging
 import math
 import sys
-import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
@@ -28,14 +27,14 @@ from ..outputs.output import Output
 from ..outputs.table import open_output
 from ..sources import open_source
 from ..sources.address import parse_address as parse_source
+from ..sources.early import EarlyStream
 from ..sources.playback import stream_info
-from ..sources.source import Chunk, Source, SourceLost, StreamInfo
 from .config import Config, dashboard_address
 from .control_socket import ControlServer
 from .engine import Engine, Sink
 from .histogram import Histogram
 from .journal import Journal, check_log_folder
-from .loop import CONNECT_S, Loop
+from .loop import Loop
 from .notices import notices_in_background
 from .program import Program, columns_for
 from .systemd import Notifier, NotReady, disk_seems_absent
@@ -44,7 +43,6 @@ log = logging.getLogger(__name__)
 _SWITCH_S = 0.0002  # Python's default lets another thread keep the interpreter for 5 ms
 _LOOK_S = 1.5  # for a stream, before the arm is opened; finding one that is there can take a second
 _SLOW_LOOK_S = 5.0  # the same for a sender on a port that is there, as opening the port may reset it
-_POLL_S = 0.02
 _TOO_SHORT = "there is less than one stride to play. Give a longer recording or --duration."
 
 
@@ -93,7 +91,7 @@ def run(
         if config.outlet:
             sink = _outlet(config.outlet, manifest, parts)
         if "://" in config.source and _arm_is_plugged_in(config.arm):
-            source = early = parts.enter_context(_EarlyStream(source))
+            source = early = parts.enter_context(EarlyStream(source))
             if stream := early.look(_look_s(config.source), stopping):
                 columns_for(program.decoder, stream)
             early.start_discarding()
@@ -138,72 +136,6 @@ def run(
     return _summary(engine) | {"log": journal.folder and str(journal.folder), "dashboard": url}
 
 
-class _EarlyStream:
-    """A live `Source` that is found before the arm opens, and handed to the loop on the same connection.
-
-    Connecting again would reset some serial senders. While the arm's board boots, a thread reads and discards
-    the samples, so that the loop starts on fresh ones. The loop's first `connect` ends that thread.
-    """
-
-    def __init__(self, source: Source) -> None:
-        self._source = source
-        self._stream: StreamInfo | None = None
-        self._error: Exception | None = None
-        self._wanted = threading.Event()
-        self._thread = threading.Thread(target=self._discard, name="early-stream", daemon=True)
-
-    def __enter__(self) -> "_EarlyStream":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._stop_discarding()
-
-    def look(self, timeout_s: float, stopping: Callable[[], bool]) -> StreamInfo | None:
-        end_s = time.monotonic() + timeout_s
-        while self._stream is None and time.monotonic() < end_s and not stopping():
-            self._poll()
-        return self._stream
-
-    def start_discarding(self) -> None:
-        self._thread.start()
-
-    def connect(self, timeout_s: float) -> StreamInfo | None:
-        self._stop_discarding()
-        stream, error, self._stream, self._error = self._stream, self._error, None, None
-        if error:
-            raise error
-        return stream or self._source.connect(timeout_s)
-
-    def read(self, timeout_s: float, wanted: int = 1) -> Chunk | None:
-        return self._source.read(timeout_s, wanted)
-
-    def close(self) -> None:
-        self._stop_discarding()
-        self._source.close()
-
-    def _poll(self) -> None:
-        try:
-            if self._stream is None:
-                self._stream = self._source.connect(_POLL_S)
-            else:
-                self._source.read(_POLL_S)
-        except SourceLost:  # the loop reports it, if it lasts
-            self._stream = None
-            self._wanted.wait(CONNECT_S)
-
-    def _discard(self) -> None:
-        try:
-            while not self._wanted.is_set():
-                self._poll()
-        except Exception as error:
-            self._error = error
-
-    def _stop_discarding(self) -> None:
-        self._wanted.set()
-        if self._thread.is_alive():
-            self._thread.join()
-
-
 def _arm_is_plugged_in(url: str) -> bool:
     """A simulated arm needs no protection, and one whose port is missing is about to be refused."""
     return url.startswith(("serial://", "xbee://")) and port_exists(parse_address(url).path)
@@ -242,10 +174,10 @@ def _outlet(name: str, manifest: Manifest, parts: ExitStack) -> Sink:
 
 def _check_dashboard(address: str) -> None:
     """The dashboard itself needs the engine, and so the arm."""
-    from ..dashboard import _listen
+    from ..dashboard import listen
 
     require("dashboard", "the dashboard", "aiohttp", "prometheus_client")
-    _listen(*dashboard_address(address)).close()
+    listen(*dashboard_address(address)).close()
 
 
 @contextmanager
@@ -317,4 +249,5 @@ def _summary(engine: Engine) -> Json:
         "samples_lost": last.samples_lost,
         "bad_samples": last.bad_samples,
         "decisions": engine.decisions,
+        "held_steps": last.held_steps,
     }

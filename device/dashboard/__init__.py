@@ -33,7 +33,7 @@ class Dashboard:
 
         token = secrets.token_urlsafe(24)
         server = Server(self._control, token, self._host)
-        listener = _listen(self._host, self._port)
+        listener = listen(self._host, self._port)
         bound, port = listener.getsockname()[:2]
         address = ipaddress.ip_address(bound)
         if not address.is_loopback:
@@ -55,7 +55,7 @@ class Dashboard:
         self._thread.join(3)
 
 
-def _listen(host: str, port: int) -> socket.socket:
+def listen(host: str, port: int) -> socket.socket:
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
         if not 0 <= port <= 65535:

@@ -16,6 +16,7 @@ _LOUD_OVER_LOUDEST, _LOUD_OVER_RARE, _QUIET_UNDER_RARE = 2.0, 4.0, 0.5
 _FEWEST_VALUES_FOR_QUIET = 8  # in a stride; fewer are often all small by chance
 # Beyond a feature's range in training, in shares of that range. Artefacts add power, and so raise features.
 _MARGIN_ABOVE, _MARGIN_BELOW = 0.3, 1.0
+_MARGIN_ABOVE_TRIALS = 0.6  # a trial classifier has one row a trial, and never saw what lies between them
 _LEAST_RANGE = 4.0  # in standard deviations
 _PROBE_S, _PROBE_GAIN, _PROBES = 1.0, 20.0, 5
 _FORGOTTEN = 0.05  # of an output's range
@@ -61,7 +62,8 @@ def _feature_bounds(network: Chain, data: Dataset, warmup_steps: int) -> tuple[F
         means.append(running_mean[max(0, min(warmup_steps, len(features)) - 1) :])
     lowest, highest = np.concatenate(means).min(axis=0), np.concatenate(means).max(axis=0)
     span = np.maximum(highest - lowest, _LEAST_RANGE)
-    return lowest - _MARGIN_BELOW * span, highest + _MARGIN_ABOVE * span
+    above = _MARGIN_ABOVE_TRIALS if data.window else _MARGIN_ABOVE
+    return lowest - _MARGIN_BELOW * span, highest + above * span
 
 
 def _memory_steps(network: Chain, data: Dataset, warmup_steps: int, output_spans: Floats) -> int | None:

@@ -68,7 +68,7 @@ def test_a_brief_artefact_holds_the_pose_until_it_is_forgotten_and_then_eases_ba
     spoil(world, name)
     world.run(0.2)
     snapshot = world.engine.snapshot()
-    suspects = [channel.name for channel in snapshot.channels if channel.quality == "suspect"]
+    suspects = [channel.name for channel in snapshot.channels if channel.quality in ("suspect", "loud")]
     assert snapshot.gate == "holding" and any(name in snapshot.faults[0].message for name in suspects)
     assert (len(suspects) == 1) == (name == "electrode ×100")
     world.run(5.8)
