@@ -16,7 +16,6 @@ from cortedge import Decoder
 from cortedge.device.bundle import Bundle
 from cortedge.export import export
 from cortedge.recordings import simulate_fingers
-from cortedge.recordings.classes import segments
 from cortedge.train import train
 from cortedge.train.run import Run
 
@@ -33,29 +32,26 @@ def decoders(path, recording, **options):
     return Decoder(bundle), Decoder(replace(bundle, manifest=replace(bundle.manifest, input_limits=None)))
 
 
-def held_percent(decoder, signals):
-    held = []
-    for signal in signals:
-        decoder.reset()
-        decoder.push(signal)
-        held += [verdict.held for verdict in decoder.verdicts]
-    return 100 * np.mean(held)
+def held_percent(decoder, signal):
+    decoder.reset()
+    decoder.push(signal)
+    return 100 * np.mean([verdict.held for verdict in decoder.verdicts])
 
 
 def false_alarms(folder, name):
-    """Each held-out file or part is streamed whole, with whatever lies between its trials."""
+    """Each held-out file or part is streamed whole, as `run` plays it: across joins and between trials."""
     results = []
     for number, split in enumerate(SETS[name]):
         recording, path = split.read(split.train), folder / f"{name}-{number}"
         fraction = 0 if split.tests else split.test_fraction
         both = decoders(path, recording, model=split.model, settings=split.settings, test_fraction=fraction)
         if split.tests:
-            tests = [[test.signal[a:b] for a, b in segments(test)] for test in map(split.read, split.tests)]
+            tests = [split.read(test).signal for test in split.tests]
         elif recording.trial_samples:
-            tests = [[stretch.signal for stretch in Run.open(path).test.stretches]]
+            tests = [np.concatenate([stretch.signal for stretch in Run.open(path).test.stretches])]
         else:
-            tests = [[recording.signal[round((1 - fraction) * len(recording.signal)) :]]]
-        results += [[held_percent(decoder, signals) for decoder in both] for signals in tests]
+            tests = [recording.signal[round((1 - fraction) * len(recording.signal)) :]]
+        results += [[held_percent(decoder, signal) for decoder in both] for signal in tests]
     fitted, estimated = (
         ", ".join(f"{share:.1f}" for share in shares) for shares in zip(*results, strict=True)
     )

@@ -61,6 +61,10 @@ class Decoder:
         self.verdicts: list[Verdict] = []  # one for each row of the last push
         self.verdict = RECOGNISED  # that of the newest row
 
+    def note_gap(self) -> None:
+        """Samples were lost before the next push, so that a hold there is put down to that."""
+        self._guard.expect_dropouts([0])
+
     def push(self, samples: ArrayLike) -> Floats:
         """Take (samples, channels), and return (rows, outputs) for the strides that they complete.
 
@@ -79,6 +83,8 @@ class Decoder:
         if not math.isfinite(np.vdot(chunk, chunk)):  # one quick pass; huge values overflow it too
             bad = bad_samples(chunk)
             self.bad_samples += int(bad.sum())
+            missing = np.flatnonzero(2 * bad.sum(axis=1) > bad.shape[1])
+            self._guard.expect_dropouts(np.unique((self._filled + missing) // stride).tolist())
             chunk = hold_last_good(chunk, bad, self._last)
         if count:
             self._last[:] = chunk[-1]

@@ -6,6 +6,7 @@ daemon's gate acts on the verdict.
 
 import math
 from collections import deque
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +19,7 @@ from .verdict import RECOGNISED, Verdict
 
 LASTING_S = 3.0  # of artefacts, with no clean spell between them as long as the decoder's memory
 _DIAGNOSIS_S = 0.2  # of signal tells hum and pulses from noise; a cause is looked for again this often
+_MOST_DROPOUTS = 1000  # that are remembered
 _FEWEST_LASTING_STEPS = 5
 _FEWEST_ODD_FEATURES, _SHARE_OF_ODD_FEATURES = 2, 0.03  # a lone feature often strays in sound signal
 
@@ -40,7 +42,8 @@ class InputGuard:
         )
         self._repeats = None
         if limits.repeat_samples:
-            self._repeats = RepeatFinder(manifest.channel_count, limits.repeat_samples, manifest.rate_hz)
+            length = max(limits.repeat_samples, stride // 2)  # a few samples that stand still do no harm
+            self._repeats = RepeatFinder(manifest.channel_count, length, manifest.rate_hz)
         self._lasting_steps = max(_FEWEST_LASTING_STEPS, math.ceil(LASTING_S / manifest.step_s))
         if manifest.window:  # its features show a brief artefact for as long as the window lasts
             self._lasting_steps += manifest.warmup_steps
@@ -53,11 +56,16 @@ class InputGuard:
         self._recent_changes.clear()
         if self._repeats:
             self._repeats.reset()
+        self._dropout_steps: deque[int] = deque(maxlen=_MOST_DROPOUTS)
         self._verdict = RECOGNISED
         self._step = self._first_odd_step = self._last_odd_step = self._diagnosis_due = 0
         self._signal_is_odd = False  # in the newest stride, whatever the features show
         self._signal_was_odd = False  # at any time in this hold
         self.artefact_ended = False  # with the newest stride, in the signal or altogether
+
+    def expect_dropouts(self, strides_ahead: Iterable[int]) -> None:
+        """Samples are missing in these strides, where 0 is the next. Only the named cause depends on it."""
+        self._dropout_steps.extend(self._step + 1 + ahead for ahead in strides_ahead)
 
     def _features_are_odd(self, features: Floats) -> bool:
         """`features` are the running means that the graph keeps."""
@@ -104,6 +112,7 @@ class InputGuard:
         if informative and self._step >= self._diagnosis_due:
             self._diagnosis_due = self._step + self._diagnosis_steps
             levels = np.sqrt(energy.astype(np.float64) / self._manifest.stride)
-            evidence = Evidence(np.concatenate(self._recent_changes), levels, loud, quiet, repeated)
+            dropout = any(0 <= self._step - step <= 2 * self._diagnosis_steps for step in self._dropout_steps)
+            evidence = Evidence(np.concatenate(self._recent_changes), levels, loud, quiet, repeated, dropout)
             self._verdict = diagnose(evidence, self._manifest, self._limits)
         self._verdict = replace(self._verdict, held=True, ongoing=True, lasting=lasting)

@@ -13,7 +13,7 @@ _NAMED_CHANNELS = 4
 _FEW = 0.25  # of the channels: a fault of their electrodes, not of the amplifier
 _UNITS_RATIO = 100.0  # amplifiers' gains differ by less, and units by a thousand
 _HUM_SHARE, _HARMONICS, _FEWEST_CYCLES = 0.5, 3, 8
-_LOUD_REST = 2.0  # times the level in training
+_LOUD_REST = 1.5  # times the level in training
 _SPIKINESS = 2.5  # the root mean square of pulses over their median size; noise has 1.5
 _ADVICE = {
     "electrode": "Check those electrodes and their leads.",
@@ -21,6 +21,7 @@ _ADVICE = {
     "units": "Check the stream's units (V against µV).",
     "hum": "Check the ground and the reference, move mains cables away, or train again in this room.",
     "stimulation": "Switch the stimulator off, or train with it on.",
+    "dropout": "Check the link to the amplifier.",
     "repeat": "Restart the amplifier's driver.",
     "unfamiliar": "Check the electrodes and the room, or carry the decoder over with 'cortedge adapt'.",
 }
@@ -28,19 +29,20 @@ _ADVICE = {
 
 @dataclass(frozen=True)
 class Evidence:
-    """If none of the three flags is set, only the decoder's features were out of bounds."""
+    """If none of `loud`, `quiet` and `repeated` is set, only the decoder's features were out of bounds."""
 
     changes: Floats  # from sample to sample over the last few strides, as (samples, channels)
     levels: Floats  # of each channel, in the newest stride
     loud: bool
     quiet: bool
     repeated: bool
+    after_dropout: bool  # samples were lost or NaN just before
 
 
 def diagnose(evidence: Evidence, manifest: Manifest, limits: InputLimits) -> Verdict:
     loud_levels = np.array([np.inf if level is None else level for level in limits.loud_levels])
     used = np.flatnonzero(np.isfinite(loud_levels))
-    excess = evidence.levels / loud_levels
+    excess = np.minimum(evidence.levels, 1e38) / loud_levels
     worst_first = used[np.argsort(-excess[used], kind="stable")]
     if evidence.loud:
         shown = worst_first[excess[worst_first] > 1]
@@ -60,6 +62,8 @@ def diagnose(evidence: Evidence, manifest: Manifest, limits: InputLimits) -> Ver
 
 def _cause(evidence: Evidence, manifest: Manifest, shown: Ints, few: bool) -> tuple[str, str]:
     """The cause's name, and what was seen."""
+    if evidence.after_dropout:
+        return "dropout", "samples were lost or NaN, which left a break in the signal"
     if evidence.repeated:
         return "repeat", "the stream repeats the same samples"
     if not len(shown):

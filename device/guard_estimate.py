@@ -26,8 +26,9 @@ def estimate_limits(bundle: Bundle, backend: Backend) -> InputLimits:
     usual = _RMS_OVER_MEAN * np.array(manifest.input_levels) * _channels_read(manifest, backend, strides)
     levels = stride_levels(example, manifest.stride)[1:]
     busy = (usual > 0) & (levels > 0).all(axis=0) & (len(levels) > 0)
+    busy &= 2 * busy.sum() > np.count_nonzero(usual)  # among spike counts, a few units are busy by chance
     ratio = _MOST_RATIO
-    if 2 * busy.sum() > np.count_nonzero(usual):
+    if busy.any():
         scatter = float(np.sqrt(np.square(np.log(levels[:, busy] / usual[busy])).mean()))
         ratio = max(_LEAST_RATIO, math.exp(min(_SCATTERS * scatter, math.log(_MOST_RATIO))))
     # A channel that mostly rests has a mean level far below that of a single spike.

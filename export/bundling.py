@@ -166,5 +166,5 @@ def _limits_from_calibration(run: Run) -> InputLimits:
         "that it keeps. If sound signal is often held, train again.",
         run.calibration.amount,
     )
-    used, spans = np.any(info.details.importance, axis=0), np.ptp(info.output_ranges, axis=1)
-    return fit_input_limits(run.network, run.calibration, used, info.warmup_steps, spans)
+    spans = np.ptp(info.output_ranges, axis=1)
+    return fit_input_limits(run.network, run.calibration, info.warmup_steps, spans)

@@ -85,9 +85,7 @@ def write_run(outcome: Outcome, folder: Path, out: Path) -> Json:
     importance = electrode_importance(fitted.network, calibration, levels)
     networks = ({"dense": fitted.dense} if fitted.dense else {}) | {"pruned": fitted.network}
     ranges = outcome.ranges or _ranges(training)
-    limits = fit_input_limits(
-        fitted.network, training, importance.sum(axis=0) > 0, fitted.warmup_steps, np.ptp(ranges, axis=1)
-    )
+    limits = fit_input_limits(fitted.network, training, fitted.warmup_steps, np.ptp(ranges, axis=1))
     info = RunInfo(
         format_version=FORMAT_VERSION,
         model=outcome.model,

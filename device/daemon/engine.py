@@ -248,8 +248,7 @@ class Engine:
 
     def _swap(self, program: Program) -> None:
         columns = columns_for(program.decoder, self._stream) if self._stream else None
-        if self.gate.enabled:
-            self.gate.stop()
+        self.gate.cancel()
         self._take(program)
         self._columns = columns
         self._restart()
@@ -282,6 +281,7 @@ class Engine:
 
     def _bridge_gap(self, lost: int) -> None:
         self.samples_lost += lost
+        self._program.decoder.note_gap()
         gap_s = lost / self._program.decoder.manifest.rate_hz
         result = "Decoding goes on."
         if gap_s >= self.silence_s:

@@ -65,6 +65,7 @@ class Gate:
         self._status_at_enable = ArmStatus()
         self._ended_s = -math.inf  # of the last halt or lapse
         self._pose: Sequence[float] | None = None  # the last that was sent
+        self._paused = False
         self._ease_from: Sequence[float] = ()
         self._eased = 1.0  # the decoder's share in the positions that are sent
         self._sent_s = self._repeat_until_s = -math.inf
@@ -96,6 +97,15 @@ class Gate:
     def disable(self) -> None:
         self._halt("disable", self._output.disable)
 
+    def cancel(self) -> None:
+        """A halt that leaves an idle arm as it is, and voids any enable that is still on its way."""
+        with self._lock:
+            if not self.enabled:
+                self._take(Event.HALT)
+                self._ended_s = self._clock()
+                return
+        self.stop()
+
     def withdraw(self, reason: str) -> None:
         """Send nothing more. The board then holds, parks or relaxes, as it is set to, and latches."""
         with self._lock:
@@ -118,8 +128,11 @@ class Gate:
                 self._begin_easing(self.standing_pose())
                 self._output.enable()
                 self._sent_s = self._clock()
-            elif self.state is State.HOLDING:
+            elif self.state is State.HOLDING and not self._paused:
                 self._begin_easing(self._pose)
+            elif self._paused and self.state in _COMMANDING:  # the board may have held, or parked
+                self._begin_easing(self.standing_pose())
+            self._paused = False
             self._take(Event.ROW)
             if self.state is State.MOVING:
                 self._send(self._ease(positions, step_s), stamp_s)
@@ -135,7 +148,8 @@ class Gate:
                 self._expect_row(step_s)
 
     def pause(self) -> None:
-        """The last command is no longer to be repeated."""
+        """There is no row to command, nor a pose to repeat. The next row is eased into."""
+        self._paused = True
         self._repeat_until_s = -math.inf
 
     def tick(self) -> ArmStatus:

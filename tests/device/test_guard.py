@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import torch
 from artefacts import ARTEFACTS, hum
 from decoders import CASES, evoked, fingers
 from hypothesis import given
@@ -16,6 +17,7 @@ from cortedge.export import export
 from cortedge.recordings import read
 from cortedge.recordings.input_limits import RepeatFinder, repeat_length
 from cortedge.train import train
+from cortedge.train.evaluation.input_limits import fit_input_limits
 from cortedge.train.run import Run
 
 
@@ -134,6 +136,37 @@ def test_a_classifier_that_would_keep_a_wrong_class_starts_afresh_after_an_artef
         decoder.reset()
         agreement += (decoder.push(spoilt).argmax(axis=1) == expected)[resumed].tolist()
     assert len(agreement) > 400 and np.mean(agreement) > 0.85
+
+
+def test_a_few_nan_samples_hold_nothing_and_many_are_called_a_dropout(made):
+    decoder, signal = Decoder.open(made().bundle), held_out("atrous-lstm")[:6000]
+    signal[1997:2000] = signal[4000:4100] = np.nan
+    flags = held(decoder, signal)
+    assert not flags[:100].any() and flags[100:125].all() and decoder.verdicts[101].cause == "dropout"
+
+
+@pytest.mark.parametrize(("gain", "cause"), [(3, "gain"), (1e25, "units")])
+def test_a_gain_is_not_mistaken_for_the_hum_that_it_raises(made, gain, cause):
+    decoder, signal = Decoder.open(made().bundle), held_out("atrous-lstm")[:4000]
+    signal[2000:] *= gain
+    decoder.push(signal)
+    assert decoder.verdict.cause == cause
+
+
+def test_a_saturated_classifier_still_has_limits_on_its_channels(made):
+    run = Run.open(made("pinsker-lda").run)
+    with torch.no_grad():
+        list(run.network)[-2].weight.mul_(1e6)
+    limits = fit_input_limits(run.network, run.calibration, run.info.warmup_steps, np.ones(2))
+    assert None not in limits.loud_levels
+
+
+def test_real_cut_trials_stream_through_their_joins(shared_data, tmp_path):
+    training = read(shared_data / "imagery/person1-train.npz")
+    train(training, tmp_path / "run", model="ridge", settings={"front_end": "both"}, test_fraction=0)
+    export(tmp_path / "run", tmp_path / "x.cortedge")
+    signal = read(shared_data / "imagery/person1-test.npz").signal
+    assert held(Decoder.open(tmp_path / "x.cortedge"), signal).mean() < 0.02
 
 
 def test_limits_that_do_not_fit_their_manifest_are_refused(made):

@@ -3,11 +3,12 @@
 import math
 
 import numpy as np
+import torch
 from scipy.signal import lfilter
 
 from ...recordings.input_limits import FEATURE_MEMORY, InputLimits, repeat_length, stride_levels
 from ...types import Bools, Floats
-from ..data.dataset import Dataset
+from ..data.dataset import Dataset, Stretch
 from ..layers.chains.split import split_at_features
 from ..layers.step import Chain
 
@@ -24,11 +25,9 @@ _TRUSTED_SHARE = 0.75  # of the time watched: outputs must be seen to agree for 
 _MOST_MEMORY_S, _MOST_MEMORY_STEPS = 4.0, 400
 
 
-def fit_input_limits(
-    network: Chain, data: Dataset, used: Bools, warmup_steps: int, output_spans: Floats
-) -> InputLimits:
-    """`used` marks the channels that the network reads, and `output_spans` is the range of each output."""
-    signals = [stretch.signal for stretch in data.stretches]
+def fit_input_limits(network: Chain, data: Dataset, warmup_steps: int, output_spans: Floats) -> InputLimits:
+    """`output_spans` is the range of each output."""
+    signals = _as_streamed(data)
     per_stretch = [stride_levels(signal, data.stride) for signal in signals]
     # A stretch's first stride has no sample before it to change from.
     levels = np.concatenate([rows[1:] if len(rows) > 1 else rows for rows in per_stretch])
@@ -38,9 +37,11 @@ def fit_input_limits(
         _LOUD_OVER_LOUDEST * levels.max(axis=0),
         np.where(rarely_above > 0, _LOUD_OVER_RARE * rarely_above, np.inf),
     )
-    used = used & (loud > 0)
+    used = _channels_read(network, max(signals, key=len)[: 2 * max(1, warmup_steps) * data.stride]) & (
+        loud > 0
+    )
     quiet = _QUIET_UNDER_RARE * rarely_below * used * (data.stride * used.sum() >= _FEWEST_VALUES_FOR_QUIET)
-    lows, highs = _feature_bounds(network, data, warmup_steps)
+    lows, highs = _feature_bounds(network, data, signals, warmup_steps)
     memory_steps = _memory_steps(network, data, warmup_steps, output_spans)
     return InputLimits(
         loud_levels=tuple(level if read else None for level, read in zip(loud.tolist(), used, strict=True)),
@@ -53,11 +54,13 @@ def fit_input_limits(
     )
 
 
-def _feature_bounds(network: Chain, data: Dataset, warmup_steps: int) -> tuple[Floats, Floats]:
+def _feature_bounds(
+    network: Chain, data: Dataset, signals: list[Floats], warmup_steps: int
+) -> tuple[Floats, Floats]:
     if (parts := split_at_features(network)) is None:
         return np.zeros(0), np.zeros(0)
     means = []
-    for features in parts[0].streams([stretch.signal for stretch in data.stretches], data.stride):
+    for features in parts[0].streams(signals, data.stride):
         running_mean = lfilter([1 - FEATURE_MEMORY], [1, -FEATURE_MEMORY], features, axis=0)
         means.append(running_mean[max(0, min(warmup_steps, len(features)) - 1) :])
     lowest, highest = np.concatenate(means).min(axis=0), np.concatenate(means).max(axis=0)
@@ -88,3 +91,26 @@ def _memory_steps(network: Chain, data: Dataset, warmup_steps: int, output_spans
         memories.append(int(np.flatnonzero(still_off).max(initial=-1)) + 1)
     memory = sorted(memories)[-2]  # one try may end in a close call between two classes
     return max(warmup_steps, memory) if memory <= most * _TRUSTED_SHARE else None
+
+
+def _as_streamed(data: Dataset) -> list[Floats]:
+    """Each stretch's signal. Cut trials are also joined where they lie end to end, as their file plays so."""
+    runs: list[list[Stretch]] = []
+    for stretch in data.stretches:
+        recording, start, stop = stretch.origin
+        if data.by_trial and runs and start < stop and runs[-1][-1].origin[::2] == (recording, start):
+            runs[-1].append(stretch)
+        else:
+            runs.append([stretch])
+    joined = [np.concatenate([stretch.signal for stretch in run]) for run in runs if len(run) > 1]
+    return [stretch.signal for stretch in data.stretches] + joined
+
+
+def _channels_read(network: Chain, signal: Floats) -> Bools:
+    """Which channels reach the features. The outputs would not show it, as a softmax may be saturated."""
+    parts = split_at_features(network)
+    front, samples = parts[0] if parts else network, torch.tensor(signal[None], requires_grad=True)
+    features, _ = front(samples, front.initial_state())
+    weights = torch.tensor(np.random.default_rng(0).normal(size=features.shape))
+    (slopes,) = torch.autograd.grad((features * weights).sum(), samples)
+    return np.asarray((slopes[0] != 0).any(dim=0).numpy())

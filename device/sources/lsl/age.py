@@ -13,8 +13,11 @@ _RATE_DRIFT = 0.01  # the same where samples are counted, as a stated rate is on
 
 
 class SampleAge:
-    def __init__(self, rate_hz: float) -> None:
-        self._rate_hz = rate_hz
+    """`created_s` is when the stream began, on its sender's LSL clock."""
+
+    def __init__(self, rate_hz: float, created_s: float = math.inf) -> None:
+        self._rate_hz, self._created_s = rate_hz, created_s
+        self._least_lag_s = math.inf  # it creeps up with the drift that is forgiven
         self._first_s = self._last_s = self._stamp_s = math.nan  # two arrivals, and the last timestamp
         self._was_running = False
         self._same_clock: bool | None = None  # None until it is judged
@@ -45,5 +48,9 @@ class SampleAge:
         elif self._same_clock is None or lag_s < -_SAME_CLOCK_S:
             self._same_clock = abs(lag_s) < _SAME_CLOCK_S
         if self._same_clock:
-            self._age_s = max(0.0, lag_s)
+            # A sender that stamps by counting samples falls behind with its crystal, from its start on. So
+            # much of the lag is forgiven, unless the sender has been seen to do better.
+            self._least_lag_s = max(0.0, min(lag_s, self._least_lag_s + _CLOCK_DRIFT * elapsed_s))
+            drifted_s = _CLOCK_DRIFT * max(0.0, stamp_s - self._created_s)
+            self._age_s = max(0.0, lag_s - min(self._least_lag_s, drifted_s))
         return self._age_s

@@ -43,6 +43,7 @@ class Inlet:
         pylsl = load_pylsl()
         self.name = f"stream {stream.name()!r}"
         self.uid: str = stream.uid()
+        self.created_s: float = stream.created_at()
         self.count: int = stream.channel_count()
         self.rate_hz: float = stream.nominal_srate()
         self.is_text: bool = stream.channel_format() == pylsl.cf_string

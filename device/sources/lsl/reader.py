@@ -43,7 +43,7 @@ class LslSource:
         signal, labels = self._signal, self._labels = found
         self._search_due_s = time.monotonic() + _LABEL_SILENCE_S
         self._timeline, self._markers = Timeline(signal.rate_hz), Markers(signal.rate_hz)
-        self._age = SampleAge(signal.rate_hz)
+        self._age = SampleAge(signal.rate_hz, signal.created_s)
         self._target_names, self._targets = _target_names(labels), None
         if labels and self._target_names:
             self._targets = Targets(labels.count, labels.rate_hz, signal.rate_hz)

@@ -180,3 +180,22 @@ def test_a_log_replays_exactly_through_a_restart_of_the_decoder(made, tmp_path, 
     never_restarted = Decoder.open(made().bundle).push(signal[: 40 * len(world.rows)]).tolist()
     assert (world.rows == never_restarted) == (guard == "warn")
     assert replay(tmp_path / "logs")["ok"] and world.engine.snapshot().gate == "moving"
+
+
+def test_the_arm_eases_back_after_old_samples_too(world):
+    while max(poses(world)[-1, :5]) < 0.45:
+        assert world.run(0.08) and world.now_s < 60
+    world.age_s = 0.6
+    world.run(0.7)
+    world.age_s, standing, world.commands = 0.0, world.status().positions, []
+    world.run(0.1)
+    assert np.abs(poses(world)[0] - standing).max() <= 0.081
+
+
+def test_an_enable_that_was_sent_before_a_load_is_dropped(made):
+    world = World(made().bundle)
+    asked_s = world.now_s
+    world.run(0.1)
+    world.engine.load(world.bundle)
+    with pytest.raises(InputError, match="dropped"):
+        world.engine.enable(asked_s)

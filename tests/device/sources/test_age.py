@@ -77,3 +77,10 @@ def test_a_real_outlets_age(pace, shift_s):
             ages.append(take(source, 5)[-1].age_s)
     assert ages[0] is None  # the read did not wait for the offset
     assert min(ages[-5:]) == pytest.approx(2.8 / pace - 2.8, abs=0.04)
+
+
+def test_a_crystal_that_counts_slow_for_hours_is_forgiven_also_on_a_new_connection():
+    age = SampleAge(100, created_s=0.0)
+    ages_s = [age.measure(now_s, now_s * 0.9999, 100, 0.0) for now_s in range(36_000, 40_000)]
+    assert max(ages_s) < 0.01
+    assert age.measure(40_001, 40_000 * 0.9999, 100, 0.0) == pytest.approx(1, abs=0.01)
