@@ -76,7 +76,7 @@ def artefacts(folder):
     print(
         f"over {len(rests)} rests: the largest distance from the clean run (and from the pose at the onset)"
     )
-    for name, spoil in ARTEFACTS.items():
+    for name, spoil in {"none": lambda signal, *_: signal, **ARTEFACTS}.items():
         line = f"{name:20}"
         for label, decoder, guarded in (
             ("warn", fitted, False),

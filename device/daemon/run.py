@@ -94,7 +94,7 @@ def run(
             source = early = parts.enter_context(EarlyStream(source))
             if stream := early.look(_look_s(config.source), stopping):
                 columns_for(program.decoder, stream)
-            early.start_discarding()
+            early.start_keeping()
         journal = Journal(int(config.log_max_mb * 1e6))
         parts.callback(journal.close)
 

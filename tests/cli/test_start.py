@@ -126,11 +126,13 @@ def test_a_mismatched_stream_leaves_the_arm_unopened(start, monkeypatch):
     del outlet
 
 
-def test_a_stream_is_joined_once_and_what_came_during_the_boot_is_not_decoded(start):
+def test_a_stream_is_joined_once_and_what_came_during_the_boot_is_decoded_but_steers_nothing(start):
     with closing(Sender()) as sender:
-        result = start("--source", sender.url, "--arm", "serial://arm?boot=2", "--duration", 1).json
+        flags = "--arm", "serial://arm?boot=2", "--duration", 1, "--enable", "--guard", "warn"
+        result = start("--source", sender.url, *flags).json
     assert sender.clients == 1 and result["samples_lost"] == 0
-    assert 0.5 < result["steps"] * MANIFEST.step_s < 1.5
+    assert result["steps"] * MANIFEST.step_s > 2.5 and "stream_old" not in result["fault_counts"]
+    assert result["commands_sent"] * MANIFEST.step_s < 1.6
 
 
 def test_an_absent_stream_is_waited_for_with_the_arm_open(start):

@@ -12,7 +12,7 @@ from cortedge import Decoder, InputError
 from cortedge.device.bundle import Bundle
 from cortedge.device.daemon.replay import replay
 from cortedge.device.outputs.arm_profile import ArmProfile
-from cortedge.firmware_bridge import JointRule, Profile
+from cortedge.firmware_bridge import JointMapper, JointRule, Profile
 from cortedge.firmware_bridge.protocol import State
 
 
@@ -182,14 +182,13 @@ def test_a_log_replays_exactly_through_a_restart_of_the_decoder(made, tmp_path, 
     assert replay(tmp_path / "logs")["ok"] and world.engine.snapshot().gate == "moving"
 
 
-def test_the_arm_eases_back_after_old_samples_too(world):
-    while max(poses(world)[-1, :5]) < 0.45:
-        assert world.run(0.08) and world.now_s < 60
+def test_the_arm_eases_back_after_old_samples_too(world, monkeypatch):
     world.age_s = 0.6
     world.run(0.7)
     world.age_s, standing, world.commands = 0.0, world.status().positions, []
-    world.run(0.1)
-    assert np.abs(poses(world)[0] - standing).max() <= 0.081
+    monkeypatch.setattr(JointMapper, "__call__", lambda *_: (1.0,) * 8)  # the decoder has moved on meanwhile
+    world.run(1)
+    assert np.abs(poses(world)[0] - standing).max() <= 0.081 and (poses(world)[-1] == 1).all()
 
 
 def test_an_enable_that_was_sent_before_a_load_is_dropped(made):

@@ -162,7 +162,7 @@ def test_a_blocked_standard_error_holds_up_no_step(start, sender, cleanup):
             pass
     os.set_blocking(writer, True)
     sender.alter = lambda samples: samples * 1e-6
-    assert "input_scale" in faults_of(start(stderr=writer).wait_moving())
+    assert "input_scale" in faults_of(start("--guard", "warn", stderr=writer).wait_moving())
 
 
 def unfit_bundles(good, folder):
