@@ -8,6 +8,8 @@ from ....types import Floats, Json
 from ..atrous import AtrousPower
 from ..basic import Activation, Linear, Probabilities, Scale, TargetUnits
 from ..convolution import Pool, UnitConv
+from ..covariance import Covariances, EvokedCovariance, TangentSpace
+from ..filter_bank import FilterBank, Logarithm, TimeDomain
 from ..filters import Decimate, Difference, HumCanceller, LowBand
 from ..fourier import Fourier, JamesStein, Magnitudes
 from ..hmm import HmmForward
@@ -24,8 +26,11 @@ LAYERS: dict[str, type[Step]] = {
     "band-power": BandPower,
     "bins": Bins,
     "branches": Branches,
+    "covariances": Covariances,
     "decimate": Decimate,
     "difference": Difference,
+    "evoked-covariance": EvokedCovariance,
+    "filter-bank": FilterBank,
     "fourier": Fourier,
     "hmm-forward": HmmForward,
     "hum-canceller": HumCanceller,
@@ -34,6 +39,7 @@ LAYERS: dict[str, type[Step]] = {
     "lags": Lags,
     "linear": Linear,
     "linear-dynamics": LinearDynamics,
+    "logarithm": Logarithm,
     "low-band": LowBand,
     "magnitudes": Magnitudes,
     "moving-mean": MovingMean,
@@ -42,7 +48,9 @@ LAYERS: dict[str, type[Step]] = {
     "probabilities": Probabilities,
     "rnn": Rnn,
     "scale": Scale,
+    "tangent-space": TangentSpace,
     "target-units": TargetUnits,
+    "time-domain": TimeDomain,
     "unit-conv": UnitConv,
 }
 _NAMES = {kind: name for name, kind in LAYERS.items()}
