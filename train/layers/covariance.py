@@ -106,3 +106,15 @@ class TangentSpace(Step):
             logarithm = logarithm + weight * step
         rows = logarithm.reshape(len(x) * x.shape[1], -1)
         return (rows.gather(1, self.places.expand(len(rows), -1)) * self.gains).view(*x.shape[:2], -1), state
+
+
+class Centred(Step):
+    """A row that is a window of `length` steps, oldest first, less each source's mean over that window."""
+
+    def __init__(self, width: int, length: int) -> None:
+        super().__init__(width=width, length=length)
+        self.length = length
+
+    def forward(self, x: Tensor, state: State) -> tuple[Tensor, State]:
+        windows = x.reshape(-1, self.length, x.shape[2] // self.length)
+        return (windows - windows.mean(dim=1, keepdim=True)).reshape(x.shape), state
