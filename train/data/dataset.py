@@ -9,6 +9,7 @@ import numpy as np
 
 from ...recordings.classes import Head, Window
 from ...types import Bools, Floats
+from .timeline import Timeline, between, runs, share_of_class
 
 LEAD_IN_S = 4.0  # signal that precedes a held-out part, unscored, so that the state is warm
 
@@ -40,11 +41,6 @@ class Stretch:
         recording, offset, _ = self.origin
         first = offset + start * stride
         return Stretch(signal, self.target[start:stop], self.label, (recording, first, first + len(signal)))
-
-
-def _between(count: int, low: float, high: float) -> tuple[int, int]:
-    """The start and stop of the share from `low` to `high` of `count` items, rounded from the end."""
-    return count - round(count * (1 - low)), count - round(count * (1 - high))
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,24 +135,51 @@ class Dataset:
 
     def folds(self, count: int) -> list[tuple["Dataset", "Dataset"]]:
         """The rest and the held-out part, for each of `count` parts, the last part first."""
-        return [self.part(index / count, (index + 1) / count, count > 1) for index in reversed(range(count))]
+        shares = [(index / count, (index + 1) / count) for index in reversed(range(count))]
+        if self.by_trial:
+            return [self.part(low, high, count > 1) for low, high in shares]
+        # All folds are taken in the same way, or they would overlap.
+        timeline = self.timeline()
+        by_class = any(timeline.needs_split_by_class(low, high) for low, high in shares)
+        return [self.part(low, high, by_class) for low, high in shares]
 
     def part(self, low: float, high: float, by_class: bool = False) -> tuple["Dataset", "Dataset"]:
-        """The rest, and the share from `low` to `high` of each stretch, or of the trials."""
+        """The rest, and the share from `low` to `high` of each recording's time, or of the trials.
+
+        The share is taken within each class if `by_class` is set, or if the classes need it.
+        """
         if self.by_trial:
             return self.split_trials(self._trials_between(low, high, by_class))
-        rest, held = [], []
+        timeline = self.timeline()
+        is_held = timeline.held_out(low, high, by_class)
+        is_rest = timeline.rest(is_held)
+        rest, held, first = [], [], 0
         for stretch in self.stretches:
-            rows = len(stretch.target)
-            start, stop = _between(rows, low, high)
-            rest += [stretch.cut(first, last) for first, last in ((0, start), (stop, rows)) if first < last]
-            if start < stop:
-                lead = min(start, round(LEAD_IN_S / self.step_s))
-                with_lead_in = stretch.cut(start - lead, stop)
-                target = with_lead_in.target.copy()
-                target[:lead] = np.nan
-                held.append(replace(with_lead_in, target=target))
+            rows = slice(first, first + len(stretch.target))
+            rest += [stretch.cut(start, stop) for start, stop in runs(is_rest[rows])]
+            held += [self._with_lead_in(stretch, start, stop) for start, stop in runs(is_held[rows])]
+            first = rows.stop
         return self.with_stretches(rest), self.with_stretches(held)
+
+    def _with_lead_in(self, stretch: Stretch, start: int, stop: int) -> Stretch:
+        """Strides `start` to `stop`, behind the signal that leads up to them, without its targets."""
+        lead = min(start, round(LEAD_IN_S / self.step_s))
+        with_lead_in = stretch.cut(start - lead, stop)
+        target = with_lead_in.target.copy()
+        target[:lead] = np.nan
+        return replace(with_lead_in, target=target)
+
+    def timeline(self) -> Timeline:
+        """Where the recordings, segments and states change. The states are those of the first head."""
+        lengths = [len(stretch.target) for stretch in self.stretches]
+        starts_segment = np.concatenate([np.arange(length) == 0 for length in lengths])
+        state = np.full(sum(lengths), -1)
+        if self.heads:
+            classes = len(self.heads[0].classes)
+            one_hot = np.concatenate([stretch.target[:, :classes] for stretch in self.stretches])
+            state = np.where(np.isfinite(one_hot[:, 0]), one_hot.argmax(axis=1), -1)
+        recording = np.repeat([stretch.origin[0] for stretch in self.stretches], lengths)
+        return Timeline(recording, starts_segment, state, self.step_s)
 
     def trials_by_class(self) -> dict[str, list[int]]:
         """The indices of each class's stretches."""
@@ -176,7 +199,7 @@ class Dataset:
         recordings = np.array([stretch.origin[0] for stretch in self.stretches])
         for recording in np.unique(recordings):
             trials = np.flatnonzero(recordings == recording).tolist()
-            in_time |= set(trials[slice(*_between(len(trials), low, high))])
+            in_time |= set(trials[slice(*between(len(trials), low, high))])
         shares = [len(in_time.intersection(class_trials)) / len(class_trials) for class_trials in classes]
         if not by_class and all(0.5 * (high - low) <= share <= 1.5 * (high - low) for share in shares):
             return in_time
@@ -184,13 +207,7 @@ class Dataset:
         only_examples = set(occurs.argmax(axis=0)[occurs.sum(axis=0) == 1])  # these must stay in training
         held = set()
         for number, class_trials in enumerate(classes):
-            # Each class has its own phase, so that the rounding of many small classes evens out.
-            phase = (0.5 + number * 0.618) % 1
-            held |= {
-                index
-                for place, index in enumerate(class_trials)
-                if low <= (place + phase) / len(class_trials) < high
-            }
+            held |= {class_trials[place] for place in share_of_class(len(class_trials), number, low, high)}
         return held - only_examples
 
     def split_trials(self, held: Collection[int]) -> tuple["Dataset", "Dataset"]:

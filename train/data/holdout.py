@@ -1,10 +1,13 @@
 """Set a test part aside, and check that the rest can be trained on."""
 
+import logging
+
 import numpy as np
 
 from ...errors import InputError
 from .dataset import Dataset
 
+log = logging.getLogger(__name__)
 MIN_ROWS, MIN_TRIALS, MIN_TEST_ROWS = 50, 4, 2
 MAX_CHANNELS, MAX_OUTPUTS = 4096, 256
 
@@ -19,7 +22,23 @@ def hold_out(data: Dataset, test_fraction: float) -> tuple[Dataset, Dataset | No
         raise InputError(
             "the held-out part has too few labels to score. Raise --test-fraction, or set it to 0."
         )
+    if test and data.heads and not data.by_trial:
+        _warn_of_divided_holds(data, test_fraction)
     return training, test
+
+
+def _warn_of_divided_holds(data: Dataset, test_fraction: float) -> None:
+    timeline = data.timeline()
+    held = timeline.held_out(1 - test_fraction, 1)
+    rest = timeline.rest(held)
+    for start, stop in timeline.holds():
+        if held[start:stop].any() and rest[start:stop].any() and timeline.class_of(start, stop) >= 0:
+            log.warning(
+                "one unbroken hold of the class %r is both trained and tested on, so drift alone can raise "
+                "the score. Record each class several times, in a mixed order.",
+                data.outputs[timeline.class_of(start, stop)],
+            )
+            return
 
 
 def check_trainable(data: Dataset) -> None:
