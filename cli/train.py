@@ -3,15 +3,14 @@
 import argparse
 from pathlib import Path
 
-from ..train import require_train, train
+from ..train import DEFAULT_MODEL, require_train, train
 from ..train.models.table import MODELS
 from ..types import Json
 from .shared.fitting import add_recordings, add_settings, chosen_settings
-from .shared.model_help import DefaultModel, add_model_help
+from .shared.model_help import add_model_help
 from .shared.selection import read_selected
 from .shared.tables import scores_table
 
-DEFAULT_MODEL = DefaultModel("atrous-lstm")
 EXAMPLE = "cortedge train session.vhdr --signal 'ECOG*' --target MOV_RIGHT --model atrous-lstm --out run"
 
 
@@ -22,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--model",
         default=DEFAULT_MODEL,
         metavar="NAME",
-        help=f"one of {', '.join(MODELS)} (default: {DEFAULT_MODEL})",
+        help=f"one of {', '.join(MODELS)} (default: {DEFAULT_MODEL}, or auto for classes)",
     )
     parser.add_argument("--preset", metavar="NAME", help="a named set of settings, such as 'paper'")
     parser.add_argument("--max-filters", type=int, metavar="N", help="keep at most this many spatial filters")
@@ -36,7 +35,7 @@ def execute(args: argparse.Namespace) -> Json:
     return train(
         [read_selected(path, args) for path in args.recordings],
         args.out,
-        model=str(args.model),
+        model=args.model,
         settings=settings,
         test_fraction=args.test_fraction,
         seed=args.seed,

@@ -59,3 +59,15 @@ def quietly() -> Iterator[None]:
         logger.handlers, logger.propagate = before[1:]
         for message in dict.fromkeys(collector.messages):
             logger.warning("%s", message)
+
+
+@contextmanager
+def muted() -> Iterator[None]:
+    """Hide the bars, notices and warnings of a fit that is only a trial."""
+    logger = logging.getLogger("cortedge")
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)

@@ -17,6 +17,13 @@ from ..types import Json
 __all__ = ["train"]
 
 
+class DefaultModel(str):
+    """A model's name that the user did not give. For a task of classes, `auto` takes its place."""
+
+
+DEFAULT_MODEL = DefaultModel("atrous-lstm")
+
+
 def require_train() -> None:
     require("train", "training", "torch", "scipy", "sklearn", "pywt", "matplotlib", "jinja2", "tqdm")
 
@@ -25,7 +32,7 @@ def train(
     recordings: Recording | Sequence[Recording],
     out: str | Path,
     *,
-    model: str = "atrous-lstm",
+    model: str = DEFAULT_MODEL,
     settings: Mapping[str, Any] | None = None,
     test_fraction: float = 0.2,
     seed: int = 0,
@@ -39,4 +46,6 @@ def train(
     from . import training
 
     several = [recordings] if isinstance(recordings, Recording) else list(recordings)
+    if isinstance(model, DefaultModel):
+        model = training.default_for(several, str(model), settings or {})
     return training.train(several, Path(out), model, settings or {}, test_fraction, seed, sources)

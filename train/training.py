@@ -41,6 +41,12 @@ def fit(name: str, data: Dataset, settings: Settings, seed: int) -> Fitted:
         return model.fit(clean_targets(data, settings), settings, seed)
 
 
+def default_for(recordings: Sequence[Recording], usual: str, choices: Mapping[str, Any]) -> str:
+    """The model to fit where none is named: `usual` for a continuous target, and `auto` for classes."""
+    only_events = any(first.target is None and first.event_labels for first in recordings[:1])
+    return "auto" if only_events or choices.get("trial_s") or choices.get("states") else usual
+
+
 def train(
     recordings: Sequence[Recording],
     out: Path,

@@ -10,12 +10,8 @@ from typing import Any, Literal, get_args, get_origin, get_type_hints
 
 from ...errors import InputError
 from ...settings import explanations
-from ...train import require_train
+from ...train import DefaultModel, require_train
 from ...train.models.table import MODELS, find_model
-
-
-class DefaultModel(str):
-    """The name of the model that is used when none is given, whose settings the help does not list."""
 
 
 class _Help(argparse.Action):

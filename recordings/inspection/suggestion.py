@@ -17,6 +17,7 @@ from .quality import signal_kind
 _BEHAVIOUR = re.compile(r"(?<![a-z])(mov|force|glove|finger|cursor|pos|vel|kin|angle|target)", re.IGNORECASE)
 _GRASP_STATES = {"cue", "go", "hold"}
 _MOST_TARGETS = 16
+_SHORTEST_STATE_S, _MOST_REPEATS = 1.0, 0.2
 
 
 def complete_choice(contents: Contents, choice: Choice, labelled: bool) -> Choice:
@@ -101,18 +102,35 @@ def _flag(flag: str, value: Sel | float) -> list[str]:
 
 
 def _model(recording: Recording | None, rate_unknown: bool) -> list[str]:
-    if recording is None or recording.trial_samples:
-        return ["compact"]
-    kind = signal_kind(recording)
+    """The model's name, and the flags that say what its task is."""
+    if recording is None or recording.trial_samples or rate_unknown:
+        return ["auto"]
     label_words = {
         word for label in set(recording.event_labels) for word in re.findall("[a-z]+", label.lower())
     }
-    if kind == "counts" and label_words >= _GRASP_STATES:
+    if signal_kind(recording) == "counts" and label_words >= _GRASP_STATES:
         return ["grasp"]
-    if kind != "raw" or rate_unknown:
-        return ["compact"]
-    events_only = recording.target is None or _are_codes(recording)
-    return ["pinsker", "--window", "0", "0.65"] if recording.event_labels and events_only else ["atrous-lstm"]
+    if not recording.event_labels or not (recording.target is None or _are_codes(recording)):
+        return ["auto"]
+    return ["auto", "--states"] if _labels_hold(recording) else ["auto", "--window", "0", "0.65"]
+
+
+def _labels_hold(recording: Recording) -> bool:
+    """Whether the events look like states that follow one another, and not like stimuli.
+
+    States cover the recording from its start, last a while, and seldom repeat, as a repeat changes nothing.
+    """
+    assert recording.event_samples is not None
+    order = np.argsort(recording.event_samples)
+    times_s, labels = (
+        recording.event_samples[order] / recording.rate_hz,
+        np.array(recording.event_labels)[order],
+    )
+    if len(times_s) < 2:
+        return False
+    hold_s = float(np.median(np.diff(times_s)))
+    repeats = float(np.mean(labels[1:] == labels[:-1]))
+    return hold_s >= _SHORTEST_STATE_S and times_s[0] <= hold_s and repeats <= _MOST_REPEATS
 
 
 def _are_codes(recording: Recording) -> bool:

@@ -61,6 +61,29 @@ def evoked(count=200, channels=4, seed=0):
     )
 
 
+@cache
+def gestures(holds=45, channels=4, seed=0):
+    """Simulated EMG at 200 Hz. Each of three gestures is held for 2 s, and mixes the muscles its own way."""
+    rng = np.random.default_rng(seed)
+    kinds = np.concatenate([rng.permutation(3) for _ in range(holds // 3)])
+    mixes = np.eye(channels) + 0.25 * rng.normal(size=(3, channels, channels))
+    signal = np.concatenate([rng.normal(size=(400, channels)) @ mixes[kind] for kind in kinds])
+    labels = [("open", "close", "pinch")[kind] for kind in kinds]
+    return Recording(10 * signal + 50, 200, event_samples=400 * np.arange(holds), event_labels=labels)
+
+
+@cache
+def flickers(count=150, channels=4, seed=0):
+    """Simulated EEG at 128 Hz, with a response at 13 or 17 Hz for 1.5 s after each event."""
+    rng = np.random.default_rng(seed)
+    events, kinds = 64 + 256 * np.arange(count), rng.integers(2, size=count)
+    signal = 5 * rng.normal(size=(256 * count + 128, channels))
+    for event, kind in zip(events, kinds, strict=True):
+        wave = np.sin(2 * np.pi * (13, 17)[kind] * np.arange(192) / 128 + rng.uniform(0, 7))
+        signal[event : event + 192] += np.outer(wave, 0.4 * np.arange(channels))
+    return Recording(signal, 128, event_samples=events, event_labels=[("left", "right")[k] for k in kinds])
+
+
 @dataclass(frozen=True)
 class Case:
     """How the shared model tests train a model: quickly, on data that it should be able to decode."""
@@ -87,6 +110,13 @@ CASES = {
     "psd-lda": Case(evoked, {"cutoff_hz": 10}),
     "sequence-lstm": Case(spike_trials, _BRIEF | {"epochs": 15, "autoencoder_epochs": 2, "stride_ms": 50}),
     "lda": Case(spike_trials, {"stride_ms": 50}),
+    "variance-lda": Case(flickers, {"trial_s": [0, 1.5], "time_bins": 2, "bands_hz": [[11, 15], [15, 19]]}),
+    "emg-lda": Case(gestures, {"states": True}),
+    "tangent-lda": Case(gestures, {"states": True}),
+    "waveform-lda": Case(evoked, {"trial_s": [0, 0.65]}),
+    "xdawn-lda": Case(evoked, {"trial_s": [0, 0.65]}),
+    "flicker-lda": Case(flickers, {"trial_s": [0, 1.5]}),
+    "auto": Case(gestures, {"states": True}),
     "hmm": Case(spike_trials, {"stride_ms": 50}),
     "rnn": Case(spike_trials, _BRIEF),
     "gru": Case(spike_trials, _BRIEF | {"buffer": 5}),

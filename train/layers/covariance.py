@@ -36,7 +36,7 @@ class Covariances(Step):
 class EvokedCovariance(Step):
     """The covariance of a window's sources stacked under each class's mean response (Congedo et al. 2013).
 
-    A row of input is a window of `length` steps of `sources`, oldest first. Its mean over time is removed.
+    A row of input is a window of `length` steps of `sources`, oldest first, with zero mean over time.
     """
 
     prototypes: Tensor  # (length, responses), with zero mean over time
@@ -48,7 +48,6 @@ class EvokedCovariance(Step):
 
     def forward(self, x: Tensor, state: State) -> tuple[Tensor, State]:
         windows = x.reshape(-1, self.length, x.shape[2] // self.length)
-        windows = windows - windows.mean(dim=1, keepdim=True)
         stacked = torch.cat([self.prototypes.expand(len(windows), -1, -1), windows], dim=2)
         return (stacked.transpose(1, 2) @ stacked).reshape(*x.shape[:2], -1) * (1 / self.length), state
 
@@ -106,15 +105,3 @@ class TangentSpace(Step):
             logarithm = logarithm + weight * step
         rows = logarithm.reshape(len(x) * x.shape[1], -1)
         return (rows.gather(1, self.places.expand(len(rows), -1)) * self.gains).view(*x.shape[:2], -1), state
-
-
-class Centred(Step):
-    """A row that is a window of `length` steps, oldest first, less each source's mean over that window."""
-
-    def __init__(self, width: int, length: int) -> None:
-        super().__init__(width=width, length=length)
-        self.length = length
-
-    def forward(self, x: Tensor, state: State) -> tuple[Tensor, State]:
-        windows = x.reshape(-1, self.length, x.shape[2] // self.length)
-        return (windows - windows.mean(dim=1, keepdim=True)).reshape(x.shape), state

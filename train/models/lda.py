@@ -12,9 +12,10 @@ from ...recordings import Recording
 from ...settings import setting
 from ...types import Floats
 from ..data.dataset import Dataset
-from ..data.task import trial_dataset
+from ..data.task import any_task, trial_dataset
 from ..features.front_end import FrontEnd, FrontSettings, fit_front_end
 from ..fitting.inputs import rank_inputs
+from ..fitting.lda import fit_discriminant
 from ..fitting.networks import last_layer
 from ..fitting.result import Details, Fitted
 from ..layers.basic import Linear
@@ -23,7 +24,7 @@ from ..layers.step import Chain, Step
 from ..layers.window import Lags, MovingMean, select_columns
 from .model import Model
 
-MAX_COLUMNS = 3000
+MAX_COLUMNS, _MOST_STATE_INPUTS = 3000, 512
 BIN_MS, PAPER_BINS = 150.0, 14
 
 
@@ -47,6 +48,7 @@ class LdaSettings(BinSettings):
     time_bins: int = setting(
         4, "the number of equal spans of time that a trial's features are averaged in", 1, 1000
     )
+    window_s: float = setting(0.3, "with --states, the seconds that features are averaged over", 0.001, 20)
 
 
 def binned_trials(recordings: Sequence[Recording], settings: BinSettings) -> Dataset:
@@ -54,6 +56,10 @@ def binned_trials(recordings: Sequence[Recording], settings: BinSettings) -> Dat
     if recordings and not recordings[0].rate_known and (samples := recordings[0].trial_samples):
         settings = replace(settings, stride_ms=1000 * max(1, samples // settings.trial_bins))
     return trial_dataset(recordings, settings)
+
+
+def labels(recordings: Sequence[Recording], settings: LdaSettings) -> Dataset:
+    return any_task(recordings, settings) if settings.states else binned_trials(recordings, settings)
 
 
 def discriminant(
@@ -77,7 +83,21 @@ def discriminant(
     return front.cut(inputs), Linear.of(weight - weight.mean(axis=1, keepdims=True), bias - bias.mean())
 
 
+def _fit_states(data: Dataset, settings: LdaSettings) -> Fitted:
+    """On each feature's mean over the last `window_s`."""
+    front, strides = fit_front_end(data, settings), max(1, round(settings.window_s / data.step_s))
+    inputs = np.sort(rank_inputs(front.data, _MOST_STATE_INPUTS))
+    mean = [MovingMean(len(inputs), strides)] if strides > 1 else []
+    means = apply_layers(front.data, *select_columns(front.data.width, inputs.tolist()), *mean)
+    warmup_steps = front.warmup_steps + strides - 1
+    fitted = fit_discriminant(means, warmup_steps, balance=True)
+    network = Chain([*front.cut(inputs), *mean, Linear.of(fitted.weight, fitted.bias), last_layer(data)])
+    return Fitted(network, warmup_steps, details=Details.of(front))
+
+
 def fit(data: Dataset, settings: LdaSettings, seed: int) -> Fitted:
+    if data.window is None:
+        return _fit_states(data, settings)
     front, bins = fit_front_end(data, settings), min(settings.time_bins, data.longest_strides)
     every, most = data.longest_strides // bins, max(1, MAX_COLUMNS // bins)
 
@@ -94,4 +114,4 @@ def fit(data: Dataset, settings: LdaSettings, seed: int) -> Fitted:
     return Fitted(network, data.longest_strides, details=Details.of(front))
 
 
-MODEL = Model(LdaSettings, fit, binned_trials, {"paper": {"time_bins": 1000}})
+MODEL = Model(LdaSettings, fit, labels, {"paper": {"time_bins": 1000}})

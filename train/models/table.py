@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 MODELS: Registry[Lazy["Model"]] = Registry(
     "model",
     {
+        "auto": Lazy("cortedge.train.models.auto.recipe:MODEL"),
         "atrous-lstm": Lazy("cortedge.train.models.atrous_lstm:MODEL"),
         "lars": Lazy("cortedge.train.models.lars:MODEL"),
         "compact": Lazy("cortedge.train.models.compact:MODEL"),
@@ -34,6 +35,12 @@ MODELS: Registry[Lazy["Model"]] = Registry(
         "psd-lda": Lazy("cortedge.train.models.pinsker:PSD_LDA"),
         "sequence-lstm": Lazy("cortedge.train.models.sequence_lstm:MODEL"),
         "lda": Lazy("cortedge.train.models.lda:MODEL"),
+        "variance-lda": Lazy("cortedge.train.models.classic:VARIANCE"),
+        "emg-lda": Lazy("cortedge.train.models.classic:EMG"),
+        "tangent-lda": Lazy("cortedge.train.models.classic:TANGENT"),
+        "waveform-lda": Lazy("cortedge.train.models.classic:WAVEFORM"),
+        "xdawn-lda": Lazy("cortedge.train.models.classic:XDAWN"),
+        "flicker-lda": Lazy("cortedge.train.models.classic:FLICKER"),
         "hmm": Lazy("cortedge.train.models.hmm:MODEL"),
         "lfads": Lazy("cortedge.train.models.lfads.recipe:MODEL"),
     },

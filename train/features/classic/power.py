@@ -27,7 +27,8 @@ from .windows import (
     window_samples,
 )
 
-RHYTHMS_HZ = ((8.0, 12.0), (12.0, 16.0), (16.0, 24.0), (24.0, 32.0))  # mu and beta
+# Mu and beta. People's mu rhythms differ by a few Hz, so its bands are narrow.
+RHYTHMS_HZ = ((8.0, 10.0), (10.0, 12.0), (12.0, 14.0), (14.0, 18.0), (18.0, 22.0), (22.0, 26.0), (26.0, 30.0))
 BROAD_HZ = ((20.0, 60.0), (60.0, 150.0), (150.0, 500.0))  # of EMG and high gamma
 _EMG_FROM_HZ = 20.0  # below this lie movements of the cables
 _CYCLES = 1.5  # of a filter bank's narrowest band or lowest edge, that its filters last for
@@ -40,8 +41,8 @@ def _filter_bank(conditioned: Conditioned, bands_hz: Sequence[Band], window_s: f
     bands = [(low, min(high, rate_hz / 2)) for low, high in bands_hz if 0 < 1.2 * low < rate_hz / 2]
     if not bands or any(high <= low for low, high in bands):
         raise InputError(
-            f"none of the bands {tuple(bands_hz)} suits a rate of {rate_hz:g} Hz. Give bands_hz as [low, high] "
-            "pairs above 0 and below half the rate."
+            f"none of the bands {tuple(bands_hz)} suits a rate of {rate_hz:g} Hz. Give bands_hz as "
+            "[low, high] pairs above 0 and below half the rate."
         )
     finest_hz = min(min(low, high - low) for low, high in bands)
     length = min(round(_CYCLES * rate_hz / finest_hz), window_samples(conditioned, window_s) // 2)
@@ -99,7 +100,9 @@ def variance_features(
     width, (strides, bins) = len(taps) * sources, _spans(conditioned, window_s, taps.shape[1], bins)
     layers = [*mixing, FilterBank.of(sources, taps), Activation(width, "square"), Bins(width, stride)]
     layers += averaging(width, strides)
-    return _logarithms(first_features(conditioned, layers, taps.shape[1] + bins * strides * stride), strides, bins)
+    return _logarithms(
+        first_features(conditioned, layers, taps.shape[1] + bins * strides * stride), strides, bins
+    )
 
 
 def time_domain_features(conditioned: Conditioned, window_s: float, bins: int) -> Features:
@@ -109,7 +112,9 @@ def time_domain_features(conditioned: Conditioned, window_s: float, bins: int) -
     strides, bins = _spans(conditioned, window_s, length, bins)
     layers = [FilterBank.of(data.width, taps), TimeDomain(data.width, data.stride)]
     layers += averaging(4 * data.width, strides)
-    return _logarithms(first_features(conditioned, layers, length + bins * strides * data.stride), strides, bins)
+    return _logarithms(
+        first_features(conditioned, layers, length + bins * strides * data.stride), strides, bins
+    )
 
 
 def _logarithms(features: Features, strides: int, bins: int) -> Features:

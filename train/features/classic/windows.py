@@ -1,4 +1,4 @@
-"""What the classic front ends share: conditioning, filters, and averages that stay inside a trial's window."""
+"""What the classic front ends share: conditioning, filters, and averages that stay inside a trial."""
 
 import math
 from collections.abc import Sequence
@@ -83,7 +83,9 @@ def window_samples(conditioned: Conditioned, window_s: float) -> int:
         return max(data.stride, round(window_s * data.rate_hz))
     # The first stride is padded where the window is no whole number of strides.
     padding = -data.window.samples % (data.stride * _decimation(conditioned))
-    return data.longest_strides * data.stride - math.ceil(padding / _decimation(conditioned)) - conditioned.reach
+    return (
+        data.longest_strides * data.stride - math.ceil(padding / _decimation(conditioned)) - conditioned.reach
+    )
 
 
 def _decimation(conditioned: Conditioned) -> int:
@@ -114,7 +116,9 @@ def tangent_space(covariances: Dataset, count: int) -> TangentSpace:
     """The tangent space at the log-Euclidean mean of each of the `count` matrices in the labelled rows."""
     rows = covariances.outputs_of(np.asarray)
     size = math.isqrt(rows.shape[1] // count)
-    matrices = rows[:: len(rows) // _MOST_REFERENCE_ROWS + 1].reshape(-1, count, size, size).astype(np.float64)
+    matrices = (
+        rows[:: len(rows) // _MOST_REFERENCE_ROWS + 1].reshape(-1, count, size, size).astype(np.float64)
+    )
     variances, axes = np.linalg.eigh(matrices)
     floor = _REFERENCE_FLOOR * variances.mean(axis=(0, 2), keepdims=True) + 1e-30
     logarithms = (axes * np.log(variances.clip(0) + floor)[..., None, :]) @ axes.swapaxes(-1, -2)
@@ -130,5 +134,7 @@ def followed_by(features: Features, *layers: Step) -> Features:
 def first_features(conditioned: Conditioned, layers: Sequence[Step], memory_samples: int) -> Features:
     """The first features, whose layers draw on `memory_samples`."""
     data = conditioned.data
-    warmup = data.longest_strides if data.window else math.ceil((memory_samples + conditioned.reach) / data.stride)
+    warmup = (
+        data.longest_strides if data.window else math.ceil((memory_samples + conditioned.reach) / data.stride)
+    )
     return Features(list(layers), apply_layers(data, *layers), warmup)

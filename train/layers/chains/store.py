@@ -9,7 +9,7 @@ from ..atrous import AtrousPower
 from ..basic import Activation, Linear, Probabilities, Scale, TargetUnits
 from ..convolution import Pool, UnitConv
 from ..covariance import Covariances, EvokedCovariance, TangentSpace
-from ..filter_bank import FilterBank, Logarithm, TimeDomain
+from ..filter_bank import DetrendedWindow, FilterBank, LinePower, Logarithm, TimeDomain
 from ..filters import Decimate, Difference, HumCanceller, LowBand
 from ..fourier import Fourier, JamesStein, Magnitudes
 from ..hmm import HmmForward
@@ -28,6 +28,7 @@ LAYERS: dict[str, type[Step]] = {
     "branches": Branches,
     "covariances": Covariances,
     "decimate": Decimate,
+    "detrended-window": DetrendedWindow,
     "difference": Difference,
     "evoked-covariance": EvokedCovariance,
     "filter-bank": FilterBank,
@@ -37,6 +38,7 @@ LAYERS: dict[str, type[Step]] = {
     "identity-lstm": IdentityLstm,
     "james-stein": JamesStein,
     "lags": Lags,
+    "line-power": LinePower,
     "linear": Linear,
     "linear-dynamics": LinearDynamics,
     "logarithm": Logarithm,
