@@ -12,16 +12,7 @@ from unittest.mock import patch
 
 import aiohttp
 
-from cortedge.tests.release.driving import (
-    PATIENCE_S,
-    RELEASE,
-    Background,
-    Daemon,
-    command,
-    fetch,
-    serial_line,
-    wait_for,
-)
+from .driving import PATIENCE_S, RELEASE, Background, Daemon, command, fetch, serial_line, wait_for
 
 CYCLES_PER_US = 16
 _KEEPS_THE_IMAGE = """#!/bin/sh

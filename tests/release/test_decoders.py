@@ -9,7 +9,8 @@ import pytest
 
 from cortedge import Decoder
 from cortedge.recordings import read
-from cortedge.tests.release.driving import GRAPHS, assert_keeps_its_keys, command, frozen, predicted
+
+from .driving import GRAPHS, assert_keeps_its_keys, command, frozen, predicted
 
 pytestmark = pytest.mark.usefixtures("in_release")
 RECORDINGS = {name: f"recordings/{stem}.npz" for name, stem in frozen("contents.json")["decoders"].items()}

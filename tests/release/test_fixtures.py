@@ -3,7 +3,7 @@
 import hashlib
 import re
 
-from cortedge.tests.release.driving import RELEASE, frozen, log_notes
+from .driving import RELEASE, frozen, log_notes
 
 # If a test here fails, restore the files from git. Never mend the checksums, or this one of their list.
 SHA256_OF_THE_LIST = "c451cc8cff82c9cfaea9f71f961bbfe7b25e7070ed368e7793eccf564bc32f87"

@@ -10,15 +10,9 @@ import pytest
 
 from cortedge.firmware_bridge import JOINTS, open_arm
 from cortedge.recordings import read
-from cortedge.tests.release import links
-from cortedge.tests.release.driving import (
-    PATIENCE_S,
-    Daemon,
-    assert_keeps_its_keys,
-    frozen,
-    serial_line,
-    wait_for,
-)
+
+from . import links
+from .driving import PATIENCE_S, Daemon, assert_keeps_its_keys, frozen, serial_line, wait_for
 
 pytestmark = pytest.mark.usefixtures("in_release")
 LOGGING = "bundles/kalman.cortedge --log new-logs"

@@ -9,14 +9,8 @@ import numpy as np
 import pytest
 
 from cortedge.recordings import read
-from cortedge.tests.release.driving import (
-    assert_keeps_its_keys,
-    command,
-    commanded_poses,
-    frozen,
-    log_records,
-    predicted,
-)
+
+from .driving import assert_keeps_its_keys, command, commanded_poses, frozen, log_records, predicted
 
 pytestmark = pytest.mark.usefixtures("in_release")
 CONTENTS = frozen("contents.json")

@@ -14,16 +14,10 @@ import cortedge.device
 from cortedge import Decoder, InputError
 from cortedge.firmware_bridge import JOINTS, ArmError, JointMapper, JointRule, Profile, open_arm
 from cortedge.recordings import Recording, read
-from cortedge.tests.release import links
-from cortedge.tests.release.driving import (
-    RELEASE,
-    arguments_of,
-    assert_keeps_its_keys,
-    command,
-    frozen,
-    parameters_of,
-)
 from cortedge.train import train
+
+from . import links
+from .driving import RELEASE, arguments_of, assert_keeps_its_keys, command, frozen, parameters_of
 
 FLAGS, MODELS, API = frozen("flags.json"), frozen("models.json"), frozen("api.json")
 SCRIPTS = frozen("contents.json")["scripts"]

@@ -26,12 +26,13 @@ from cortedge.cli.arm import ACTIONS
 from cortedge.cli.main import COMMANDS
 from cortedge.firmware_bridge.protocol import Frame, FrameReader, Kind, Report, pack_levels
 from cortedge.recordings import Recording, read, simulate_fingers, simulate_grasp
-from cortedge.tests.release import driving, links
-from cortedge.tests.release.driving import GRAPHS, RELEASE, command, key_paths
 from cortedge.train.connectivity.settings import ConnectivitySettings
 from cortedge.train.layers.store import LAYERS
 from cortedge.train.models.table import MODELS
 from cortedge.train.transfer.mapping import TransferSettings
+
+from . import driving, links
+from .driving import GRAPHS, RELEASE, command, key_paths
 
 COMMIT = "d52420c"
 ROOT = RELEASE.parents[2]
