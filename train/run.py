@@ -11,7 +11,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..text import read_text
-from .data.dataset import Dataset, Stretch
+from .data.dataset import Dataset, Piece, Stretch
 from .data.records import to_json
 from .evaluation.run_info import RunInfo
 from .layers.chains.store import deserialise, serialise
@@ -38,6 +38,8 @@ class Run:
                     f"{part}.signal": np.concatenate([stretch.signal for stretch in data.stretches]),
                     f"{part}.target": np.concatenate([stretch.target for stretch in data.stretches]),
                     f"{part}.rows": np.array([len(stretch.target) for stretch in data.stretches]),
+                    f"{part}.piece_rows": np.array([len(piece.target) for piece in data.apart().stretches]),
+                    f"{part}.joined_trials": np.array(data.joined_trials),
                 }
         np.savez(folder / WEIGHTS, allow_pickle=False, **tensors)
         np.savez(folder / STREAMS, allow_pickle=False, **streams)
@@ -88,8 +90,15 @@ def _dataset(streams: Any, part: str, info: RunInfo, network: Chain) -> Dataset 
     edges = np.cumsum(streams[f"{part}.rows"])[:-1]
     signals = np.split(streams[f"{part}.signal"], edges * network.stride)
     targets = np.split(streams[f"{part}.target"], edges)
+    # The first release joined no stretches.
+    piece_rows = streams.get(f"{part}.piece_rows", streams[f"{part}.rows"])
+    pieces = np.split(piece_rows, np.searchsorted(np.cumsum(piece_rows), edges, "right"))
+    stretches = tuple(
+        Stretch(signal, target, pieces=tuple(map(Piece, rows.tolist())) if len(rows) > 1 else ())
+        for signal, target, rows in zip(signals, targets, pieces, strict=True)
+    )
     return Dataset(
-        tuple(map(Stretch, signals, targets)),
+        stretches,
         info.rate_hz,
         network.stride,
         info.outputs,
@@ -98,4 +107,5 @@ def _dataset(streams: Any, part: str, info: RunInfo, network: Chain) -> Dataset 
         window=info.window,
         by_trial=info.window is not None,
         rate_known=info.rate_known,
+        joined_trials=bool(streams.get(f"{part}.joined_trials", False)),
     )

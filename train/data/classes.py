@@ -3,6 +3,7 @@
 import logging
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -140,4 +141,9 @@ def state_stretches(recording: Recording, stride: int, number: int, head: Head) 
     """One stretch for each unbroken segment, with each event's label held until the next event."""
     parts, rows = segments(recording), one_hot(head, recording.event_labels)
     targets = [held_at(recording, rows, stride_ends(*part, stride), part[0]) for part in parts]
-    return stretches_of(recording, stride, parts, targets, number)
+    stretches = stretches_of(recording, stride, parts, targets, number)
+    if not recording.trial_samples:
+        return stretches
+    # A cut trial counts to the states that occur in it, so that a split keeps those in proportion.
+    classes = np.array(head.classes)
+    return [replace(trial, label=" ".join(classes[(trial.target == 1).any(axis=0)])) for trial in stretches]

@@ -12,12 +12,22 @@ from ...types import Bools, Floats
 from .timeline import Timeline, between, runs, share_of_class
 
 LEAD_IN_S = 4.0  # signal that precedes a held-out part, unscored, so that the state is warm
+SHORT_SEGMENT_S = 20.0  # segments under this length are trials in all but name
 
 
 class Network(Protocol):
     """Whatever turns whole signals into rows of outputs, as every layer does."""
 
     def streams(self, signals: Sequence[Floats], stride: int | None = None) -> list[Floats]: ...
+
+
+@dataclass(frozen=True)
+class Piece:
+    """One of the trials or segments that a stretch was joined from."""
+
+    strides: int
+    label: str = ""
+    origin: tuple[int, int, int] = (0, 0, 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +38,7 @@ class Stretch:
     target: Floats  # (strides, outputs), at each stride's last sample; NaN is neither fitted nor scored
     label: str = ""  # a trial's class, which splits keep in proportion
     origin: tuple[int, int, int] = (0, 0, 0)  # the recording's number, and the samples taken from it
+    pieces: tuple[Piece, ...] = ()  # empty unless it was joined from several
 
     @property
     def labelled(self) -> Bools:
@@ -41,6 +52,28 @@ class Stretch:
         recording, offset, _ = self.origin
         first = offset + start * stride
         return Stretch(signal, self.target[start:stop], self.label, (recording, first, first + len(signal)))
+
+    def apart(self) -> list["Stretch"]:
+        """The stretches that it was joined from."""
+        stretches, start = [], 0
+        for piece in self.pieces:
+            rows = self.cut(start, start + piece.strides)
+            stretches.append(replace(rows, label=piece.label, origin=piece.origin))
+            start += piece.strides
+        return stretches or [self]
+
+
+def _joined(stretches: Sequence[Stretch]) -> Stretch:
+    """Stretches of one recording, end to end."""
+    if len(stretches) == 1:
+        return stretches[0]
+    recordings, starts, stops = zip(*(stretch.origin for stretch in stretches), strict=True)
+    return Stretch(
+        np.concatenate([stretch.signal for stretch in stretches]),
+        np.concatenate([stretch.target for stretch in stretches]),
+        origin=(recordings[0], min(starts), max(stops)),
+        pieces=tuple(Piece(len(stretch.target), stretch.label, stretch.origin) for stretch in stretches),
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +90,7 @@ class Dataset:
     window: Window | None = None  # set if each stretch is such a window, labelled at its last row
     by_trial: bool = False  # each stretch is a trial, which a split keeps whole
     rate_known: bool = True
+    joined_trials: bool = False  # the stretches are streams of trials, which a split keeps whole too
 
     @property
     def step_s(self) -> float:
@@ -79,8 +113,8 @@ class Dataset:
     @property
     def amount(self) -> str:
         """How much labelled data there is, in words for a message."""
-        if self.by_trial:
-            return f"{len(self.stretches)} trials"
+        if self.by_trial or self.joined_trials:
+            return f"{len(self.apart().stretches)} trials"
         return f"{self.labelled_rows() * self.step_s:.0f} s"
 
     def channel_name(self, index: int) -> str:
@@ -91,6 +125,40 @@ class Dataset:
 
     def with_stretches(self, stretches: Sequence[Stretch]) -> "Dataset":
         return replace(self, stretches=tuple(stretches))
+
+    def as_streamed(self) -> "Dataset":
+        """Cut trials and short segments joined end to end, as `run` plays them. Windows stay as they are.
+
+        Where each trial starts from a fresh state, a decoder can tell the time since that start, and so
+        decode a target that repeats without reading the signal. A stream offers no such clock.
+        """
+        if self.window:
+            return self
+        data = self.apart()
+        streams: list[list[Stretch]] = []
+        for stretch in sorted(data.stretches, key=lambda stretch: stretch.origin[0]):
+            if streams and data._plays_on(streams[-1][-1], stretch):
+                streams[-1].append(stretch)
+            else:
+                streams.append([stretch])
+        stretches = tuple(map(_joined, streams))
+        return replace(data, stretches=stretches, by_trial=False, joined_trials=data.by_trial)
+
+    def _plays_on(self, before: Stretch, after: Stretch) -> bool:
+        if before.origin[0] != after.origin[0]:
+            return False
+        return self.by_trial or max(len(before.target), len(after.target)) * self.step_s < SHORT_SEGMENT_S
+
+    def apart(self) -> "Dataset":
+        """The trials and segments that `as_streamed` joined."""
+        stretches = tuple(piece for stretch in self.stretches for piece in stretch.apart())
+        return replace(
+            self, stretches=stretches, by_trial=self.by_trial or self.joined_trials, joined_trials=False
+        )
+
+    @property
+    def _is_joined(self) -> bool:
+        return self.joined_trials or any(stretch.pieces for stretch in self.stretches)
 
     def outputs_of(self, decode: Callable[[Floats], Floats]) -> Floats:
         """What `decode` gives at all labelled rows."""
@@ -116,6 +184,8 @@ class Dataset:
 
     def calibration_subset(self, rows: int) -> "Dataset":
         """About `rows` strides: from the first labelled one on, or whole trials from all over."""
+        if self.joined_trials:
+            return self.apart().calibration_subset(rows).as_streamed()
         if self.by_trial:
             count = min(len(self.stretches), max(32, rows // self.longest_strides))
             return self.with_stretches(
@@ -135,6 +205,8 @@ class Dataset:
 
     def folds(self, count: int) -> list[tuple["Dataset", "Dataset"]]:
         """The rest and the held-out part, for each of `count` parts, the last part first."""
+        if self._is_joined:
+            return [(rest.as_streamed(), held.as_streamed()) for rest, held in self.apart().folds(count)]
         shares = [(index / count, (index + 1) / count) for index in reversed(range(count))]
         if self.by_trial:
             return [self.part(low, high, count > 1) for low, high in shares]
@@ -148,6 +220,9 @@ class Dataset:
 
         The share is taken within each class if `by_class` is set, or if the classes need it.
         """
+        if self._is_joined:
+            others, share = self.apart().part(low, high, by_class)
+            return others.as_streamed(), share.as_streamed()
         if self.by_trial:
             return self.split_trials(self._trials_between(low, high, by_class))
         timeline = self.timeline()
@@ -171,14 +246,15 @@ class Dataset:
 
     def timeline(self) -> Timeline:
         """Where the recordings, segments and states change. The states are those of the first head."""
-        lengths = [len(stretch.target) for stretch in self.stretches]
+        stretches = self.apart().stretches
+        lengths = [len(stretch.target) for stretch in stretches]
         starts_segment = np.concatenate([np.arange(length) == 0 for length in lengths])
         state = np.full(sum(lengths), -1)
         if self.heads:
             classes = len(self.heads[0].classes)
-            one_hot = np.concatenate([stretch.target[:, :classes] for stretch in self.stretches])
+            one_hot = np.concatenate([stretch.target[:, :classes] for stretch in stretches])
             state = np.where(np.isfinite(one_hot[:, 0]), one_hot.argmax(axis=1), -1)
-        recording = np.repeat([stretch.origin[0] for stretch in self.stretches], lengths)
+        recording = np.repeat([stretch.origin[0] for stretch in stretches], lengths)
         return Timeline(recording, starts_segment, state, self.step_s)
 
     def trials_by_class(self) -> dict[str, list[int]]:

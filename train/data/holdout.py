@@ -13,7 +13,7 @@ MAX_CHANNELS, MAX_OUTPUTS = 4096, 256
 
 
 def hold_out(data: Dataset, test_fraction: float) -> tuple[Dataset, Dataset | None]:
-    """The training and test parts, if they are fit for use."""
+    """The training and test parts as they would be streamed, if they are fit for use."""
     if not 0 <= test_fraction < 1:
         raise InputError(f"the test fraction is {test_fraction}. Give one from 0 up to, but not, 1.")
     training, test = data.split(test_fraction) if test_fraction else (data, None)
@@ -24,7 +24,7 @@ def hold_out(data: Dataset, test_fraction: float) -> tuple[Dataset, Dataset | No
         )
     if test and data.heads and not data.by_trial:
         _warn_of_divided_holds(data, test_fraction)
-    return training, test
+    return training.as_streamed(), test.as_streamed() if test else None
 
 
 def _warn_of_divided_holds(data: Dataset, test_fraction: float) -> None:

@@ -47,7 +47,7 @@ def other_session(model: str, settings: Settings, recordings: Sequence[Recording
                 f"the recording to test on differs in its {what}: {getattr(data, what)} against "
                 f"{getattr(like, what)}. Give one of the same task and channels."
             )
-    return data
+    return data.as_streamed()
 
 
 def _need_trials(data: Dataset, flag: str) -> None:
@@ -57,6 +57,11 @@ def _need_trials(data: Dataset, flag: str) -> None:
 
 def splits(data: Dataset, plan: Plan, seed: int, test: Dataset | None = None) -> Iterator[list[Split]]:
     """Yield, for each repeat, the splits whose held-out parts are scored together."""
+    for parts in _splits_apart(data.apart(), plan, seed, test):
+        yield [(rest.as_streamed(), held.as_streamed()) for rest, held in parts]
+
+
+def _splits_apart(data: Dataset, plan: Plan, seed: int, test: Dataset | None) -> Iterator[list[Split]]:
     rng = np.random.default_rng(seed)
     for _ in range(plan.repeats):
         ordered = data
@@ -83,6 +88,7 @@ def splits(data: Dataset, plan: Plan, seed: int, test: Dataset | None = None) ->
 def first_of_each_class(data: Dataset, count: int | None) -> Dataset:
     """Keep the first `count` trials of each class, or all for None, and check that they can be trained on."""
     if count is not None:
+        data = data.apart()
         _need_trials(data, "--train-trials")
         classes = data.trials_by_class()
         for label, trials in classes.items():
@@ -92,6 +98,6 @@ def first_of_each_class(data: Dataset, count: int | None) -> Dataset:
                     "Lower --train-trials."
                 )
         kept = sorted(index for trials in classes.values() for index in trials[:count])
-        data = data.with_stretches([data.stretches[index] for index in kept])
+        data = data.with_stretches([data.stretches[index] for index in kept]).as_streamed()
     check_trainable(data)
     return data

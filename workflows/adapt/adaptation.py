@@ -207,7 +207,7 @@ def _unlabelled(run: Run, recordings: Sequence[Recording]) -> Dataset:
                 stretches.append(Stretch(samples, target, origin=(number, first, first + length)))
     if sum(len(stretch.target) for stretch in stretches) < MIN_ROWS:
         raise InputError(f"the recording has under {MIN_ROWS} usable strides. Record for longer.")
-    return replace(old.with_stretches(stretches), marked_bad=tuple(bad))
+    return replace(old.with_stretches(stretches), marked_bad=tuple(bad), joined_trials=False)
 
 
 def _self_labelled(network: Chain, data: Dataset) -> Dataset:

@@ -1,5 +1,7 @@
 """Splits of a stream. Each stride's signal is its own number, which shows the part that it went to."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -101,3 +103,17 @@ def test_a_class_that_is_held_only_once_is_divided_with_a_warning(caplog):
 def test_a_short_recording_keeps_most_of_its_training_part():
     training, _ = hold_out(ramp(19 * RATE_HZ), 0.4)
     assert training.split(0.2)[0].labelled_rows() > 7.5 * RATE_HZ
+
+
+def test_cut_trials_are_joined_and_still_split_whole_within_each_class():
+    trials = replace(held_states(sorted("abc" * 20), 10), trial_samples=10)
+    training, test = hold_out(states(trials), 0.25)
+    assert len(training.stretches) == len(test.stretches) == 1 and test.amount == "15 trials"
+    rest, validation = training.split(0.2)
+    assert len(rest.stretches) == 1 and validation.targets.sum(axis=0).tolist() == [30, 30, 30]
+    assert sorted(seen(rest) + seen(validation) + seen(test)) == list(range(600))
+
+
+def test_long_segments_are_not_joined():
+    training, _ = hold_out(ramp(3000, [1000, 2000]), 0)
+    assert [len(stretch.target) for stretch in training.stretches] == [1000] * 3
