@@ -9,6 +9,7 @@ from ..workflows.demo import DEMOS, run_demo
 from . import export as export_command
 from . import run as run_command
 from . import train as train_command
+from .shared.tables import scores_table
 
 EXAMPLE = "cortedge demo --dataset gripforce --out grip-demo"
 
@@ -30,10 +31,6 @@ def execute(args: argparse.Namespace) -> Json:
 
 
 def describe(result: Json) -> str:
-    from ..train.evaluation.scores import headline, score_from_json
-
-    # Not R², which one resting finger ruins in so short a part.
-    name, value = headline(score_from_json(result["score"]))
     again = [
         "cortedge",
         "run",
@@ -49,8 +46,9 @@ def describe(result: Json) -> str:
             f"\nData: {result['about']}.",
             train_command.describe(result["train"]),
             export_command.describe(result["export"]),
-            f"The streamed part scores {name} {value:.3f}. Its outputs differ from those of "
-            f"'cortedge predict' by at most {result['difference_from_predict']:.2g}.",
+            scores_table({"the streamed part": result["score"]}),
+            "The streamed outputs differ from those of 'cortedge predict' by at most "
+            f"{result['difference_from_predict']:.2g}.",
             f"To the simulated arm: {run_command.describe(result['run'])}",
             f"Stream it again: {shlex.join(again)}",
         ]

@@ -17,8 +17,9 @@ from ..progress import progress
 from ..recordings.input_limits import InputLimits
 from ..train.data.records import to_json
 from ..train.evaluation.input_limits import fit_input_limits
+from ..train.evaluation.intervals import score_with_intervals
 from ..train.evaluation.run_info import Stage
-from ..train.evaluation.scores import Score, headline, score
+from ..train.evaluation.scores import Score, headline
 from ..train.run import Run
 from ..types import Floats, Json
 from .int8 import MAX_INT8_LOSS, int8_graph, output_spread
@@ -95,7 +96,7 @@ def _verify(run: Run, files: dict[str, bytes], spread: Floats) -> tuple[dict[str
             between = largest_error(outputs["tflite"], outputs["onnx"], spread)
             check_agreement(between, 2 * FLOAT_TOLERANCE, graph_name("tflite", precision), "its ONNX source")
             if data is run.test:
-                scores[precision] = score(outputs["onnx"], data.targets, data.heads)
+                scores[precision] = score_with_intervals(outputs["onnx"], data)
     return errors, scores
 
 

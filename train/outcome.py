@@ -15,6 +15,7 @@ from .data.dataset import Dataset
 from .data.records import to_json
 from .evaluation.importance import electrode_importance
 from .evaluation.input_limits import fit_input_limits
+from .evaluation.intervals import score_with_intervals
 from .evaluation.report.page import write_report
 from .evaluation.run_info import RunInfo, Stage
 from .evaluation.scores import headline, score
@@ -43,7 +44,7 @@ class Outcome:
 
 
 def _stage(network: Chain, test: Dataset | None) -> Stage:
-    held_out = score(test.decoded(network), test.targets, test.heads) if test else None
+    held_out = score_with_intervals(test.decoded(network), test) if test else None
     return Stage(weight_bytes(network)[0], multiply_adds(network), held_out)
 
 
@@ -101,7 +102,7 @@ def write_run(outcome: Outcome, folder: Path, out: Path) -> Json:
         warmup_steps=fitted.warmup_steps,
         stages={stage: _stage(network, test) for stage, network in networks.items()},
         baselines={
-            name: score(rows, test.targets, test.heads) for name, rows in outcome.baselines.items() if test
+            name: score_with_intervals(rows, test) for name, rows in outcome.baselines.items() if test
         },
         details=replace(fitted.details, importance=importance.round(5).tolist(), warnings=outcome.warnings),
         provenance={
@@ -115,7 +116,7 @@ def write_run(outcome: Outcome, folder: Path, out: Path) -> Json:
     )
     Run(info, fitted.network, calibration, test).save(folder)
     write_report(folder / REPORT, info, fitted.network, calibration, test, outcome.baselines)
-    # The last stretch of each recording sets where its training part ends.
+    # The last stretch of each recording sets where its training part ends. The margin comes after that.
     ends = {source: stop for source, _, stop in sorted(stretch.origin for stretch in training.stretches)}
     return {
         "run": str(out),

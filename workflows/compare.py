@@ -17,8 +17,9 @@ from ..train.data.dataset import Dataset
 from ..train.data.records import OPTIONAL, to_json
 from ..train.data.settings import Settings
 from ..train.evaluation import curves
+from ..train.evaluation.intervals import score_with_intervals
 from ..train.evaluation.protocols import Plan, first_of_each_class, other_session, splits
-from ..train.evaluation.scores import Score, headline, mean_scores, score
+from ..train.evaluation.scores import Score, headline, mean_scores
 from ..train.models.table import find_model, settings_for
 from ..train.training import check_seed, fit
 from ..types import Json
@@ -114,8 +115,7 @@ def _measured(entry: _Entry, comparison: Comparison, count: int | None) -> _Row:
                     timelines.append(curves.against_time(network, held))
                     trials.append(len(held.stretches))
                 bar.update()
-            true = np.concatenate([held.targets for _, held in parts])
-            scores.append(score(np.concatenate(decoded), true, entry.data.heads))
+            scores.append(score_with_intervals(np.concatenate(decoded), *(held for _, held in parts)))
     assert cost
     figures = [headline(repeat_score)[1] for repeat_score in scores]
     in_time = None
@@ -138,16 +138,24 @@ def _failures(rows: Sequence[_Row]) -> list[Json]:
     return [charts.table("Not scored", "", [("model", "trials a class", "cause"), *cells])] if cells else []
 
 
+def _confidence(result: Score | None, figure: str) -> tuple[str | None, str]:
+    """The cells for a figure's interval, and for whether the score is above chance."""
+    if not (result and result.intervals and figure in result.intervals):
+        return None, "too little to tell"
+    interval = result.intervals[figure]
+    return f"[{interval.low:.2f}, {interval.high:.2f}]", "yes" if result.above_chance else "no"
+
+
 def _charts(rows: Sequence[_Row], data: Dataset) -> list[Json]:
     """Table the scored rows, and plot them against training trials and time where those vary."""
     figure = headline(rows[0].score)[0]
-    cells: list[Sequence[str | float | None]] = [
-        ["model", "trials a class", figure, "standard error", "int8 weights (kB)", "step (µs)"]
-    ]
+    headings = [figure, "95% interval", "above chance", "standard error", "int8 weights (kB)", "step (µs)"]
+    cells: list[Sequence[str | float | None]] = [["model", "trials a class", *headings]]
     by_model: dict[str, list[_Row]] = {}
     for row in rows:
         cost = f"{(row.weight_bytes or 0) / 1000:.1f}", f"{row.step_us:.0f}"
-        cells.append([row.model, row.train_trials, getattr(row.score, figure), row.standard_error, *cost])
+        scored = getattr(row.score, figure), *_confidence(row.score, figure), row.standard_error
+        cells.append([row.model, row.train_trials, *scored, *cost])
         by_model.setdefault(row.model, []).append(row)
     shown = [
         charts.table("Held-out scores", "Step times are medians in ONNX Runtime, on this machine.", cells)

@@ -62,7 +62,7 @@ def run_demo(dataset: str, out: Path) -> Json:
     require_train()
     require_export()
     from ..train.data.records import to_json
-    from ..train.evaluation.scores import score_stream
+    from ..train.evaluation.intervals import score_stream
     from ..train.models.table import find_model, settings_for
 
     demo = DEMOS[dataset]

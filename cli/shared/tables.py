@@ -7,6 +7,7 @@ from ...types import Json
 _HEADINGS = {
     "r": "r",
     "r2": "R²",
+    "weighted_r2": "weighted R²",
     "accuracy": "accuracy",
     "balanced_accuracy": "balanced",
     "within_one": "within one",
@@ -32,11 +33,34 @@ def table(rows: Sequence[Sequence[str]]) -> str:
 def score_cells(scores: Sequence[Json | None]) -> list[list[str]]:
     """Return a row of headings, then a row for each score."""
     names = [name for name in _HEADINGS if any(score and score.get(name) is not None for score in scores)]
-    rows = [
-        ["–" if not score or score.get(name) is None else f"{score[name]:.3f}" for name in names]
-        for score in scores
-    ]
+    if all(_cell(score, "weighted_r2") == _cell(score, "r2") for score in scores if score):  # one output
+        names = [name for name in names if name != "weighted_r2"]
+    rows = [[_cell(score or {}, name) for name in names] for score in scores]
     return [[_HEADINGS[name] for name in names], *rows]
+
+
+def _cell(score: Json, name: str) -> str:
+    if score.get(name) is None:
+        return "–"
+    if not (interval := score.get("intervals", {}).get(name)):
+        return f"{score[name]:.3f}"
+    mark = "*" if interval["low"] <= interval["chance"] else " "
+    return f"{score[name]:.3f} [{interval['low']:.2f}, {interval['high']:.2f}]{mark}"
+
+
+def _with_notes(text: str, scores: Sequence[tuple[str, Json | None]]) -> str:
+    """Explain the intervals under a table, and name each score that is not above chance."""
+    judged = [(name, score) for name, score in scores if score and "intervals" in score]
+    notes = []
+    if any(score["intervals"] for _, score in judged):
+        marked = " * marks a figure that is not above chance." if "]*" in text else ""
+        notes.append(f"Brackets hold 95% confidence intervals.{marked}")
+    if untold := [name for name, score in judged if not score["intervals"]]:
+        names = ", ".join(dict.fromkeys(untold))
+        notes.append(f"There is too little held out for an interval, or to tell from chance: {names}.")
+    failed = [name for name, score in judged if score["intervals"] and not score["above_chance"]]
+    notes += [f"The score of {name} is not above chance." for name in failed]
+    return "\n".join([text, *notes])
 
 
 def _by_head(name: str, score: Json) -> Json:
@@ -53,13 +77,17 @@ def rows_table(rows: Sequence[Json]) -> str:
         key: column for key, column in _EXTRA_COLUMNS.items() if any(row.get(key) is not None for row in rows)
     }
     names, scores, extra_cells = ["held out"], [], [[heading for heading, _, _ in extras.values()]]
+    named = []
     for row in rows:
+        amount = f" with {row['train_trials']} trials a class" if row.get("train_trials") else ""
         for name, score in _by_head(row["model"], row["score"]).items():
             names.append(name)
+            named.append((name + amount, score))
             scores.append(score)
             extra_cells.append([form.format(row[key] * factor) for key, (_, form, factor) in extras.items()])
     lines = zip(names, score_cells(scores), extra_cells, strict=True)
-    return table([[name, *figures, *extra] for name, figures, extra in lines])
+    text = table([[name, *figures, *extra] for name, figures, extra in lines])
+    return _with_notes(text, named)
 
 
 def scores_table(scores: Json) -> str:
@@ -73,7 +101,8 @@ def stages_table(stages: Json) -> str:
         for name, stage in stages.items()
     ]
     cells = score_cells([stage["score"] for stage in stages.values()])
-    return table([row + more for row, more in zip(rows, cells, strict=True)])
+    text = table([row + more for row, more in zip(rows, cells, strict=True)])
+    return _with_notes(text, [(name, stage["score"]) for name, stage in stages.items()])
 
 
 def latency_line(latency_ms: Json) -> str:
