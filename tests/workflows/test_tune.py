@@ -10,13 +10,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from cortedge import InputError
 from cortedge.recordings import Recording
 from cortedge.settings import parse_assignment
 from cortedge.train.evaluation.protocols import Plan
 from cortedge.train.models.space import Choice, Range
 from cortedge.train.models.table import MODELS, find_model, settings_for
 from cortedge.workflows.tune.agenda import Agenda
-from cortedge.workflows.tune.conclusion import toml_value
+from cortedge.workflows.tune.conclusion import comparable, toml_value
+from cortedge.workflows.tune.journal import open_journal
 from cortedge.workflows.tune.objective import Budget, Trial
 from cortedge.workflows.tune.task import Request, prepare
 
@@ -96,7 +98,30 @@ def test_what_is_sent_to_ray_holds_no_test_sample():
     signal = np.random.default_rng(0).normal(size=(1000, 4)).astype(np.float32)
     recording = Recording(signal, 20, target=signal[:, :2] * 2)
     sent = pickle.dumps(prepare(Request([recording], "ridge", {}, Plan(folds=2))).objective)
-    assert [row.tobytes() in sent for row in signal] == [True] * 800 + [False] * 200
+    assert [row.tobytes() in sent for row in signal] == [True] * 780 + [False] * 220  # with 1 s of margin
+
+
+def test_a_log_resumes_after_a_setting_was_added_unless_that_is_changed(tmp_path):
+    with open_journal(tmp_path / "search", {"settings": {"units": 8}}, {"units": 4}) as journal:
+        journal.add(Trial(1, {}, 0.5))
+    defaults = {"units": 4, "bands": ((8, 12),)}
+    with open_journal(tmp_path / "search", {"settings": defaults | {"units": 8}}, defaults) as journal:
+        assert len(journal.trials) == 1
+    changed = {"settings": {"units": 8, "bands": ((1, 4),)}}
+    with (
+        pytest.raises(InputError, match="differs in its settings"),
+        open_journal(tmp_path / "search", changed, defaults),
+    ):
+        pass
+
+
+def test_a_loss_from_the_old_split_is_measured_again_before_it_is_ranked(caplog):
+    objective = prepare(Request([decoders.reaches()], "ridge", {}, Plan(folds=2))).objective
+    leaky = [Trial(number, {"max_inputs": number}, loss=number / 1000) for number in range(1, 6)]
+    assert comparable(leaky, objective) == leaky and "ranked as they were" in caplog.text
+    ranked = comparable([*leaky, Trial(6, {}, **objective({}))], objective)
+    assert sorted(trial.number for trial in ranked) == [1, 2, 3, 6] and "scored again" in caplog.text
+    assert min(ranked, key=objective.budget.rank).number == 6
 
 
 def test_classes_are_judged_by_log_loss():

@@ -37,8 +37,11 @@ def _line(record: Json) -> bytes:
 
 
 @contextmanager
-def open_journal(folder: Path, search: Json) -> Iterator[Journal]:
-    """Begin the log of `search`, or go on with it. No other process can, until the block ends."""
+def open_journal(folder: Path, search: Json, defaults: Json) -> Iterator[Journal]:
+    """Begin the log of `search`, or go on with it. No other process can, until the block ends.
+
+    A setting that the log lacks was added in a later release, and counts as having its value in `defaults`.
+    """
     path, header = folder / LOG, _line({"format": FORMAT, "format_version": FORMAT_VERSION, "search": search})
     if not path.is_file():
         with atomic_folder(folder, LOG) as new:
@@ -50,6 +53,8 @@ def open_journal(folder: Path, search: Json) -> Iterator[Journal]:
             raise InputError(f"{path} is over the limit of {MAX_BYTES:,} bytes. Choose a new folder.")
         *lines, torn = content.split(b"\n")
         before, now = _search_in(lines[0] if lines else b"", path), json.loads(header)["search"]
+        if isinstance(before.get("settings"), dict):
+            before["settings"] = json.loads(_line(defaults)) | before["settings"]
         trials = [_trial(line, f"{path}, line {number}") for number, line in enumerate(lines[1:], 2)]
         differing = [name for name in now | before if now.get(name) != before.get(name)]
         if differing and trials:

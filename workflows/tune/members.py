@@ -17,7 +17,7 @@ from ...train.models.lfads.trainer import Observations, Trainer
 from ...train.models.space import Range
 from ...types import Json
 from .cluster import Cluster
-from .objective import Trial
+from .objective import SPLIT_VERSION, Trial
 
 GENERATIONS = 6
 _ARRAYS, _SCHEDULE = "arrays.npz", "schedule.json"
@@ -115,6 +115,7 @@ def run_population(
             metrics["least_loss"],
             seconds=round(metrics["time_total_s"], 3),
             node=metrics["node"],
+            split_version=SPLIT_VERSION,
         )
         for number, metrics in enumerate((result.metrics for result in results), 1)
     ]

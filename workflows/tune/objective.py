@@ -18,6 +18,8 @@ from ...train.models.table import settings_for
 from ...train.training import fit
 from ...types import Json
 
+SPLIT_VERSION = 2  # raise it when the folds or their scoring change, as losses then no longer compare
+
 
 @dataclass(frozen=True)
 class Trial:
@@ -29,6 +31,7 @@ class Trial:
     error: str | None = None
     seconds: float = 0.0
     node: str = ""  # Ray's id of the node that ran it
+    split_version: int = 1  # under which the loss was measured; the first release logged none
 
 
 @dataclass(frozen=True)
@@ -89,7 +92,7 @@ class Objective:
             measured = self._measure(chosen)
         except (InputError, ArithmeticError, np.linalg.LinAlgError) as error:
             measured = {"error": str(error)}
-        return measured | {"seconds": round(time.monotonic() - started, 3)}
+        return measured | {"seconds": round(time.monotonic() - started, 3), "split_version": SPLIT_VERSION}
 
     def _measure(self, chosen: Mapping[str, Any]) -> Json:
         settings = settings_for(self.model, {**chosen, **self.fixed})

@@ -65,7 +65,7 @@ def evolve(request: Request, out: Path, members: int, address: str | None, jobs:
     assert isinstance(settings, LfadsSettings)
     within_budget(task.objective.training, settings)  # fails now, if it is going to
     _, observations = observe(task.objective.training, settings)
-    with open_journal(out, task.identity | {"population": members}) as journal:
+    with open_journal(out, task.identity | {"population": members}, task.defaults) as journal:
         if not (resumed := len(journal.trials)):
             log.info("evolving %s in a population of %d", ", ".join(task.space), members)
             with ray_cluster(out, None, jobs) as cluster:

@@ -21,7 +21,7 @@ def tune(
     if evolves(request):
         return evolve(request, out, trials or MEMBERS, address, jobs)
     task, trials = prepare(request), trials or TRIALS
-    with open_journal(out, task.identity) as journal:
+    with open_journal(out, task.identity, task.defaults) as journal:
         ended = {trial.number: trial for trial in journal.trials}
         agenda = Agenda(task.space, task.objective.budget, request.seed, trials, request.space is None, ended)
         if resumed := len(ended):

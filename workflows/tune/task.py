@@ -39,6 +39,7 @@ class Task:
     objective: Objective
     space: Space
     identity: Json  # what a resumed search must share with its log
+    defaults: Json  # the model's settings where none is given
 
 
 def prepare(request: Request) -> Task:
@@ -70,7 +71,7 @@ def prepare(request: Request) -> Task:
         "budget": asdict(budget),
     }
     objective = Objective(request.model, request.fixed, training, request.plan, request.seed, budget)
-    return Task(objective, space, identity)
+    return Task(objective, space, identity, asdict(settings_for(request.model, {})))
 
 
 def _digest(data: Dataset, arrays: Iterable[Floats]) -> str:
