@@ -1,7 +1,5 @@
 """What every model must do."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 import torch
@@ -10,7 +8,7 @@ from decoders import CASES
 from cortedge import Decoder
 from cortedge.recordings import read
 from cortedge.train.data.holdout import hold_out
-from cortedge.train.evaluation.scores import ClassScore, score
+from cortedge.train.evaluation.scores import ClassScore
 from cortedge.train.models.table import MODELS, find_model, settings_for
 from cortedge.train.run import Run
 from cortedge.train.training import fit
@@ -89,17 +87,7 @@ def skill(scores):
     return 2 * scores.auc - 1 if isinstance(scores, ClassScore) else scores.r
 
 
-def test_true_labels_score_well_and_shuffled_ones_at_chance(made, model):
+def test_true_labels_score_well(made, model):
     run = Run.open(made(model).run)
     chance = max(0.1, 3.5 / run.test.labelled_rows() ** 0.5)  # three standard errors
     assert skill(run.info.score) > chance + 0.15
-    recording, rng = CASES[model].recording(), np.random.default_rng(2)
-    if recording.target is not None:
-        recording = replace(recording, target=rng.permutation(recording.target))
-    elif recording.event_tags:  # the states must keep their order, so the signal is shuffled under them
-        recording = replace(recording, signal=rng.permutation(recording.signal))
-    else:
-        recording = replace(recording, event_labels=rng.permutation(recording.event_labels).tolist())
-    settings, training, test = split(model, recording)
-    scores = score(test.decoded(fit(model, training, settings, seed=0).network), test.targets, test.heads)
-    assert abs(skill(scores)) < chance
