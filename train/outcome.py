@@ -13,6 +13,7 @@ from ..types import Floats, Json
 from .data import charts
 from .data.dataset import Dataset
 from .data.records import to_json
+from .data.timeline import MARGIN_S
 from .evaluation.importance import electrode_importance
 from .evaluation.input_limits import fit_input_limits
 from .evaluation.intervals import score_with_intervals
@@ -76,6 +77,19 @@ def _with_offline(outcome: Outcome) -> Outcome:
     return replace(outcome, fitted=replace(fitted, details=details), baselines=baselines)
 
 
+def _training_samples(training: Dataset, test: Dataset | None) -> list[int]:
+    """Where each recording's training part ends, with its margin. Nothing from there on was fitted."""
+    ends = {source: stop for source, _, stop in sorted(stretch.origin for stretch in training.stretches)}
+    if test and not (test.by_trial or test.joined_trials):
+        margin = round(MARGIN_S / test.step_s) * test.stride
+        for stretch in test.stretches:
+            source, start, _ = stretch.origin
+            first_scored = start + int(stretch.labelled.argmax()) * test.stride
+            if source in ends and 0 < first_scored - ends[source] <= margin:
+                ends[source] = first_scored
+    return list(ends.values())
+
+
 def write_run(outcome: Outcome, folder: Path, out: Path) -> Json:
     """Fill `folder`, which is to become `out`, and return the summary."""
     outcome = _with_offline(outcome)
@@ -116,8 +130,6 @@ def write_run(outcome: Outcome, folder: Path, out: Path) -> Json:
     )
     Run(info, fitted.network, calibration, test).save(folder)
     write_report(folder / REPORT, info, fitted.network, calibration, test, outcome.baselines)
-    # The last stretch of each recording sets where its training part ends. The margin comes after that.
-    ends = {source: stop for source, _, stop in sorted(stretch.origin for stretch in training.stretches)}
     return {
         "run": str(out),
         "report": str(out / REPORT),
@@ -127,6 +139,6 @@ def write_run(outcome: Outcome, folder: Path, out: Path) -> Json:
         "baselines": to_json(info.baselines),
         "stages": to_json(info.stages),
         "bad_channels": dict(fitted.details.bad_channels),
-        "training_samples": list(ends.values()),
+        "training_samples": _training_samples(training, test),
         "warnings": outcome.warnings,
     }

@@ -12,6 +12,7 @@ import numpy as np
 from ...types import Bools, Ints
 
 MARGIN_S = 1.0  # of signal beside a held-out part, which is not trained on
+MAX_MARGIN_SHARE = 0.025  # of a recording, as a short one cannot spare a whole margin
 MIN_DIVIDED_HOLD_S = 4.0  # a class's only hold stays whole if it is shorter than this
 
 
@@ -56,8 +57,9 @@ class Timeline:
         """The strides to train on: those that are neither `held`, nor in the margin around them."""
         rest = ~held
         for first, last in self._recordings():
+            widest = min(round(MARGIN_S / self.step_s), int(MAX_MARGIN_SHARE * (last - first)))
             for start, stop in runs(held[first:last]):
-                margin = min(round(MARGIN_S / self.step_s), (stop - start) // 4)
+                margin = min(widest, (stop - start) // 4)
                 rest[first:last][max(0, start - margin) : stop + margin] = False
         return rest
 
