@@ -36,11 +36,11 @@ def drifting_noise(rng, samples, channels):
 
 
 @cache
-def labelled_segments():
+def labelled_segments(channels=SEGMENT_CHANNELS):
     """Segments between breaks, with one random label each. Each has two events, to make trials of."""
     rng, length = np.random.default_rng(0), SEGMENT_STRIDES * STRIDE
-    offsets, log_gains = rng.normal(size=(2, SEGMENTS, SEGMENT_CHANNELS)).repeat(length, axis=1)
-    noise = drifting_noise(rng, SEGMENTS * length, SEGMENT_CHANNELS)
+    offsets, log_gains = rng.normal(size=(2, SEGMENTS, channels)).repeat(length, axis=1)
+    noise = drifting_noise(rng, SEGMENTS * length, channels)
     return Recording(
         3 * offsets + np.exp(0.5 * log_gains) * noise,
         RATE_HZ,
@@ -94,6 +94,12 @@ def test_labels_that_the_signal_does_not_carry_score_at_chance(model):
     assert class_tasks or takes(model, trials)
     if class_tasks:
         assert abs(held_out_score(model, segments, **class_tasks[0]).auc - 0.5) < AUC_BOUND
+
+
+def test_no_segment_is_recognised_by_a_model_that_could_tell_them_all_apart():
+    """Knowing so many segments by heart takes more channels than every model can be given cheaply."""
+    wide = labelled_segments.__wrapped__(channels=160)
+    assert abs(held_out_score("ridge", wide, states=True).auc - 0.5) < AUC_BOUND
 
 
 @pytest.mark.parametrize("model", [model for model in MODELS if takes(model, repeating_trials(cut=True))])
