@@ -45,7 +45,8 @@ def _cell(score: Json, name: str) -> str:
     if not (interval := score.get("intervals", {}).get(name)):
         return f"{score[name]:.3f}"
     mark = "*" if interval["low"] <= interval["chance"] else " "
-    return f"{score[name]:.3f} [{interval['low']:.2f}, {interval['high']:.2f}]{mark}"
+    low = f"{interval['low']:.2f}" if interval["low"] > -10 else "< -10"  # R² has no floor
+    return f"{score[name]:.3f} [{low}, {interval['high']:.2f}]{mark}"
 
 
 def _with_notes(text: str, scores: Sequence[tuple[str, Json | None]]) -> str:
