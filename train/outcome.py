@@ -13,8 +13,10 @@ from ..types import Floats, Json
 from .data import charts
 from .data.dataset import Dataset
 from .data.records import to_json
+from .data.timeline import MARGIN_S
 from .evaluation.importance import electrode_importance
 from .evaluation.input_limits import fit_input_limits
+from .evaluation.intervals import score_with_intervals
 from .evaluation.report.page import write_report
 from .evaluation.run_info import RunInfo, Stage
 from .evaluation.scores import headline, score
@@ -43,7 +45,7 @@ class Outcome:
 
 
 def _stage(network: Chain, test: Dataset | None) -> Stage:
-    held_out = score(test.decoded(network), test.targets, test.heads) if test else None
+    held_out = score_with_intervals(test.decoded(network), test) if test else None
     return Stage(weight_bytes(network)[0], multiply_adds(network), held_out)
 
 
@@ -75,6 +77,19 @@ def _with_offline(outcome: Outcome) -> Outcome:
     return replace(outcome, fitted=replace(fitted, details=details), baselines=baselines)
 
 
+def _training_samples(training: Dataset, test: Dataset | None) -> list[int]:
+    """Where each recording's training part ends, with its margin. Nothing from there on was fitted."""
+    ends = {source: stop for source, _, stop in sorted(stretch.origin for stretch in training.stretches)}
+    if test and not (test.by_trial or test.joined_trials):
+        margin = round(MARGIN_S / test.step_s) * test.stride
+        for stretch in test.stretches:
+            source, start, _ = stretch.origin
+            first_scored = start + int(stretch.labelled.argmax()) * test.stride
+            if source in ends and 0 < first_scored - ends[source] <= margin:
+                ends[source] = first_scored
+    return list(ends.values())
+
+
 def write_run(outcome: Outcome, folder: Path, out: Path) -> Json:
     """Fill `folder`, which is to become `out`, and return the summary."""
     outcome = _with_offline(outcome)
@@ -101,7 +116,7 @@ def write_run(outcome: Outcome, folder: Path, out: Path) -> Json:
         warmup_steps=fitted.warmup_steps,
         stages={stage: _stage(network, test) for stage, network in networks.items()},
         baselines={
-            name: score(rows, test.targets, test.heads) for name, rows in outcome.baselines.items() if test
+            name: score_with_intervals(rows, test) for name, rows in outcome.baselines.items() if test
         },
         details=replace(fitted.details, importance=importance.round(5).tolist(), warnings=outcome.warnings),
         provenance={
@@ -115,8 +130,6 @@ def write_run(outcome: Outcome, folder: Path, out: Path) -> Json:
     )
     Run(info, fitted.network, calibration, test).save(folder)
     write_report(folder / REPORT, info, fitted.network, calibration, test, outcome.baselines)
-    # The last stretch of each recording sets where its training part ends.
-    ends = {source: stop for source, _, stop in sorted(stretch.origin for stretch in training.stretches)}
     return {
         "run": str(out),
         "report": str(out / REPORT),
@@ -126,6 +139,6 @@ def write_run(outcome: Outcome, folder: Path, out: Path) -> Json:
         "baselines": to_json(info.baselines),
         "stages": to_json(info.stages),
         "bad_channels": dict(fitted.details.bad_channels),
-        "training_samples": list(ends.values()),
+        "training_samples": _training_samples(training, test),
         "warnings": outcome.warnings,
     }
