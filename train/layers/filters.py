@@ -130,3 +130,33 @@ class LowBand(Step):
             means.append(self.mean_share * level + shares[:, :1])
             level = self.last_share * level + shares[:, 1:]
         return torch.cat(means, dim=1), [level]
+
+
+class Deflection(Step):
+    """From first differences to the signal's mean over its last `recent` samples, less that over the
+    `baseline` samples before them. It gives a row every `stride` samples.
+
+    Unlike `LowBand`, it forgets all that lies further back.
+    """
+
+    weights: Tensor  # (window, 1): each difference's share, the oldest first
+
+    def __init__(self, channels: int, stride: int, recent: int, baseline: int) -> None:
+        super().__init__(channels=channels, stride=stride, recent=recent, baseline=baseline)
+        self.channels, self._stride = channels, stride
+        shares = np.concatenate([np.arange(baseline) / baseline, np.arange(recent, 0, -1) / recent])
+        weights = np.pad(shares, (max(0, stride + 1 - len(shares)), 0))[:, None]
+        self.register_buffer("weights", torch.tensor(weights, dtype=torch.float32), persistent=False)
+
+    @property
+    def stride(self) -> int:
+        return self._stride
+
+    def state_shapes(self) -> list[tuple[int, ...]]:
+        return [(self.channels, len(self.weights) - self.stride)]
+
+    def forward(self, x: Tensor, state: State) -> tuple[Tensor, State]:
+        batch, strides = len(x), x.shape[1] // self.stride
+        joined = torch.cat([state[0], x.transpose(1, 2)], dim=2)
+        frames = joined if strides == 1 else joined.unfold(2, len(self.weights), self.stride).transpose(1, 2)
+        return (frames @ self.weights).reshape(batch, strides, -1), [joined[:, :, x.shape[1] :]]

@@ -54,18 +54,30 @@ class BandPower(Step):
 
     @classmethod
     def of(
-        cls, channels: int, stride: int, window: int, bands_hz: Sequence[tuple[float, float]], rate_hz: float
+        cls,
+        channels: int,
+        stride: int,
+        window: int,
+        bands_hz: Sequence[tuple[float, float]],
+        rate_hz: float,
+        longest: int | None = None,
     ) -> "BandPower":
-        """Bands that hold no frequency bin at this rate and window are left out."""
+        """Bands that hold no frequency bin at this rate and window are left out.
+
+        The window is made longer than a stride, but never longer than `longest` samples.
+        """
         window = max(window, stride + 1)
+        window = min(window, longest or window)
         bins_hz = np.fft.rfftfreq(window, 1 / rate_hz)
         in_band = np.array([(low <= bins_hz) & (bins_hz < high) for low, high in bands_hz]).T
         in_band = in_band[:, in_band.any(axis=0)]
         used = in_band.any(axis=1)
         angles = 2 * np.pi * np.outer(np.arange(window) / rate_hz, bins_hz[used])
         taper = np.hanning(window + 2)[1:-1, None]
-        layer = cls(channels, stride, window, int(used.sum()), in_band.shape[1])
-        assign(layer.fourier, np.hstack([np.cos(angles), np.sin(angles)]) * taper / np.linalg.norm(taper))
+        waves = np.hstack([np.cos(angles), np.sin(angles)]) * taper / np.linalg.norm(taper)
+        unread = max(0, stride + 1 - window)
+        layer = cls(channels, stride, unread + window, int(used.sum()), in_band.shape[1])
+        assign(layer.fourier, np.pad(waves, ((unread, 0), (0, 0))))
         assign(layer.pool, np.tile(in_band[used] / in_band.sum(axis=0), (2, 1)))
         return layer
 

@@ -10,7 +10,7 @@ from ..basic import Activation, Linear, Probabilities, Scale, TargetUnits
 from ..convolution import Pool, UnitConv
 from ..covariance import Covariances, EvokedCovariance, TangentSpace
 from ..filter_bank import FilterBank, Logarithm, TimeDomain
-from ..filters import Decimate, Difference, HumCanceller, LowBand
+from ..filters import Decimate, Deflection, Difference, HumCanceller, LowBand
 from ..fourier import Fourier, JamesStein, Magnitudes
 from ..hmm import HmmForward
 from ..mvar import MvarGru
@@ -28,6 +28,7 @@ LAYERS: dict[str, type[Step]] = {
     "branches": Branches,
     "covariances": Covariances,
     "decimate": Decimate,
+    "deflection": Deflection,
     "difference": Difference,
     "evoked-covariance": EvokedCovariance,
     "filter-bank": FilterBank,
