@@ -1,9 +1,10 @@
 """Fit a network with Adam, and keep its best validation state, the starting one included."""
 
 import copy
+import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
@@ -107,3 +108,27 @@ def fit_adam(
         return History([], schedule.epochs)
     network.load_state_dict(best_state)
     return History(losses, best_epoch)
+
+
+def continue_adam(
+    network: Chain,
+    batches: Batches,
+    history: History,
+    loss: Loss,
+    schedule: Schedule,
+    rates: Mapping[nn.Parameter, float] | None = None,
+) -> None:
+    """Go on from the state that `fit_adam` kept, on `batches` that now include the validation part.
+
+    It makes about as many updates as led to that state, so training takes at most twice as long.
+    """
+    if not (history.validation_loss and history.best_epoch):
+        return
+    rest = replace(
+        schedule,
+        epochs=math.ceil(history.best_epoch * (1 - schedule.validation_fraction)),
+        learning_rate=schedule.learning_rate * _rate_factor(schedule, history.best_epoch - 1),
+        decay=0.0,
+        drop_every=0,
+    )
+    fit_adam(network, lambda epoch: batches(history.best_epoch + epoch), None, loss, rest, rates)

@@ -20,7 +20,7 @@ from ..layers.chains.cost import int8_bytes
 from ..layers.rnn import Rnn, set_rnn_window
 from ..layers.step import Branches, Chain, Step
 from ..layers.window import select_columns
-from .adam import fit_adam
+from .adam import continue_adam, fit_adam
 from .batches import Batches, batches_for
 from .inputs import rank_inputs
 from .losses import loss_for
@@ -46,8 +46,7 @@ class NetworkSettings(FrontSettings, Ensemble):
 
 
 EnsembleSettings = TypeVar("EnsembleSettings", bound=Ensemble)
-# Given a member, its training data and a seed, this may pretrain the member, and returns its batches.
-Curriculum = Callable[[Chain, Dataset, int], Batches]
+Curriculum = Callable[[Dataset, int], Batches]  # from training data and a seed to their batches
 
 
 def last_layer(data: Dataset) -> Step:
@@ -111,11 +110,14 @@ def fit_network(
     body: Callable[[int, EnsembleSettings], list[Step]],
     memory: int,
     curriculum: Curriculum | None = None,
+    pretrain: Callable[[Chain, Dataset], None] | None = None,
 ) -> Fitted:
     """Fit an ensemble on the best of the front end's features.
 
     `body(inputs, settings)` makes a member's layers, all but the last. They warm up in `memory` strides.
+    Each member finds its best epoch on a validation part, and then goes on with that part included.
     """
+    front = front.settled()
     data, ranking = front.data, rank_inputs(front.data, settings.max_inputs)
     last = last_layer(data)
 
@@ -136,14 +138,20 @@ def fit_network(
         inputs, settings = _within_budget(settings, len(ranking), bytes_needed)
     chosen = select_columns(data.width, np.sort(ranking[:inputs]).tolist())
     kept = apply_layers(data, *chosen)
-    members, histories = members_for(inputs, settings), []
+
+    def batches(member: Chain, training: Dataset, seed: int) -> Batches:
+        if curriculum:
+            return curriculum(training, seed)
+        return batches_for(supervised(training, member), settings, memory, seed)
+
+    members, histories, loss = members_for(inputs, settings), [], loss_for(kept, settings.balance)
     for number, member in enumerate(members):
         training, validation = validation_part(kept, settings.validation_fraction, number)
-        if curriculum:
-            batches = curriculum(member, training, seed + number)
-        else:
-            batches = batches_for(supervised(training, member), settings, memory, seed + number)
-        histories.append(fit_adam(member, batches, validation, loss_for(kept, settings.balance), settings))
+        if pretrain:
+            pretrain(member, training)
+        history = fit_adam(member, batches(member, training, seed + number), validation, loss, settings)
+        continue_adam(member, batches(member, kept, seed + number), history, loss, settings)
+        histories.append(history)
     size = NetworkSize(inputs, data.width, settings.units, settings.members)
     details = replace(Details.of(front), history=histories[0], inputs=size)
     warmup = max(data.longest_strides, front.warmup_steps) if data.window else front.warmup_steps + memory

@@ -11,8 +11,8 @@ class Schedule:
 
     validation_fraction: float = setting(
         0.2,
-        "share of the training part that chooses the best epoch; with 0, every epoch runs and the last is "
-        "kept",
+        "share of the training part that chooses the best epoch, and is trained on only afterwards; with 0, "
+        "every epoch runs and the last is kept",
         0,
         0.9,
     )

@@ -99,11 +99,8 @@ def _pretrain(encoder: Rnn, trials: Tensor, settings: SequenceSettings) -> float
     return float(error.detach())
 
 
-def _curriculum(member: Chain, training: Dataset, seed: int, settings: SequenceSettings) -> Batches:
-    """Pretrain the member's LSTM, and return batches of noisy trials that grow longer by the epoch."""
-    _pretrain(
-        next(layer for layer in member if isinstance(layer, Rnn)), stack_stretches(training)[0], settings
-    )
+def _curriculum(training: Dataset, seed: int, settings: SequenceSettings) -> Batches:
+    """Return batches of noisy trials that grow longer by the epoch."""
     rng = np.random.default_rng(seed)
     batches = whole_trials(training.labelled_throughout(), settings, rng)
 
@@ -132,9 +129,13 @@ def fit(data: Dataset, settings: SequenceSettings, seed: int) -> Fitted:
             Linear(settings.units, len(data.outputs)),
         ]
 
+    def pretrain(member: Chain, training: Dataset) -> None:
+        lstm = next(layer for layer in member if isinstance(layer, Rnn))
+        _pretrain(lstm, stack_stretches(training)[0], settings)
+
     front = projected(fit_front_end(data, settings), settings.discriminants)
     curriculum = partial(_curriculum, settings=settings)
-    return fit_network(front, settings, seed, body, memory=0, curriculum=curriculum)
+    return fit_network(front, settings, seed, body, memory=0, curriculum=curriculum, pretrain=pretrain)
 
 
 _PAPER = {

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 
 from ...settings import setting
 from ...train.data.dataset import Dataset
-from ...train.fitting.adam import History, fit_adam, validation_loss
+from ...train.fitting.adam import History, continue_adam, fit_adam, validation_loss
 from ...train.fitting.batches import batches_for
 from ...train.fitting.losses import loss_for
 from ...train.fitting.networks import supervised, validation_part
@@ -75,20 +75,29 @@ class _Map(Step):
 def _fit(
     network: Chain,
     rates: dict[nn.Parameter, float],
+    data: Dataset,
     parts: tuple[Dataset, Dataset | None],
     settings: TransferSettings,
     burn_in: int,
     seed: int,
-) -> History:
-    """Only the parameters in `rates` change."""
+) -> tuple[Chain, History]:
+    """Fit the parameters in `rates` on `data`, whose training and validation `parts` are given.
+
+    `network` is left at its best epoch, so that a later fit can validate on the same part. The copy that is
+    returned has gone on with all the data.
+    """
     training, validation = parts
     window = training.longest_strides if training.window else None
     set_rnn_window(network, window, None)
     batches = batches_for(supervised(training, network), settings, burn_in, seed)
-    frozen = dict.fromkeys(network.parameters(), 0.0)
-    history = fit_adam(network, batches, validation, loss_for(training), settings, frozen | rates)
-    set_rnn_window(network, None, window)
-    return history
+    rates, loss = dict.fromkeys(network.parameters(), 0.0) | rates, loss_for(training)
+    history = fit_adam(network, batches, validation, loss, settings, rates)
+    final, final_rates = copy.deepcopy((network, rates))
+    batches = batches_for(supervised(data, final), settings, burn_in, seed)
+    continue_adam(final, batches, history, loss, settings, final_rates)
+    for fitted in (network, final):
+        set_rnn_window(fitted, None, window)
+    return final, history
 
 
 def transfer(
@@ -105,7 +114,8 @@ def transfer(
     stage = restaged(parts.stage, old, new)
     scarce = new.window and new.targets.sum(axis=0).min() < _FEWEST_TO_VALIDATE
     fraction = 0 if scarce else settings.validation_fraction
-    training, validation = validation_part(apply_layers(new, *stage), fraction)
+    staged = apply_layers(new, *stage)
+    training, validation = validation_part(staged, fraction)
     same = same_channels(old, new, parts.sources)
     noise = np.random.default_rng(seed).normal(size=(new.width, len(parts.sources))) / new.width**0.5
     starts = {"random": noise} if same is None else {"the same channels": same}
@@ -119,8 +129,10 @@ def transfer(
     rates = dict.fromkeys(affine.parameters(), new.width**-0.5)
 
     def fit_and_fold() -> Transferred:
-        history = _fit(body, rates, (training, validation), settings, burn_in, seed)
-        first, rest = affine.as_linear(), copy.deepcopy(parts.rest)
+        final, history = _fit(body, rates, staged, (training, validation), settings, burn_in, seed)
+        learnt_map, *rest = final
+        assert isinstance(learnt_map, _Map)
+        first = learnt_map.as_linear()
         whole = Chain([*stage, *(fold(first, rest) or [first, *rest])])
         return Transferred(whole, first.weight.detach().numpy(), parts.sources.tolist(), start, history)
 
@@ -161,12 +173,7 @@ def random_control(
     with torch.no_grad():
         for weight in hidden:
             weight.normal_(0, float(weight.std()) if weight.numel() > 1 else 1)
-    _fit(
-        body,
-        trained,
-        validation_part(apply_layers(old, *parts.stage), settings.validation_fraction),
-        settings,
-        burn_in,
-        seed,
-    )
-    return Chain([*parts.stage, *parts.rest])
+    staged = apply_layers(old, *parts.stage)
+    split = validation_part(staged, settings.validation_fraction)
+    final, _ = _fit(body, trained, staged, split, settings, burn_in, seed)
+    return Chain([*parts.stage, *final])

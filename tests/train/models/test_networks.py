@@ -142,3 +142,15 @@ def test_class_scores_match_a_count_by_hand():
     size = score(decoded, true, (Head("size", ("1", "2", "3"), ordered=True),)).heads["size"]
     assert (size.accuracy, size.within_one, size.count) == (0.5, 0.75, 4)
     assert size.confusion == [[1, 1, 0], [0, 0, 0], [1, 0, 1]]
+
+
+def test_a_network_learns_what_only_its_validation_part_shows():
+    recording = reaches()
+    signal, target = recording.signal.astype(float), recording.target.copy()
+    # The last fifth of the training part validates. Before it, one channel and its share of vx are silent.
+    late = np.random.default_rng(1).normal(size=len(signal)) * (np.arange(len(signal)) >= 1800)
+    target[:, 0] += late
+    result, test = fitted(
+        "compact", replace(recording, signal=np.c_[signal, late], target=target), epochs=20, members=1
+    )
+    assert np.corrcoef(test.decoded(result.network)[:, 0], late[-test.labelled_rows() :])[0, 1] > 0.5
