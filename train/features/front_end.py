@@ -3,11 +3,12 @@
 import logging
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Literal
 
 import numpy as np
+from scipy.linalg import eigh
 
 from ...errors import InputError
 from ...settings import setting
@@ -16,18 +17,24 @@ from ..data.dataset import Dataset
 from ..data.settings import Settings
 from ..layers.basic import Linear, Scale
 from ..layers.chains.apply import apply_layers
-from ..layers.filters import LowBand
+from ..layers.filters import Deflection, LowBand
 from ..layers.step import Branches, Step
 from ..layers.window import BandPower, Bins, select_columns
 from .conditioning import Conditioning, fit_conditioning
 from .connectivity.coefficients import MEMORY_S, coefficient_features
 from .connectivity.settings import MAX_SOURCES
+from .csp import csp_filters
 from .lagged import standardiser
 from .spatial import BETA_HZ, GAMMA_HZ, spoc_filters, unit_spread
 
 log = logging.getLogger(__name__)
 RAW_FROM_HZ = 100.0
 _DRIFT_S = 1.0  # the time constant of what the signed low-frequency front end takes for drift
+_BASELINE_S = 0.16  # in a trial, that front end measures each stride from the mean of this long before it
+_BANDS_HZ = ((0.1, 13), (13, 35), (35, 65), (65, 115), (115, 200))
+_FAST_BANDS_HZ = ((200, 320), (320, 500))  # these join the default bands where the rate allows
+_COMMON_MODE = 0.8  # the share of the variance in one direction from which it hides all others
+_MOST_CLASSES_FOR_PAIRS = 16  # of CSP filters; with more classes, each gets one
 _Cut = Callable[[Ints], list[Step]]
 
 
@@ -39,8 +46,9 @@ class FrontSettings(Settings):
         "channels as they are, as 'auto' does unless the signal is raw",
     )
     bands_hz: tuple[tuple[float, float], ...] = setting(
-        ((0.1, 13), (13, 35), (35, 65), (65, 115), (115, 200)),
-        "the lower and upper edge of each band of the band-power front end, in Hz",
+        _BANDS_HZ,
+        "the lower and upper edge of each band of the band-power front end, in Hz; the default five go on "
+        "to 500 Hz where the rate allows",
     )
     spectrum_s: float = setting(0.2, "the seconds of signal that each band power is measured over", 0.001, 10)
     connectivity_sources: int = setting(
@@ -61,10 +69,45 @@ class FrontEnd:
     raw: bool = False  # whether it makes its features from a raw signal
     bad_channels: dict[str, str] = field(default_factory=dict)  # why each was left out
     charts: list[Json] | None = None  # checks of the fit, for the report
+    unsettled_rows: int = 0  # a trial's first rows, which on a stream also depend on what precedes its window
 
     @property
     def layers(self) -> list[Step]:
         return self.cut(np.arange(self.data.width))
+
+    def settled(self) -> "FrontEnd":
+        """Keep only those rows of each trial that depend on its window alone.
+
+        A classifier that reads no more rows than these gives the same answer on a stream as on a cut window.
+        """
+        if not self.unsettled_rows:
+            return self
+        return replace(
+            self,
+            data=without_first_rows(self.data, self.unsettled_rows),
+            warmup_steps=max(self.warmup_steps, self.data.longest_strides),
+            unsettled_rows=0,
+        )
+
+
+def without_first_rows(data: Dataset, rows: int) -> Dataset:
+    return data.with_stretches([stretch.cut(rows, len(stretch.target)) for stretch in data.stretches])
+
+
+def count_unsettled_rows(data: Dataset, reach: int) -> int:
+    """Count a trial's first rows that read samples from before its window, or the padding in their place.
+
+    `data` is the raw signal, and each row depends on its last `reach` samples. The last row never counts.
+    """
+    if data.window is None:
+        return 0
+    if reach > data.window.samples:
+        log.warning(
+            "the window has %d samples, but a row of features reads %d, so answers on a stream will also "
+            "depend on what precedes the window. Give a longer --window, or a shorter stride_ms.",
+            *(data.window.samples, reach),
+        )
+    return data.longest_strides - 1 - max(0, data.window.samples - reach) // data.stride
 
 
 def is_counts(data: Dataset) -> bool:
@@ -77,11 +120,14 @@ def is_raw(data: Dataset) -> bool:
     return data.rate_hz >= RAW_FROM_HZ and data.stride > 1 and not is_counts(data)
 
 
-def standardised(data: Dataset, cut: _Cut, count: int) -> tuple[Dataset, _Cut]:
-    """Return all `count` features with zero mean and unit spread, and a cut that ends in that scaling."""
+def standardised(data: Dataset, cut: _Cut, count: int, unsettled_rows: int = 0) -> tuple[Dataset, _Cut]:
+    """Return all `count` features with zero mean and unit spread, and a cut that ends in that scaling.
+
+    The scaling is fitted without each trial's first `unsettled_rows`.
+    """
     layers = cut(np.arange(count))
     features = apply_layers(data, *layers)
-    scale = standardiser(features)
+    scale = standardiser(without_first_rows(features, unsettled_rows))
     if not scale.gain.any():
         raise InputError("every channel is constant or marked bad in the training part. Check --signal.")
 
@@ -102,16 +148,64 @@ def _as_given(data: Dataset) -> FrontEnd:
         return [*bins, *select_columns(data.width, good[picks].tolist())]
 
     bad = dict.fromkeys(data.marked_bad, "marked bad in the file")
-    return FrontEnd(*standardised(data, cut, len(good)), 1, bad_channels=bad)
+    unsettled = count_unsettled_rows(data, data.stride)
+    features, scaled = standardised(data, cut, len(good), unsettled)
+    return FrontEnd(features, scaled, 1, bad_channels=bad, unsettled_rows=unsettled)
 
 
-def _band_power(clean: Dataset, good: Ints, extra: Floats, settings: FrontSettings) -> tuple[_Cut, int]:
-    """Return the cut and the count of band powers: the good channels' first, then the `extra` filters'."""
-    window = round(settings.spectrum_s * clean.rate_hz)
-    filters = np.hstack([np.eye(clean.width)[:, good], extra])
+@dataclass(frozen=True)
+class _Part:
+    """One kind of feature of the conditioned signal."""
+
+    cut: _Cut
+    count: int
+    span: int  # the conditioned samples that a row of a trial depends on
+
+
+def _bands_hz(settings: FrontSettings, rate_hz: float) -> tuple[tuple[float, float], ...]:
+    """The default bands follow the rate, as far as their Fourier matrix takes at most half of any budget."""
+    bands = settings.bands_hz
+    if bands != _BANDS_HZ:
+        return bands
+    for low, high in _FAST_BANDS_HZ:
+        samples, bins = settings.spectrum_s * rate_hz, settings.spectrum_s * min(high, rate_hz / 2)
+        if rate_hz / 2 > 1.2 * low and 2 * samples * bins / 1000 <= (settings.max_kb or math.inf) / 2:
+            bands = (*bands, (low, high))
+    return bands
+
+
+def _rereference(clean: Dataset, good: Ints) -> Floats | None:
+    """Return (channels, good channels) filters that undo a common mode, or None if there is none.
+
+    They whiten the channels while keeping each as near to itself as can be (ZCA), and need no labels.
+    """
+    covariance = np.zeros((len(good), len(good)))
+    for stretch in clean.stretches:
+        sample = stretch.signal[:: max(1, clean.stride // 4), good].astype(np.float64)
+        covariance += sample.T @ sample
+    variances, axes = eigh(covariance)
+    if len(good) < 2 or variances[-1] <= _COMMON_MODE * variances.sum():
+        return None
+    floor = 0.1 * np.median(variances) + 1e-6 * variances[-1]
+    return unit_spread(np.eye(clean.width)[:, good] @ (axes / np.sqrt(variances + floor)) @ axes.T, clean)
+
+
+def _fitted_filters(clean: Dataset) -> Floats:
+    """Return filters whose gamma power rises with an output or whose beta power falls: CSP, or else SPoC."""
+    fit = csp_filters if clean.heads else spoc_filters
+    rising = 1 if clean.heads and len(clean.outputs) > _MOST_CLASSES_FOR_PAIRS else 2
+    banks = fit(clean, GAMMA_HZ, rising=rising, falling=0), fit(clean, BETA_HZ, rising=0, falling=1)
+    return unit_spread(np.hstack(banks), clean)
+
+
+def _band_power(
+    clean: Dataset, good: Ints, settings: FrontSettings, spoc: bool, longest: int | None
+) -> _Part:
+    """The good channels' band powers come first, then those of any fitted filters."""
+    window, bands_hz = round(settings.spectrum_s * clean.rate_hz), _bands_hz(settings, clean.rate_hz)
 
     def power(width: int) -> BandPower:
-        return BandPower.of(width, clean.stride, window, settings.bands_hz, clean.rate_hz)
+        return BandPower.of(width, clean.stride, window, bands_hz, clean.rate_hz, longest)
 
     bands = power(1).layout["bands"]
     if not bands:
@@ -119,10 +213,14 @@ def _band_power(clean: Dataset, good: Ints, extra: Floats, settings: FrontSettin
             f"none of the bands {settings.bands_hz} holds a frequency at {clean.rate_hz:g} Hz. Set bands_hz "
             "below half the rate, a longer spectrum_s, or front_end='features'."
         )
+    rereference = _rereference(clean, good)
+    filters = np.eye(clean.width)[:, good] if rereference is None else rereference
+    if spoc:
+        filters = np.hstack([filters, _fitted_filters(clean)])
 
     def cut(picks: Ints) -> list[Step]:
         used, place = np.unique(picks // bands, return_inverse=True)
-        only_channels = used.max() < len(good)
+        only_channels = rereference is None and used.max() < len(good)
         spatial = (
             select_columns(clean.width, good[used].tolist())
             if only_channels
@@ -134,33 +232,55 @@ def _band_power(clean: Dataset, good: Ints, extra: Floats, settings: FrontSettin
             *select_columns(len(used) * bands, (place * bands + picks % bands).tolist()),
         ]
 
-    return cut, filters.shape[1] * bands
+    return _Part(cut, filters.shape[1] * bands, min(power(1).window, longest or power(1).window))
 
 
-def _low_frequency(clean: Dataset, good: Ints) -> tuple[_Cut, int]:
+def _low_frequency(clean: Dataset, good: Ints, longest: int | None) -> _Part:
+    """Drift is forgotten slowly on a continuous signal. In a trial, a short baseline stands for it."""
     leak = math.exp(-1 / (_DRIFT_S * clean.rate_hz))
+    recent, baseline = clean.stride, 0
+    if longest:
+        recent = min(recent, longest)
+        baseline = max(1, min(round(_BASELINE_S * clean.rate_hz), longest // 4, longest + 1 - recent))
 
     def cut(picks: Ints) -> list[Step]:
-        return [*select_columns(clean.width, good[picks].tolist()), LowBand(len(picks), clean.stride, leak)]
+        layer = (
+            Deflection(len(picks), clean.stride, recent, baseline)
+            if longest
+            else LowBand(len(picks), clean.stride, leak)
+        )
+        return [*select_columns(clean.width, good[picks].tolist()), layer]
 
-    return cut, len(good)
+    return _Part(cut, len(good), recent + baseline - 1)
 
 
-def _raw(conditioning: Conditioning, cut: _Cut, count: int, warmup_s: float) -> FrontEnd:
-    features, scaled = standardised(conditioning.data, cut, count)
+def _raw(conditioning: Conditioning, cut: _Cut, count: int, warmup_s: float, unsettled: int = 0) -> FrontEnd:
+    features, scaled = standardised(conditioning.data, cut, count, unsettled)
     return FrontEnd(
         features,
         lambda picks: [*conditioning.layers, *scaled(picks)],
         math.ceil(warmup_s / features.step_s),
         raw=True,
         bad_channels=conditioning.bad_channels,
+        unsettled_rows=unsettled,
     )
+
+
+def _longest_span(data: Dataset, conditioning: Conditioning) -> int | None:
+    """Return the most conditioned samples that depend on a trial's window alone, or None without trials."""
+    if data.window is None:
+        return None
+    factor = data.stride // conditioning.data.stride
+    return max(1, 1 + (data.window.samples - conditioning.reach(1)) // factor)
 
 
 def fit_front_end(
     data: Dataset, settings: FrontSettings, for_raw: str = "band-power", *, spoc: bool = False
 ) -> FrontEnd:
-    """`for_raw` is what `auto` means on a raw signal. `spoc` adds filters fitted to a continuous target."""
+    """`for_raw` is what `auto` means on a raw signal. `spoc` adds spatial filters fitted to the targets.
+
+    A trial classifier should read only the rows that `FrontEnd.settled` keeps.
+    """
     kind: str = settings.front_end
     if kind == "auto":
         kind = for_raw if is_raw(data) else "features"
@@ -172,26 +292,20 @@ def fit_front_end(
     if kind == "connectivity":
         sources, rate_hz = settings.connectivity_sources, settings.connectivity_rate_hz
         return _raw(conditioning, *coefficient_features(clean, sources, rate_hz), MEMORY_S)
-    extra: Floats = np.zeros((clean.width, 0))
-    if spoc and not data.heads and kind != "low-frequency":
-        banks = (
-            spoc_filters(clean, GAMMA_HZ, rising=2, falling=0),
-            spoc_filters(clean, BETA_HZ, rising=0, falling=1),
-        )
-        extra = unit_spread(np.hstack(banks), clean)
-    parts = []
+    parts, longest = [], _longest_span(data, conditioning)
     if kind != "low-frequency":
-        parts.append(_band_power(clean, good, extra, settings))
+        parts.append(_band_power(clean, good, settings, spoc, longest))
     if kind != "band-power":
-        parts.append(_low_frequency(clean, good))
-    edges = np.cumsum([0, *(count for _, count in parts)])
+        parts.append(_low_frequency(clean, good, longest))
+    edges = np.cumsum([0, *(part.count for part in parts)])
 
     def cut(picks: Ints) -> list[Step]:
         branches = []
-        for (cut_part, _), (first, stop) in zip(parts, pairwise(edges), strict=True):
+        for part, (first, stop) in zip(parts, pairwise(edges), strict=True):
             within_part = picks[(first <= picks) & (picks < stop)] - first
             if len(within_part):
-                branches.append(cut_part(within_part))
+                branches.append(part.cut(within_part))
         return Branches.of(branches, average=False)
 
-    return _raw(conditioning, cut, int(edges[-1]), settings.spectrum_s)
+    unsettled = count_unsettled_rows(data, conditioning.reach(max(part.span for part in parts)))
+    return _raw(conditioning, cut, int(edges[-1]), settings.spectrum_s, unsettled)

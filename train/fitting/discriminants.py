@@ -44,6 +44,7 @@ def discriminants(trials: Floats, classes: Ints, count: int) -> Floats:
 
 def projected(front: FrontEnd, count: int | None) -> FrontEnd:
     """Project a front end on its first `count` discriminants. With 0, or too few features, leave it be."""
+    front = front.settled()
     data = front.data
     count = len(data.outputs) - 1 if count is None else count
     if not 0 < count < data.width:

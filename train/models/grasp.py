@@ -139,8 +139,9 @@ def _buffer_bins(data: Dataset, settings: BufferSettings) -> int:
 def _fit(
     data: Dataset, settings: BufferSettings, seed: int, trunk: Callable[[int, Any, int, bool], Trunk]
 ) -> Fitted:
-    buffer = _buffer_bins(data, settings)
-    whole_trial = data.window is not None and buffer == data.longest_strides
+    front = fit_front_end(data, settings).settled()
+    buffer = _buffer_bins(front.data, settings)
+    whole_trial = data.window is not None and buffer == front.data.longest_strides
 
     def body(inputs: int, settings: BufferSettings) -> list[Step]:
         layers, width = trunk(inputs, settings, buffer, whole_trial)
@@ -151,7 +152,7 @@ def _fit(
             Linear(width, len(data.outputs)),
         ]
 
-    return fit_network(fit_front_end(data, settings), settings, seed, body, buffer - 1)
+    return fit_network(front, settings, seed, body, buffer - 1)
 
 
 _PAPER = {

@@ -55,7 +55,7 @@ def best_hmm(trials: Floats, states: int, seed: int) -> Any:
 
 def fit(data: Dataset, settings: HmmSettings, seed: int) -> Fitted:
     require("train", "the hmm model", "hmmlearn")
-    front = fit_front_end(data, settings)
+    front = fit_front_end(data, settings).settled()
     inputs = np.sort(rank_inputs(front.data, settings.max_inputs))
     trials = np.stack([stretch.signal[:, inputs] for stretch in front.data.stretches]).astype(np.float64)
     # A few trials cannot give each state a full covariance, so all share one, and each has its own variances.
@@ -63,14 +63,14 @@ def fit(data: Dataset, settings: HmmSettings, seed: int) -> Fitted:
     whitening = axes / np.sqrt(variances.clip(1e-6)) @ axes.T
     classes = data.targets.argmax(axis=1)
     by_class = [trials[classes == number] @ whitening for number in range(len(data.outputs))]
-    states = min(settings.hidden_states, *(len(examples) * data.longest_strides for examples in by_class))
+    states = min(settings.hidden_states, *(len(examples) * trials.shape[1] for examples in by_class))
     models = [best_hmm(examples, states, seed) for examples in by_class]
     means = np.vstack([model.means_ for model in models])
     precisions = 1 / np.vstack([model.covars_.diagonal(axis1=1, axis2=2) for model in models])
     # A Gaussian's log density is linear in the features and their squares.
     weight = np.hstack([means * precisions, -0.5 * precisions]).T
     bias = 0.5 * (np.log(precisions) - means**2 * precisions).sum(axis=1)
-    forward = HmmForward(len(means), states, data.longest_strides)
+    forward = HmmForward(len(means), states, trials.shape[1])
     assign(forward.log_start, np.log(np.concatenate([model.startprob_ for model in models])))
     assign(forward.transition, [model.transmat_ for model in models])
     layers = [

@@ -74,16 +74,19 @@ def _class_scores(design: Floats, data: Dataset) -> tuple[Floats, Floats]:
 
 
 def fit(data: Dataset, settings: RidgeSettings, seed: int) -> Fitted:
-    front = fit_front_end(data, settings)
-    length = data.longest_strides if data.window else max(1, round(settings.window_s / data.step_s))
+    front = fit_front_end(data, settings, spoc=True)
+    overlap, front = front.warmup_steps, front.settled()
+    length = front.data.longest_strides if data.window else max(1, round(settings.window_s / data.step_s))
     inputs = np.arange(front.data.width)
     if len(inputs) > settings.max_inputs:
         inputs = np.sort(rank_inputs(front.data, settings.max_inputs))
-    # Wide inputs get fewer lags. Spectra overlap, so they can be skipped; other rows are averaged.
+    # Wide inputs get fewer lags. A stream's spectra overlap, so they can be skipped; other rows are averaged.
+    signed = settings.front_end in ("low-frequency", "both")
+    skipping = front.raw and not signed and not data.window
     width = len(inputs)
     every = math.ceil(length / min(_MAX_LAGS, _MAX_COLUMNS // width))
-    every = max(every, front.warmup_steps)
-    smoothing = [MovingMean(width, every)] if every > 1 and not front.raw else []
+    every = max(every, overlap) if skipping else every
+    smoothing = [MovingMean(width, every)] if every > 1 and not skipping else []
     length = max(1, length - every + 1) if smoothing else length
     rows = np.arange((length - 1) % every, length, every)  # of the window; the newest is always among them
     picks = (rows[:, None] * width + np.arange(width)).ravel()
@@ -96,7 +99,8 @@ def fit(data: Dataset, settings: RidgeSettings, seed: int) -> Fitted:
         weight, bias = _class_scores(design, data)
     lags = Lags(width, length, picks.tolist() if every > 1 else None)
     network = Chain([*front.cut(inputs), *smoothing, lags, Linear.of(weight, bias), last])
-    return Fitted(network, data.longest_strides if data.window else length + every, details=Details.of(front))
+    warmup = data.longest_strides if data.window else length + every + (overlap if signed else 0)
+    return Fitted(network, warmup, details=Details.of(front))
 
 
 def _space(data: Dataset, settings: RidgeSettings) -> Space:

@@ -8,7 +8,7 @@ from ....errors import InputError
 from ....types import Floats
 from ...data.dataset import Dataset
 from ...data.task import any_task
-from ...features.front_end import fit_front_end
+from ...features.front_end import fit_front_end, without_first_rows
 from ...fitting.result import Details, Fitted, OfflineModel
 from ...layers.chains.apply import apply_layers
 from ...layers.chains.cost import int8_bytes
@@ -18,15 +18,20 @@ from ..model import Model
 from ..space import Range
 from . import causal
 from .components import CAUSAL, OFFLINE, RAW, trajectory_charts, variance_chart, variance_shares
-from .offline import Offline
+from .offline import Offline, with_signals
 from .settings import LfadsSettings
+
+
+def _without_labels(data: Dataset) -> Dataset:
+    """Blank the targets, which the conditioning of a raw signal would otherwise look at."""
+    return data.with_stretches([replace(stretch, target=0 * stretch.target) for stretch in data.stretches])
 
 
 def within_budget(data: Dataset, settings: LfadsSettings) -> LfadsSettings:
     """Return the settings with a student small enough for `max_kb`."""
     if settings.max_kb is None:
         return settings
-    front = fit_front_end(data, settings)
+    front = fit_front_end(_without_labels(data), settings)
     factors = min(settings.factors, front.data.width) * (2 if data.window else 1)
     units = settings.units
     with torch.random.fork_rng(devices=[]):
@@ -45,9 +50,15 @@ def within_budget(data: Dataset, settings: LfadsSettings) -> LfadsSettings:
 
 def fit(data: Dataset, settings: LfadsSettings, seed: int) -> Fitted:
     settings = within_budget(data, settings)
-    model = Offline(data, settings, seed)
-    front, features = model.front, model.front.data
-    factors = causal.with_trial_means(model.factors(features))
+    model = Offline(_without_labels(data), settings, seed)
+    front = model.front
+
+    def settled_factors(features: Dataset) -> Dataset:
+        return causal.with_trial_means(without_first_rows(model.factors(features), front.unsettled_rows))
+
+    labelled = replace(front.data, stretches=data.stretches)
+    all_rows = with_signals(labelled, [stretch.signal for stretch in front.data.stretches])
+    features, factors = without_first_rows(all_rows, front.unsettled_rows), settled_factors(all_rows)
     student = causal.fit_student(features, factors, settings, seed)
     versions = {
         RAW: features,
@@ -58,13 +69,13 @@ def fit(data: Dataset, settings: LfadsSettings, seed: int) -> Fitted:
     shares = {name: variance_shares(version) for name, version in versions.items()}
     network = Chain([*front.layers, *causal.fit_decoder(student, features, settings, seed)])
     if data.window:
-        set_rnn_window(network, None, data.longest_strides)
+        set_rnn_window(network, None, features.longest_strides)
 
     def decode_offline(test: Dataset) -> Floats:
         with torch.random.fork_rng(devices=[]):
             torch.manual_seed(seed)
             read_out = causal.fit_read_out(factors, settings, seed)
-        return causal.with_trial_means(model.factors(model.features(test))).decoded(read_out)
+        return settled_factors(model.features(test)).decoded(read_out)
 
     details = Details(
         front.bad_channels,
