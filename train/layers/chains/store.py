@@ -11,6 +11,8 @@ from ..convolution import Pool, UnitConv
 from ..covariance import Covariances, EvokedCovariance, TangentSpace
 from ..filter_bank import DetrendedWindow, FilterBank, LinePower, Logarithm, TimeDomain
 from ..filters import Decimate, Difference, HumCanceller, LowBand
+from ..filter_bank import FilterBank, Logarithm, TimeDomain
+from ..filters import Decimate, Deflection, Difference, HumCanceller, LowBand
 from ..fourier import Fourier, JamesStein, Magnitudes
 from ..hmm import HmmForward
 from ..mvar import MvarGru
@@ -29,6 +31,7 @@ LAYERS: dict[str, type[Step]] = {
     "covariances": Covariances,
     "decimate": Decimate,
     "detrended-window": DetrendedWindow,
+    "deflection": Deflection,
     "difference": Difference,
     "evoked-covariance": EvokedCovariance,
     "filter-bank": FilterBank,
