@@ -11,7 +11,8 @@ from .step import State, Step
 class IdentityLstm(Step):
     """Xie's LSTM (eqs. 2.2 to 2.7), with no tanh on the candidate or the cell.
 
-    It maps `inputs` columns to `units`, and in training drops the share `dropout` of its inputs.
+    It maps `inputs` columns to `units`, and in training drops the share `dropout` of its inputs. Without
+    `memory`, every row is a first step from the zero state, so that it depends on no row before it.
 
     Columns of `W` and `b` are the gates i, f, o, then the candidate. `U_c` stands apart from the gates' `U`
     because it alone can make the cell grow without bound: while it keeps its starting value, each step
@@ -20,9 +21,9 @@ class IdentityLstm(Step):
 
     CELL_LIMIT = 100.0
 
-    def __init__(self, inputs: int, units: int, dropout: float = 0.0) -> None:
-        super().__init__(inputs=inputs, units=units, dropout=dropout)
-        self.units, self.dropout = units, dropout
+    def __init__(self, inputs: int, units: int, dropout: float = 0.0, memory: bool = True) -> None:
+        super().__init__(inputs=inputs, units=units, dropout=dropout, memory=memory)
+        self.units, self.dropout, self.memory = units, dropout, memory
         self.W = nn.Parameter(torch.randn(inputs, 4 * units) * 0.3 / inputs**0.5)
         self.U = nn.Parameter(torch.randn(units, 3 * units) * 0.3 / units**0.5)
         self.U_c = nn.Parameter(torch.zeros(units, units))
@@ -47,14 +48,18 @@ class IdentityLstm(Step):
             self.U_c[:count, :count] = -torch.eye(count) * (1 - opening) / opening**2
 
     def state_shapes(self) -> list[tuple[int, ...]]:
-        return [(self.units,), (self.units,)]
+        return [(self.units,), (self.units,)] if self.memory else []
 
     def forward(self, x: Tensor, state: State) -> tuple[Tensor, State]:
-        h, c = state
         n, outputs = self.units, []
-        U = torch.cat([self.U, self.U_c], dim=1)
         if self.training:
             x = nn.functional.dropout(x, self.dropout)
+        if not self.memory:
+            z = affine(x, self.W, self.b)
+            i, _, o = torch.sigmoid(z[:, :, : 3 * n]).chunk(3, dim=2)
+            return o * (i * z[:, :, 3 * n :]).clamp(-self.CELL_LIMIT, self.CELL_LIMIT), state
+        h, c = state
+        U = torch.cat([self.U, self.U_c], dim=1)
         for drive in rows_of(affine(x, self.W, self.b)):
             z = drive + h @ U
             i, f, o = torch.sigmoid(z[:, : 3 * n]).chunk(3, dim=1)
