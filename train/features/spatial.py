@@ -9,7 +9,7 @@ from scipy.signal import butter, sosfilt
 from sklearn.decomposition import FastICA
 from sklearn.exceptions import ConvergenceWarning
 
-from ...types import Floats
+from ...types import Bools, Floats
 from ..data.dataset import Dataset
 
 _SAMPLE_ROWS = 30_000
@@ -26,7 +26,8 @@ def _sample(data: Dataset) -> Floats:
 
 def unit_spread(filters: Floats, data: Dataset) -> Floats:
     """Filters scaled to give outputs of unit spread."""
-    return np.asarray(filters / (_sample(data) @ filters).std(axis=0))
+    spreads = (_sample(data) @ filters).std(axis=0)
+    return np.asarray(filters / np.where(spreads > 0, spreads, 1))
 
 
 def ica_filters(data: Dataset, seed: int) -> Floats:
@@ -42,6 +43,13 @@ def ica_filters(data: Dataset, seed: int) -> Floats:
         ica = FastICA(whiten=False, max_iter=100, tol=1e-3, random_state=seed)
         ica.fit((sample @ whitening).astype(np.float32))
     return np.asarray(whitening @ ica.components_.T)
+
+
+def referenced_channels(good: Bools) -> Floats:
+    """Each good channel less the average of them all, and then that average. One channel stays as it is."""
+    channels = np.eye(len(good))[:, good]
+    average = channels.mean(axis=1, keepdims=True)
+    return np.hstack([channels - average, average]) if good.sum() > 1 else average
 
 
 def spoc_filters(data: Dataset, band_hz: tuple[float, float], rising: int, falling: int) -> Floats:

@@ -2,7 +2,7 @@
 
 import logging
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,6 +46,27 @@ class LassoPath:
         weights = self.weights[:, knot] * (1 - share) + self.weights[:, int(np.ceil(place))] * share
         return weights, float(self.target_mean - self.column_means @ weights)
 
+    def at_or_fallback(self, penalty: float) -> tuple[Floats, float]:
+        """Like `at`, but a penalty that is NaN or would keep nothing gives way to the fallback."""
+        keeps_nothing = self.penalties[0]
+        return self.at(penalty if penalty < keeps_nothing else FALLBACK_PENALTY * keeps_nothing)
+
+
+@dataclass(frozen=True, eq=False)
+class Fold:
+    """The examples to hold out of a design matrix. Folds may each have their own features."""
+
+    design: Lagged
+    held: Ints
+
+    def paths(self, y: Floats, search: LassoLimits, allowed: Bools | None = None) -> Iterator[LassoPath]:
+        """One path an output, fitted on the examples that are not held out."""
+        rest = np.setdiff1d(np.arange(len(y)), self.held)
+        return lasso_paths(self.design.examples(rest), y[rest], search, allowed)
+
+    def held_columns(self, picks: Ints) -> Floats:
+        return self.design.examples(self.held).columns(picks)
+
 
 @dataclass(frozen=True, eq=False)
 class SparseDecoder:
@@ -83,17 +104,19 @@ def lasso_paths(
         yield LassoPath(picks, penalties[within], weights[:, within], means, float(target.mean()))
 
 
-def cross_validate(design: Lagged, y: Floats, search: LassoLimits) -> Floats:
-    """Each output's best penalty, or NaN where none beats a constant. Screening happens inside each fold."""
+def cross_validate(design: Lagged, y: Floats, search: LassoLimits, folds: Sequence[Fold] = ()) -> Floats:
+    """Each output's best penalty, or NaN where none beats a constant. Screening happens inside each fold.
+
+    Without `folds`, equal spans of `design` are held out in turn.
+    """
+    folds = folds or [Fold(design, held) for held in np.array_split(np.arange(len(y)), FOLDS)]
     errors = np.zeros((y.shape[1], len(_PENALTIES)))
-    everything = np.arange(len(y))
-    with progress("LassoLars", FOLDS * y.shape[1]) as bar:
-        for held in np.array_split(everything, FOLDS):
-            rest = np.setdiff1d(everything, held)
-            for output, path in enumerate(lasso_paths(design.examples(rest), y[rest], search)):
+    with progress("LassoLars", len(folds) * y.shape[1]) as bar:
+        for fold in folds:
+            for output, path in enumerate(fold.paths(y, search)):
                 weights, biases = zip(*map(path.at, _PENALTIES), strict=True)
-                predicted = design.examples(held).columns(path.picks) @ np.transpose(weights) + biases
-                errors[output] += np.square(predicted - y[held, output, None]).sum(axis=0)
+                predicted = fold.held_columns(path.picks) @ np.transpose(weights) + biases
+                errors[output] += np.square(predicted - y[fold.held, output, None]).sum(axis=0)
                 bar.update()
     return np.where(errors.min(axis=1) < 0.98 * errors[:, 0], _PENALTIES[errors.argmin(axis=1)], np.nan)
 
@@ -102,8 +125,7 @@ def solve(paths: list[LassoPath], penalties: Floats) -> SparseDecoder:
     """All outputs at their penalties. One that would keep nothing takes the fallback penalty."""
     solutions = []
     for path, penalty in zip(paths, penalties, strict=True):
-        keeps_nothing = path.penalties[0]
-        weights, bias = path.at(penalty if penalty < keeps_nothing else FALLBACK_PENALTY * keeps_nothing)
+        weights, bias = path.at_or_fallback(penalty)
         if not weights.any():
             raise InputError(
                 "no feature varies with the target, so the decoder would be constant. Check --signal."

@@ -17,6 +17,35 @@ def scaled_error(spread: Tensor) -> Loss:
     return lambda outputs, targets: ((outputs - targets) / spread).square().mean()
 
 
+def judged_by(loss: Loss, criterion: Loss) -> Loss:
+    """The gradient of `loss`, which trains, with the value of `criterion`, which chooses the epoch."""
+
+    def combined(outputs: Tensor, targets: Tensor) -> Tensor:
+        value = loss(outputs, targets)
+        return value - value.detach() + criterion(outputs.detach(), targets)
+
+    return combined
+
+
+def one_minus_r(outputs: Tensor, targets: Tensor) -> Tensor:
+    """One less the mean correlation over the outputs. A constant output or target correlates by zero."""
+    x, y = (columns.double() - columns.double().mean(dim=0) for columns in (outputs, targets))
+    spreads = (x.square().sum(dim=0) * y.square().sum(dim=0)).sqrt()
+    return (1 - ((x * y).sum(dim=0) / spreads.clamp(min=1e-300)).mean()).float()
+
+
+def best_softening(probabilities: Tensor, targets: Tensor) -> tuple[float, Tensor]:
+    """The factor of up to 1 on one head's logits that gives the least cross-entropy, and that entropy."""
+    factors = torch.linspace(1, 0.1, 19)
+    softened = (factors[:, None, None] * (probabilities + 1e-12).log()).log_softmax(dim=2)
+    entropies = -(targets * softened).sum(dim=2).mean(dim=1)
+    return float(factors[entropies.argmin()]), entropies.min()
+
+
+def softened_cross_entropy(probabilities: Tensor, targets: Tensor) -> Tensor:
+    return best_softening(probabilities, targets)[1]
+
+
 def cross_entropy(data: Dataset, balance: bool) -> Loss:
     """Summed over the heads, each on the rows that label it. `balance` gives every class equal weight.
 

@@ -5,17 +5,20 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+import torch
+from torch import nn
 
 from ...settings import setting
 from ..data.dataset import Dataset
-from ..data.task import continuous_dataset
-from ..fitting.adam import fit_adam
+from ..data.task import any_task
+from ..fitting.adam import History, fit_adam
 from ..fitting.batches import batches_for
 from ..fitting.lasso import SparseDecoder
-from ..fitting.losses import scaled_error
+from ..fitting.losses import best_softening, judged_by, loss_for, one_minus_r, softened_cross_entropy
 from ..fitting.result import Fitted
 from ..fitting.schedule import Schedule
-from ..layers.basic import Linear, TargetUnits
+from ..layers.atrous import AtrousPower
+from ..layers.basic import Linear
 from ..layers.chains.apply import apply_layers
 from ..layers.recurrent import IdentityLstm
 from ..layers.step import Chain, Step
@@ -25,6 +28,7 @@ from .space import DROPOUT_RANGE, Range, Space
 
 log = logging.getLogger(__name__)
 MIN_VALIDATION_S = 5.0  # less holds a movement or none, and cannot tell a better state from a worse
+MIN_VALIDATION_TRIALS = 20
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,12 @@ class AtrousLstmSettings(lars.LarsSettings, Schedule):
         0,
         100,
     )
+    refit: bool = setting(
+        True, "once validation has chosen the number of epochs, fit again on the whole training part"
+    )
+    epochs: int = setting(20, low=0, high=100_000)
+    patience: int = setting(6, low=1, high=100_000)
+    learning_rate: float = setting(3e-3, low=1e-8, high=1)
 
 
 PAPER = lars.PAPER | {
@@ -59,43 +69,94 @@ PAPER = lars.PAPER | {
     "learning_rate": 1e-5,
     "decay": 0.005,
     "averaging": 0.0,
+    "refit": False,
 }
 
 
-def _read_out(sparse: SparseDecoder, settings: AtrousLstmSettings) -> list[Step]:
+def _read_out(sparse: SparseDecoder, settings: AtrousLstmSettings, memory: bool) -> list[Step]:
     inputs, outputs = sparse.weight.shape
-    lstm = IdentityLstm(inputs, outputs + settings.free_units, settings.dropout)
+    lstm = IdentityLstm(inputs, outputs + settings.free_units, settings.dropout, memory)
     lstm.start_at(sparse.weight, sparse.bias, settings.gate_bias)
     return [lstm, Linear.of(np.eye(lstm.units, outputs), np.zeros(outputs))]
 
 
+def _can_validate(training: Dataset, validation: Dataset) -> bool:
+    least = MIN_VALIDATION_TRIALS if validation.window else MIN_VALIDATION_S / validation.step_s
+    if validation.labelled_rows() < least or not training.labelled_rows():
+        return False
+    return bool(training.targets.std(axis=0).all())
+
+
+def _rates(network: Chain, settings: AtrousLstmSettings) -> dict[nn.Parameter, float]:
+    """The multiples of the learning rate, for the layers that follow the conditioning."""
+    spatial, *temporal, lstm, _, _ = network
+    assert isinstance(spatial, Linear) and isinstance(lstm, IdentityLstm)
+    between = Chain(temporal)
+    rates = dict.fromkeys(between.parameters(), 0.0)  # what deals the filters out to two branches is fixed
+    rates |= {
+        layer.taps: settings.temporal_rate for layer in between.modules() if isinstance(layer, AtrousPower)
+    }
+    # Adam's steps are absolute, and the spatial weights have any size.
+    rates[spatial.weight] = settings.spatial_rate * float(spatial.weight.detach().std(correction=0))
+    return rates | {lstm.U_c: settings.feedback_rate}
+
+
+def _fine_tune(
+    start: Fitted,
+    ground: lars.Groundwork,
+    training: Dataset,
+    validation: Dataset | None,
+    settings: AtrousLstmSettings,
+) -> History:
+    """Change the network of `start` in place. Both parts are conditioned already.
+
+    The epoch is chosen by a figure that ignores the outputs' size. A validation part holds few movements, and
+    one that is overshot, or one confident mistake, would outweigh the gain on all the others.
+    """
+    network = _without_conditioning(start, ground)
+    loss = judged_by(loss_for(training), softened_cross_entropy if training.heads else one_minus_r)
+    batches = batches_for(training, settings, start.warmup_steps, ground.seed)
+    return fit_adam(network, batches, validation, loss, settings, _rates(network, settings))
+
+
+def _without_conditioning(fitted: Fitted, ground: lars.Groundwork) -> Chain:
+    return Chain(list(fitted.network)[len(ground.conditioning.layers) :])
+
+
+def _soften(network: Chain, factor: float) -> None:
+    """Multiply a classifier's logits by `factor`."""
+    *_, logits, _ = network
+    with torch.no_grad():
+        for parameter in logits.parameters():
+            parameter.mul_(factor)
+
+
 def fit(data: Dataset, settings: AtrousLstmSettings, seed: int) -> Fitted:
-    read_out = partial(_read_out, settings=settings)
-    training, validation = data.split(settings.validation_fraction)
-    too_short = validation.labelled_rows() * data.step_s < MIN_VALIDATION_S
-    if too_short or not settings.epochs or not training.targets.std(axis=0).all():
+    # A trial's row may read only its window, so there the LSTM carries nothing from one row to the next.
+    read_out = partial(_read_out, settings=settings, memory=data.window is None)
+    ground = lars.Groundwork.of(data, settings, seed)
+    whole = ground.conditioning.data
+    parts = data.split(settings.validation_fraction)
+    if not settings.epochs or not _can_validate(*parts):
         if settings.epochs:
             log.warning(
                 "too little data to spare some for validation: the network stays at its LassoLars start."
             )
-        return lars.lasso_start(data, settings, seed, read_out)[0]
+        return lars.lasso_start(ground, whole, settings, read_out)
 
-    start, conditioning = lars.lasso_start(training, settings, seed, read_out)
-    layers = list(start.network)[len(conditioning.layers) :]
-    spatial, temporal, *_, lstm, _, target_units = layers
-    assert isinstance(lstm, IdentityLstm) and isinstance(target_units, TargetUnits)
-    rates = dict.fromkeys(temporal.parameters(), settings.temporal_rate) | {lstm.U_c: settings.feedback_rate}
-    for weight in spatial.parameters():  # Adam's steps are absolute, and these weights have any size
-        rates[weight] = settings.spatial_rate * float(weight.detach().std())
-    history = fit_adam(
-        Chain(layers),
-        batches_for(conditioning.data, settings, start.warmup_steps, seed),
-        apply_layers(validation, *conditioning.layers),
-        scaled_error(target_units.spread),
-        settings,
-        rates,
-    )
-    return replace(start, details=replace(start.details, history=history))
+    training, validation = (apply_layers(part, *ground.conditioning.layers) for part in parts)
+    fitted = lars.lasso_start(ground, training, settings, read_out, warn=not settings.refit)
+    history = _fine_tune(fitted, ground, training, validation, settings)
+    softening = 1.0
+    if data.heads and history.best_epoch:  # fine-tuning makes a classifier too sure; its start is not
+        probabilities = validation.decoded(_without_conditioning(fitted, ground))
+        softening, _ = best_softening(torch.tensor(probabilities), torch.tensor(validation.targets))
+    if settings.refit:
+        fitted = lars.lasso_start(ground, whole, settings, read_out)
+        _fine_tune(fitted, ground, whole, None, replace(settings, epochs=history.best_epoch))
+    if softening < 1:
+        _soften(fitted.network, softening)
+    return replace(fitted, details=replace(fitted.details, history=history))
 
 
 SPACE: Space = {
@@ -104,6 +165,4 @@ SPACE: Space = {
     "dropout": DROPOUT_RANGE,
     "learning_rate": Range(1e-4, 1e-2, log=True),
 }
-MODEL = Model(
-    AtrousLstmSettings, fit, continuous_dataset, {"paper": PAPER}, baselines=("ridge", "lars"), space=SPACE
-)
+MODEL = Model(AtrousLstmSettings, fit, any_task, {"paper": PAPER}, baselines=("ridge", "lars"), space=SPACE)

@@ -1,32 +1,36 @@
 """`lars`: spatial filters, à-trous band power and LassoLars (Xie, ch. 2), pruned to what it uses."""
 
-import math
+import logging
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
-from ...progress import progress
 from ...settings import setting
-from ...types import Floats, Ints, Json
+from ...types import Floats, Json
 from ..data.dataset import Dataset
 from ..data.settings import Settings
-from ..data.task import continuous_dataset
+from ..data.task import any_task
 from ..features.conditioning import Conditioning, fit_conditioning
-from ..features.lagged import Lagged, standardiser
-from ..features.spatial import BETA_HZ, GAMMA_HZ, ica_filters, spoc_filters, unit_spread
-from ..fitting.lasso import LassoLimits, SparseDecoder
-from ..fitting.pruning import Budget, select
+from ..features.csp import csp_filters
+from ..features.lagged import Lagged
+from ..features.spatial import BETA_HZ, GAMMA_HZ, ica_filters, referenced_channels, spoc_filters, unit_spread
+from ..fitting.class_scores import class_folds, fit_logits, without_labels
+from ..fitting.lasso import Fold, LassoLimits, SparseDecoder, cross_validate
+from ..fitting.networks import last_layer
+from ..fitting.pruning import Budget, held_out_outputs, select
 from ..fitting.result import Details, Fitted, Pruning
-from ..layers.atrous import AtrousPower, band_of, receptive_field
-from ..layers.basic import Linear, Scale, TargetUnits
-from ..layers.chains.apply import apply_layers
+from ..layers.basic import Linear, TargetUnits
 from ..layers.step import Chain, Step
-from ..layers.window import Lags
+from .atrous_features import Candidates, Timing, lagged_design, power_features, slow_features, timing_for
 from .model import Model
 from .space import Range, Space
 
+log = logging.getLogger(__name__)
+_MU_AND_BETA_HZ = (8.0, 32.0)
+_SLOW_CHECK = LassoLimits(screen=200, max_features=30)  # enough to tell whether there is anything to find
 ReadOut = Callable[[SparseDecoder], list[Step]]
 
 
@@ -39,7 +43,8 @@ class LarsSettings(Settings):
         True, "cancel 50 or 60 Hz mains hum and its harmonics, where the training signal shows them"
     )
     spatial: Literal["ica", "spoc", "ica+spoc"] = setting(
-        "ica+spoc", "the spatial filters to choose from: ICA, SPoC filters fitted to the target, or both"
+        "ica+spoc",
+        "the spatial filters to choose from: ICA, SPoC fitted to the target (CSP for classes), or both",
     )
     gain: float = setting(
         0.1, "the standard deviation of each spatial filter's output, as it enters the first tanh", 0.01, 10
@@ -47,7 +52,9 @@ class LarsSettings(Settings):
     depth: int = setting(
         3, "the levels of the wavelet tree, which splits the spectrum into 2^depth bands", 1, 6
     )
-    window_s: float = setting(1.0, "the seconds of past band power that features are chosen from", 0.001, 20)
+    window_s: float = setting(
+        1.0, "the seconds of past features to choose from; a trial uses its whole window instead", 0.001, 20
+    )
     max_filters: int | None = setting(
         None, "the most spatial filters to keep; by default 16, or 3 for each output if that is more", 1, 4096
     )
@@ -62,7 +69,6 @@ PAPER: Json = {
     "flatten": False,
     "cancel_hum": False,
     "spatial": "ica",
-    "gain": 1.0,
     "ridge": 0.0,
     "max_filters": 4096,
     "max_features": 250,
@@ -73,93 +79,141 @@ PAPER: Json = {
 
 
 @dataclass(frozen=True)
-class _FrontEnd:
-    """All spatial filters and bands, from which a network for any choice of features is cut."""
+class Groundwork:
+    """The part of a fit that several starts on the same recording can share."""
 
-    filters: Floats
-    depth: int
-    stride: int
-    scale: Scale
-    length: int  # of the window, in strides
+    conditioning: Conditioning
+    timing: Timing
+    seed: int
 
-    def cut(self, picks: Ints) -> list[Step]:
-        """Trace each picked feature back to its path and its filter, and keep nothing else."""
-        bands = 2**self.depth
-        rows, features = np.divmod(picks, self.filters.shape[1] * bands)
-        paths, path_of_pick = np.unique(features, return_inverse=True)
-        filters, filter_of_path = np.unique(paths // bands, return_inverse=True)
-        renumbered = filter_of_path * bands + paths % bands
-        oldest = int(rows.min())
-        return [
-            Linear.of(self.filters[:, filters]),
-            AtrousPower(len(filters), self.depth, self.stride, renumbered.tolist()),
-            Scale.of(self.scale.centre.numpy()[paths], self.scale.gain.numpy()[paths], self.scale.limit),
-            Lags(len(paths), self.length - oldest, ((rows - oldest) * len(paths) + path_of_pick).tolist()),
-        ]
+    @classmethod
+    def of(cls, data: Dataset, settings: LarsSettings, seed: int) -> "Groundwork":
+        timing = timing_for(data, settings.depth, settings.window_s)
+        cancel_hum = settings.cancel_hum and data.window is None  # the notches remember what precedes a trial
+        return cls(fit_conditioning(data, flatten=settings.flatten, cancel_hum=cancel_hum), timing, seed)
+
+    @cached_property
+    def ica(self) -> Floats:
+        return ica_filters(self.conditioning.data, self.seed)
 
 
-def _spatial_filters(data: Dataset, settings: LarsSettings, seed: int) -> tuple[Floats, list[str]]:
-    """Return the candidate filters, and a name for each that says where it came from."""
-    banks = {}
-    with progress("spatial filters", 2) as bar:
-        if "spoc" in settings.spatial:
-            banks["gamma SPoC"] = spoc_filters(data, GAMMA_HZ, rising=2, falling=0)
-            banks["beta SPoC"] = spoc_filters(data, BETA_HZ, rising=0, falling=1)
-        bar.update()
-        if "ica" in settings.spatial or not any(bank.size for bank in banks.values()):
-            banks["ICA"] = ica_filters(data, seed)
-        bar.update()
-    origins = [f"{name} {index + 1}" for name, bank in banks.items() for index in range(bank.shape[1])]
-    return unit_spread(np.hstack(list(banks.values())), data) * settings.gain, origins
+def _fitted_to_labels(clean: Dataset) -> dict[str, Floats]:
+    """Banks of spatial filters by name: SPoC for a continuous target, and CSP for classes."""
+    if clean.heads:
+        return {
+            "gamma CSP": csp_filters(clean, GAMMA_HZ, rising=2, falling=0),
+            "mu and beta CSP": csp_filters(clean, _MU_AND_BETA_HZ, rising=0, falling=1),
+        }
+    return {
+        "gamma SPoC": spoc_filters(clean, GAMMA_HZ, rising=2, falling=0),
+        "beta SPoC": spoc_filters(clean, BETA_HZ, rising=0, falling=1),
+    }
+
+
+def _scaled(banks: dict[str, Floats], clean: Dataset, settings: LarsSettings) -> Floats:
+    return unit_spread(np.hstack(list(banks.values())), clean) * settings.gain
+
+
+def _has_slow_potential(
+    clean: Dataset, slow: Floats, timing: Timing, targets: Floats, search: LassoLimits
+) -> bool:
+    """Whether the `slow` features alone predict some output in cross-validation.
+
+    Slow signals correlate with anything by chance, so without this check the Lasso would always keep a few.
+    """
+    design, _ = lagged_design(clean, slow, timing)
+    folds = [Fold(design, held) for held in class_folds(clean)] if clean.heads else []
+    penalties = cross_validate(design, targets, replace(_SLOW_CHECK, ridge=search.ridge), folds)
+    return bool(np.isfinite(penalties).any())
+
+
+def _candidates(
+    ground: Groundwork, clean: Dataset, settings: LarsSettings, targets: Floats, search: LassoLimits
+) -> tuple[Candidates, list[str], Lagged, list[Fold]]:
+    """Return the candidates, a name for each filter, the design matrix and, for classes, its folds."""
+    timing, good = ground.timing, ground.conditioning.good
+    banks = _fitted_to_labels(clean) if "spoc" in settings.spatial else {}
+    from_labels = sum(bank.shape[1] for bank in banks.values())
+    if "ica" in settings.spatial or not from_labels:
+        banks["ICA"] = ground.ica
+    names = [f"{name} {index + 1}" for name, bank in banks.items() for index in range(bank.shape[1])]
+    filters, power_filters = _scaled(banks, clean, settings), len(names)
+    features = power_features(clean, filters, timing)
+    if settings.flatten:  # the slow potential is built up from first differences
+        channels = _scaled({"slow": referenced_channels(good)}, clean, settings)
+        slow = slow_features(clean, channels, timing)
+        if _has_slow_potential(clean, slow, timing, targets, search):
+            filters, features = np.hstack([filters, channels]), np.hstack([features, slow])
+            sources = [*(clean.channel_name(int(index)) for index in np.flatnonzero(good)), "average"]
+            names += [f"slow {source}" for source in sources[: channels.shape[1]]]
+    design, scale = lagged_design(clean, features, timing)
+
+    folds = []
+    for held in class_folds(clean) if clean.heads else []:
+        if from_labels:  # CSP parts even random classes on the examples that it saw, so each fold refits it
+            refitted = _scaled(_fitted_to_labels(without_labels(clean, held)), clean, settings)
+            features[:, : from_labels * 2**timing.depth] = power_features(clean, refitted, timing)
+        folds.append(Fold(lagged_design(clean, features, timing)[0], held))
+    return Candidates(clean, timing, filters, power_filters, scale), names, design, folds
 
 
 def lasso_start(
-    data: Dataset, settings: LarsSettings, seed: int, read_out: ReadOut
-) -> tuple[Fitted, Conditioning]:
-    """Fit the pruned network at the LassoLars solution. `read_out` makes the layers that apply it."""
-    conditioning = fit_conditioning(data, flatten=settings.flatten, cancel_hum=settings.cancel_hum)
-    clean = conditioning.data
-    filters, origins = _spatial_filters(clean, settings, seed)
-    bands, length = 2**settings.depth, max(1, round(settings.window_s / data.step_s))
-    paths = np.arange(len(origins) * bands)
-    power = AtrousPower(len(origins), settings.depth, clean.stride, paths.tolist())
-    features = apply_layers(clean, Linear.of(filters), power)
-    front = _FrontEnd(filters, settings.depth, clean.stride, standardiser(features), length)
-    units = TargetUnits.of(data.targets)
+    ground: Groundwork, clean: Dataset, settings: LarsSettings, read_out: ReadOut, *, warn: bool = True
+) -> Fitted:
+    """Fit the pruned network at the LassoLars solution, on conditioned data.
+
+    `read_out` makes the layers that apply the solution.
+    """
+    targets, last = TargetUnits.of(clean.targets).standardise(clean.targets), last_layer(clean)
+    strides_an_example = clean.longest_strides if clean.window else 1
+    search = LassoLimits(settings.screen, settings.max_features, settings.ridge / strides_an_example)
+    candidates, names, design, folds = _candidates(ground, clean, settings, targets, search)
+    groups = candidates.filter_of_feature
 
     def build(sparse: SparseDecoder) -> Chain:
-        return Chain([*conditioning.layers, *front.cut(sparse.picks), *read_out(sparse), units])
+        return Chain([*ground.conditioning.layers, *candidates.cut(sparse.picks), *read_out(sparse), last])
 
-    chosen = select(
-        Lagged.of(apply_layers(features, front.scale), length),
-        units.standardise(data.targets),
-        data.outputs,
-        paths // bands,
-        LassoLimits(settings.screen, settings.max_features, settings.ridge),
-        Budget(settings.max_filters or max(16, 3 * len(data.outputs)), settings.max_kb),
-        build,
-    )
-    dense_weight = np.zeros((length * len(paths), len(data.outputs)), np.float32)
+    budget = Budget(settings.max_filters or max(16, 3 * len(clean.outputs)), settings.max_kb)
+    chosen = select(design, targets, groups, search, budget, build, folds)
+    if warn and np.isnan(chosen.penalties).any():
+        log.warning(
+            "cross-validation kept no feature for %s, so a fixed penalty is used instead. The recording is "
+            "too short or says little about it: trust only the held-out score, and record more if you can.",
+            ", ".join(np.array(clean.outputs)[np.isnan(chosen.penalties)]),
+        )
+    dense_weight = np.zeros((design.length * design.width, len(clean.outputs)), np.float32)
     dense_weight[chosen.unbudgeted.picks] = chosen.unbudgeted.weight
-    dense = build(SparseDecoder(np.arange(len(dense_weight)), dense_weight, chosen.unbudgeted.bias))
+    decoders = [
+        SparseDecoder(np.arange(len(dense_weight)), dense_weight, chosen.unbudgeted.bias),
+        chosen.pruned,
+    ]
+    if clean.heads:
+        examples = len(targets) / (1 if clean.window else design.length)  # neighbouring rows share a window
+        weight, bias = fit_logits(held_out_outputs(chosen, folds, targets, groups), clean.targets, examples)
+        decoders = [
+            SparseDecoder(old.picks, old.weight @ weight, old.bias @ weight + bias) for old in decoders
+        ]
+    dense, network = map(build, decoders)
 
-    counts = np.zeros((len(origins), bands), int)
-    for path in chosen.pruned.picks % len(paths):
-        counts[path // bands, band_of(int(path), settings.depth)] += 1
+    counts = candidates.lags_by_band(chosen.pruned.picks)
     pruning = Pruning(
-        candidates=len(origins),
+        candidates=len(names),
         features=len(chosen.pruned.picks),
         candidate_features=len(dense_weight),
-        band_edges_hz=np.linspace(0, clean.rate_hz / 2, bands + 1).tolist(),
-        kept={origins[index]: counts[index].tolist() for index in chosen.ranking if counts[index].any()},
+        band_edges_hz=np.linspace(0, clean.rate_hz / 2, counts.shape[1] + 1).tolist(),
+        kept={names[index]: counts[index].tolist() for index in chosen.ranking if counts[index].any()},
     )
-    details = Details(conditioning.bad_channels, pruning)
-    warmup = length + math.ceil(receptive_field(settings.depth) / clean.stride)
-    return Fitted(build(chosen.pruned), warmup, dense, details), conditioning
+    details = Details(ground.conditioning.bad_channels, pruning)
+    return Fitted(network, candidates.warmup_steps(network), dense, details)
+
+
+def _linear_read_out(sparse: SparseDecoder) -> list[Step]:
+    return [Linear.of(sparse.weight, sparse.bias)]
 
 
 def fit(data: Dataset, settings: LarsSettings, seed: int) -> Fitted:
-    return lasso_start(data, settings, seed, lambda sparse: [Linear.of(sparse.weight, sparse.bias)])[0]
+    ground = Groundwork.of(data, settings, seed)
+    return lasso_start(ground, ground.conditioning.data, settings, _linear_read_out)
 
 
 SPACE: Space = {
@@ -169,4 +223,4 @@ SPACE: Space = {
     "max_features": Range(20, 300, log=True),
     "ridge": Range(10.0, 1e5, log=True),
 }
-MODEL = Model(LarsSettings, fit, continuous_dataset, {"paper": PAPER}, baselines=("ridge",), space=SPACE)
+MODEL = Model(LarsSettings, fit, any_task, {"paper": PAPER}, baselines=("ridge",), space=SPACE)
