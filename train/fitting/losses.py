@@ -10,6 +10,8 @@ from ...recordings.classes import head_columns
 from ..data.dataset import Dataset
 
 Loss = Callable[[Tensor, Tensor], Tensor]
+_SOFTENINGS = torch.linspace(1, 0.1, 19)
+_SOFTENING_SPREAD = 0.2  # of the factor's logarithm
 
 
 def scaled_error(spread: Tensor) -> Loss:
@@ -34,16 +36,22 @@ def one_minus_r(outputs: Tensor, targets: Tensor) -> Tensor:
     return (1 - ((x * y).sum(dim=0) / spreads.clamp(min=1e-300)).mean()).float()
 
 
-def best_softening(probabilities: Tensor, targets: Tensor) -> tuple[float, Tensor]:
-    """The factor of up to 1 on one head's logits that gives the least cross-entropy, and that entropy."""
-    factors = torch.linspace(1, 0.1, 19)
-    softened = (factors[:, None, None] * (probabilities + 1e-12).log()).log_softmax(dim=2)
-    entropies = -(targets * softened).sum(dim=2).mean(dim=1)
-    return float(factors[entropies.argmin()]), entropies.min()
+def _softened_entropies(probabilities: Tensor, targets: Tensor) -> Tensor:
+    """One head's cross-entropy, with its logits multiplied by each of the softening factors."""
+    softened = (_SOFTENINGS[:, None, None] * (probabilities + 1e-12).log()).log_softmax(dim=2)
+    return -(targets * softened).sum(dim=2).mean(dim=1)
 
 
 def softened_cross_entropy(probabilities: Tensor, targets: Tensor) -> Tensor:
-    return best_softening(probabilities, targets)[1]
+    """The cross-entropy that is left once a classifier is no longer too sure."""
+    return _softened_entropies(probabilities, targets).min()
+
+
+def best_softening(probabilities: Tensor, targets: Tensor) -> float:
+    """The most probable factor on the logits. A prior keeps a few unlucky examples from moving it far."""
+    log_prior = -(_SOFTENINGS.log() / _SOFTENING_SPREAD).square() / 2
+    log_likelihood = -len(targets) * _softened_entropies(probabilities, targets)
+    return float(_SOFTENINGS[(log_prior + log_likelihood).argmax()])
 
 
 def cross_entropy(data: Dataset, balance: bool) -> Loss:

@@ -150,7 +150,7 @@ def fit(data: Dataset, settings: AtrousLstmSettings, seed: int) -> Fitted:
     softening = 1.0
     if data.heads and history.best_epoch:  # fine-tuning makes a classifier too sure; its start is not
         probabilities = validation.decoded(_without_conditioning(fitted, ground))
-        softening, _ = best_softening(torch.tensor(probabilities), torch.tensor(validation.targets))
+        softening = best_softening(torch.tensor(probabilities), torch.tensor(validation.targets))
     if settings.refit:
         fitted = lars.lasso_start(ground, whole, settings, read_out)
         _fine_tune(fitted, ground, whole, None, replace(settings, epochs=history.best_epoch))

@@ -69,6 +69,7 @@ PAPER: Json = {
     "flatten": False,
     "cancel_hum": False,
     "spatial": "ica",
+    "gain": 0.05,  # the paper gives none; unflattened, the low band grows with every level of the tree
     "ridge": 0.0,
     "max_filters": 4096,
     "max_features": 250,
