@@ -10,6 +10,7 @@ from cortedge.train.data.task import continuous_dataset
 from cortedge.train.evaluation.scores import score
 from cortedge.train.layers.atrous import AtrousPower
 from cortedge.train.layers.chains.cost import int8_bytes
+from cortedge.train.layers.step import Chain
 from cortedge.train.models.table import settings_for
 from cortedge.train.training import fit
 
@@ -35,14 +36,37 @@ def test_a_fine_tuning_that_only_harms_leaves_the_start():
     ruined = fitted("atrous-lstm", epochs=2, learning_rate=1.0, averaging=0.0)
     history = ruined.details.history
     assert history.best_epoch == 0 and min(history.validation_loss[1:]) > history.validation_loss[0]
-    training, _ = continuous_dataset([fingers()], Settings()).split(0.2)
-    start = outputs(fit("lars", training, settings_for("lars", {"max_features": 20, "screen": 200}), seed=0))
+    start = outputs(fitted("lars"))
     assert np.abs(outputs(ruined) - start).max() < 1e-3 * start.std()
 
 
 def test_fine_tuning_lowers_the_validation_loss():
     losses = fitted("atrous-lstm", epochs=10).details.history.validation_loss
     assert min(losses) < 0.99 * losses[0]
+
+
+def test_the_validation_part_is_trained_on_in_the_end():
+    target = fingers().target.copy()
+    target[-len(target) // 5 :] += 10
+    shifted = replace(fingers(), target=target)
+    assert outputs(fitted("atrous-lstm", shifted, epochs=1), shifted).mean() > 0.5
+    assert outputs(fitted("atrous-lstm", shifted, epochs=1, refit=False), shifted).mean() < 0.5
+
+
+def test_the_size_of_the_validation_movements_does_not_choose_the_epoch():
+    target = fingers().target.copy()
+    target[-len(target) // 5 :] *= 0.1  # so that every movement there is overshot
+    usual = fitted("atrous-lstm", epochs=5).details.history
+    overshot = fitted("atrous-lstm", replace(fingers(), target=target), epochs=5).details.history
+    assert overshot.best_epoch == usual.best_epoch > 1
+
+
+def test_the_paper_preset_leaves_the_tanh_unsaturated():
+    layers = list(fitted("lars", preset="paper").network)
+    place = next(index for index, layer in enumerate(layers) if isinstance(layer, AtrousPower))
+    signal = Chain(layers[:place]).stream(fingers().signal[:20_000], 40)
+    once, twice = (np.expm1(layers[place].stream(factor * signal)).mean(axis=0) for factor in (1, 2))
+    assert (twice / once).min() > 1.8
 
 
 def test_pruning_removes_tensors_and_leaves_the_outputs():
