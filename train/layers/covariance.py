@@ -64,7 +64,7 @@ def _logarithm_weights(least: float) -> Floats:
     # Each weight is drawn towards log 2, since large weights of both signs would magnify rounding.
     penalty = 1e-5 * np.eye(design.shape[1])[1:]
     wanted = np.concatenate([np.log(x), penalty.sum(axis=1) * math.log(2)])
-    return np.linalg.lstsq(np.vstack([design, penalty]), wanted, rcond=None)[0]
+    return np.asarray(np.linalg.lstsq(np.vstack([design, penalty]), wanted, rcond=None)[0])
 
 
 class TangentSpace(Step):

@@ -53,9 +53,6 @@ class AtrousLstmSettings(lars.LarsSettings, Schedule):
     refit: bool = setting(
         True, "once validation has chosen the number of epochs, fit again on the whole training part"
     )
-    epochs: int = setting(20, low=0, high=100_000)
-    patience: int = setting(6, low=1, high=100_000)
-    learning_rate: float = setting(3e-3, low=1e-8, high=1)
 
 
 PAPER = lars.PAPER | {

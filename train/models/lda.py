@@ -1,5 +1,6 @@
 """`lda`: shrinkage linear discriminant analysis on a trial's features in a few bins (Elango, section 2.2)."""
 
+import math
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -98,14 +99,17 @@ def _fit_states(data: Dataset, settings: LdaSettings) -> Fitted:
 def fit(data: Dataset, settings: LdaSettings, seed: int) -> Fitted:
     if data.window is None:
         return _fit_states(data, settings)
-    front, bins = fit_front_end(data, settings), min(settings.time_bins, data.longest_strides)
-    every, most = data.longest_strides // bins, max(1, MAX_COLUMNS // bins)
+    front = fit_front_end(data, settings).settled()
+    rows = front.data.longest_strides
+    bins = min(settings.time_bins, rows)
+    every, most = math.ceil(rows / bins), max(1, MAX_COLUMNS // bins)
+    starts = np.linspace(0, rows - every, bins).round().astype(int)  # bins overlap where rows do not divide
 
     def binning(width: int) -> list[Step]:
-        picks = (every * np.arange(bins)[:, None] * width + np.arange(width)).ravel().tolist()
+        picks = (starts[:, None] * width + np.arange(width)).ravel().tolist()
         if every == 1:
             return [Lags(width, bins)]
-        return [MovingMean(width, every), Lags(width, (bins - 1) * every + 1, picks)]
+        return [MovingMean(width, every), Lags(width, rows - every + 1, picks)]
 
     layers, read_out = discriminant(
         front, lambda features: features.decoded(Chain(binning(features.width))), most

@@ -10,8 +10,6 @@ from ..basic import Activation, Linear, Probabilities, Scale, TargetUnits
 from ..convolution import Pool, UnitConv
 from ..covariance import Covariances, EvokedCovariance, TangentSpace
 from ..filter_bank import DetrendedWindow, FilterBank, LinePower, Logarithm, TimeDomain
-from ..filters import Decimate, Difference, HumCanceller, LowBand
-from ..filter_bank import FilterBank, Logarithm, TimeDomain
 from ..filters import Decimate, Deflection, Difference, HumCanceller, LowBand
 from ..fourier import Fourier, JamesStein, Magnitudes
 from ..hmm import HmmForward
