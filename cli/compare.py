@@ -25,7 +25,11 @@ EXAMPLE = "cortedge compare trials.npz --models grasp grasp:cell=gru dense cnn r
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_recordings(parser)
     parser.add_argument(
-        "--models", nargs="+", required=True, metavar="NAME", help="each NAME or NAME:SETTING=VALUE:…"
+        "--models",
+        nargs="+",
+        default=["auto"],
+        metavar="NAME",
+        help="each NAME or NAME:SETTING=VALUE:… (default: auto)",
     )
     split = parser.add_mutually_exclusive_group()
     split.add_argument("--folds", type=within(int, 2, 10_000), metavar="K", help="cross-validate instead")

@@ -17,7 +17,12 @@ EXAMPLE = "cortedge tune session.npz --model compact --trials 50 --max-kb 32 --o
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_recordings(parser)
-    parser.add_argument("--model", required=True, metavar="NAME", help="an unknown name lists them all")
+    parser.add_argument(
+        "--model",
+        default="auto",
+        metavar="NAME",
+        help="by default, the one that auto chooses; an unknown name lists them all",
+    )
     parser.add_argument(
         "--out", type=Path, required=True, metavar="DIR", help="the folder to write, or to resume in"
     )

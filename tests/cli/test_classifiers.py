@@ -116,7 +116,7 @@ def test_compare_plots_accuracy_against_training_trials_and_time(cli, tmp_path):
     assert "Lower --train-trials" in cli("compare", tmp_path / "trials.npz", *flags[:3], 99, code=2).err
     assert (
         "continuous target, not classes"
-        in cli("compare", tmp_path / "trials.npz", "--models", "lars", code=2).err
+        in cli("compare", tmp_path / "trials.npz", "--models", "kalman", code=2).err
     )
 
 

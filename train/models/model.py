@@ -25,6 +25,8 @@ class Model:
     space: Space | Callable[[Dataset, Any], Space] = around_defaults
     # If there are any, `tune` evolves these settings in a population instead.
     population_space: Mapping[str, Range] = field(default_factory=dict)
+    # For a model that only chooses among others: the name and settings of the one that `tune` should search.
+    delegate: Callable[[Dataset, Any, int], tuple[str, Json]] | None = None
 
     def default_space(self, training: Dataset, settings: Settings) -> Space:
         """Return the space to search on this data, without the settings that have only one value."""

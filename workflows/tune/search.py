@@ -9,7 +9,7 @@ from .cluster import ray_cluster
 from .conclusion import conclude
 from .journal import open_journal
 from .population import MEMBERS, evolve, evolves
-from .task import Request, prepare
+from .task import Request, delegated, prepare
 
 log = logging.getLogger(__name__)
 TRIALS = 30
@@ -18,6 +18,7 @@ TRIALS = 30
 def tune(
     request: Request, out: Path, trials: int | None, address: str | None = None, jobs: int | None = None
 ) -> Json:
+    request = delegated(request)
     if evolves(request):
         return evolve(request, out, trials or MEMBERS, address, jobs)
     task, trials = prepare(request), trials or TRIALS

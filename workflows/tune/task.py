@@ -3,7 +3,7 @@
 import hashlib
 import logging
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
@@ -40,6 +40,21 @@ class Task:
     space: Space
     identity: Json  # what a resumed search must share with its log
     defaults: Json  # the model's settings where none is given
+
+
+def delegated(request: Request) -> Request:
+    """The request for the model that `auto` chooses on the training part. Any other is left as it is."""
+    model = find_model(request.model)
+    if model.delegate is None:
+        return request
+    check_seed(request.seed)
+    settings = settings_for(request.model, request.fixed)
+    training, _ = hold_out(model.labels(request.recordings, settings), request.plan.test_fraction)
+    name, chosen = model.delegate(training, settings, request.seed)
+    known = vars(settings_for(name, {}))
+    log.info("tuning %s", name)
+    fixed = {key: value for key, value in (chosen | request.fixed).items() if key in known}
+    return replace(request, model=name, fixed=fixed)
 
 
 def prepare(request: Request) -> Task:

@@ -11,10 +11,12 @@ from cortedge import Decoder, InputError
 from cortedge.export import export
 from cortedge.recordings import read
 from cortedge.train import train
+from cortedge.train.evaluation.protocols import Plan
 from cortedge.train.layers.chains.cost import int8_bytes
 from cortedge.train.models.auto import recipe
 from cortedge.train.models.auto.choice import Validation, choose
 from cortedge.train.run import Run
+from cortedge.workflows.tune.task import Request, delegated
 
 
 def tried(run):
@@ -79,13 +81,9 @@ def test_an_average_exports_guards_and_adapts(tmp_path, monkeypatch, cli):
 
 
 def test_it_keeps_to_the_size_budget_or_says_why_not(tmp_path):
-    train(gestures(), tmp_path / "any", settings={"states": True})
-    assert tried(tmp_path / "any")["tangent-lda"].startswith("chosen")
-    budget_kb = max(1, 0.95 * int8_bytes(Run.open(tmp_path / "any").network) / 1000)
-    wide = replace(gestures(channels=12))
-    train(wide, tmp_path / "small", settings={"states": True, "max_kb": 2 * budget_kb})
+    train(gestures(channels=12), tmp_path / "small", settings={"states": True, "max_kb": 3})
     assert tried(tmp_path / "small")["tangent-lda"] == "is over --max-kb"
-    assert int8_bytes(Run.open(tmp_path / "small").network) <= 2000 * budget_kb
+    assert int8_bytes(Run.open(tmp_path / "small").network) <= 3000
     with pytest.raises(InputError, match=r"no candidate is left.*Raise --max-kb"):
         train(
             evoked(channels=16),
@@ -121,3 +119,8 @@ def test_real_gestures_are_decoded_in_a_later_session(shared_data, tmp_path):
     ends = np.append(later.event_samples[1:], len(later.signal)) // network.stride - 1
     decoded = np.array(Run.open(tmp_path).info.outputs)[network.stream(later.signal).argmax(axis=1)]
     assert np.mean(decoded[ends - 1] == np.array(later.event_labels)) > 0.95
+
+
+def test_tune_searches_the_model_that_it_chooses():
+    request = delegated(Request([flickers()], "auto", {"trial_s": [0, 1.5], "budget_s": 200}, Plan()))
+    assert request.model in ("flicker-lda", "variance-lda") and "budget_s" not in request.fixed

@@ -17,14 +17,11 @@ from ...data.dataset import Dataset
 from ...data.holdout import check_trainable
 from ...data.settings import Settings
 from ...data.task import any_task
-from ...fitting.result import Details, Fitted
-from ...layers.basic import Scale
+from ...fitting.result import Fitted
 from ...layers.chains.cost import int8_bytes
-from ...layers.chains.split import split_at_features
-from ...layers.step import Branches, Chain
-from ...layers.window import select_columns
 from ..model import Model
 from ..table import find_model, settings_for
+from .average import averaged
 from .choice import Validation, choose
 from .shortlist import Candidate, shortlist
 
@@ -121,32 +118,6 @@ def _search(data: Dataset, trials: list[_Trial], settings: AutoSettings, seed: i
     return validation
 
 
-def _averaged(members: Sequence[Fitted]) -> Fitted:
-    """One network whose features lie side by side, so that the input guard can watch them all."""
-    if len(members) == 1:
-        return members[0]
-    fronts, rests = zip(*(split_at_features(member.network) or () for member in members), strict=True)
-    edges = np.cumsum([0, *(list(front)[-1].layout["width"] for front in fronts)]).tolist()
-    width = edges[-1]
-    read_outs = [
-        [*select_columns(width, range(start, stop)), *rest]
-        for rest, start, stop in zip(rests, edges, edges[1:], strict=False)
-    ]
-    network = Chain(
-        [
-            *Branches.of([list(front) for front in fronts], average=False),
-            Scale(width),
-            *Branches.of(read_outs, average=True),
-        ]
-    )
-    left_out = {
-        name: why
-        for name, why in members[0].details.bad_channels.items()
-        if all(name in member.details.bad_channels for member in members)
-    }
-    return Fitted(network, max(member.warmup_steps for member in members), details=Details(left_out))
-
-
 def _table(data: Dataset, trials: Sequence[_Trial], chosen: Sequence[str]) -> Json:
     verdict = "chosen" if len(chosen) == 1 else "chosen, to be averaged"
     rows: list[list[str | float | None]] = [["candidate", "validation loss", "blocks", "kB", ""]]
@@ -163,7 +134,8 @@ def _table(data: Dataset, trials: Sequence[_Trial], chosen: Sequence[str]) -> Js
     return charts.table("What auto tried", note, rows)
 
 
-def fit(data: Dataset, settings: AutoSettings, seed: int) -> Fitted:
+def _select(data: Dataset, settings: AutoSettings, seed: int) -> tuple[list[Candidate], Json]:
+    """The candidates to average, the strongest first, and the table of all that were tried."""
     trials = [_Trial(candidate) for candidate in shortlist(data, settings.flicker_hz)]
     validation = _search(data, trials, settings, seed)
     running = {trial.candidate.name: trial for trial in trials if not trial.dropped}
@@ -182,9 +154,18 @@ def fit(data: Dataset, settings: AutoSettings, seed: int) -> Fitted:
         families = {name: trial.candidate.family for name, trial in running.items()}
         chosen = choose(validation, families, affordable)
     log.info("auto chose %s", " averaged with ".join(chosen))
-    fitted = _averaged([_fit_candidate(running[name].candidate, data, settings, seed) for name in chosen])
-    shown = [_table(data, trials, chosen), *(fitted.details.charts or ())]
-    return replace(fitted, details=replace(fitted.details, charts=shown))
+    return [running[name].candidate for name in chosen], _table(data, trials, chosen)
 
 
-MODEL = Model(AutoSettings, fit, any_task, baselines=("ridge",), space={})
+def fit(data: Dataset, settings: AutoSettings, seed: int) -> Fitted:
+    chosen, table = _select(data, settings, seed)
+    fitted = averaged([_fit_candidate(candidate, data, settings, seed) for candidate in chosen])
+    return replace(fitted, details=replace(fitted.details, charts=[table, *(fitted.details.charts or ())]))
+
+
+def _first_choice(data: Dataset, settings: AutoSettings, seed: int) -> tuple[str, Json]:
+    first = _select(data, settings, seed)[0][0]
+    return first.model, first.settings
+
+
+MODEL = Model(AutoSettings, fit, any_task, baselines=("ridge",), space={}, delegate=_first_choice)

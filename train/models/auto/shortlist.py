@@ -9,6 +9,7 @@ from ...features.classic.power import BROAD_HZ, RHYTHMS_HZ
 from ...features.front_end import is_raw
 
 _FEW_CHANNELS = 16  # an armband or a small cap, on which a network seldom beats the classics
+_FEW_INPUTS = 40
 _LONGEST_EVOKED_S, _SHORTEST_FLICKER_S = 2.0, 1.0
 _SLOW_WINDOW_S, _RHYTHM_WINDOW_S = 0.64, 1.5  # for weak signals, whose power takes longer to measure
 _LEAST_NETWORK_S = 60.0  # of a continuous target; with less, a network has nothing to validate on
@@ -49,7 +50,13 @@ def _for_a_continuous_target(data: Dataset) -> list[Candidate]:
     candidates = [Candidate("ridge", "ridge"), Candidate("kalman", "kalman")]
     if data.labelled_rows() * data.step_s < _LEAST_NETWORK_S:
         return candidates + ([Candidate("lars", "lars")] if is_raw(data) else [])
-    return [*candidates, _network("atrous-lstm" if is_raw(data) else "compact")]
+    if is_raw(data):
+        return [*candidates, _network("atrous-lstm")]
+    candidates.append(_network("compact"))
+    if data.width > _FEW_INPUTS:  # minutes of data often support only the strongest features
+        variant = f"{_FEW_INPUTS} inputs"
+        candidates.append(Candidate("compact", variant, {"max_inputs": _FEW_INPUTS}, variant, slow=True))
+    return candidates
 
 
 def _for_trials(data: Dataset) -> list[Candidate]:
