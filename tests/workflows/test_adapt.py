@@ -46,7 +46,8 @@ def test_a_map_restores_shuffled_and_dropped_units_and_is_folded_away(cli, yeste
 
 @pytest.mark.xdist_group("transfer")
 def test_without_labels_new_gains_and_offsets_are_undone(cli, yesterday, tmp_path):
-    gains, signal = np.random.default_rng(0).uniform(0.2, 5, 24), reaches().signal[:2400]
+    (trained_on,) = Run.open(yesterday[0]).calibration.stretches
+    gains, signal = np.random.default_rng(0).uniform(0.2, 5, 24), trained_on.signal
     replace(reaches(), signal=signal * gains + 7, target=None).save(tmp_path / "today.npz")
     result = cli("adapt", yesterday[0], tmp_path / "today.npz", "--out", tmp_path / "run", "--json").json
     old, new = Run.open(yesterday[0]), Run.open(tmp_path / "run")

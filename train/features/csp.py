@@ -15,7 +15,7 @@ def csp_filters(data: Dataset, band_hz: tuple[float, float], rising: int, fallin
     """For each class against the rest, the `rising` filters with most power and the `falling` with least.
 
     They are the columns of a (channels, filters) matrix. There are none if the rate is too low for the band.
-    Strides of over twice the usual power count for less, so that a few artefacts do not set the filters.
+    Each stride is scaled to unit power after whitening, so that a few loud artefacts do not set the filters.
     """
     low, high = band_hz[0], min(band_hz[1], 0.45 * data.rate_hz)
     if high < 1.2 * low:
@@ -31,7 +31,7 @@ def csp_filters(data: Dataset, band_hz: tuple[float, float], rising: int, fallin
     for _ in range(2):  # the second whitening no longer follows the artefacts
         whitening = _whitening(_weighted_covariances(samples, weights[:, None])[0])
         power = np.square(samples @ whitening.astype(np.float32)).mean(axis=(1, 2))
-        weights = 1 / np.maximum(power, 2 * np.median(power)).clip(1e-30)
+        weights = 1 / power.clip(1e-3 * np.median(power) + 1e-30)
     filters = []
     for covariance in _weighted_covariances(samples, weights[:, None] * one_hot):
         _, rotation = eigh(whitening.T @ covariance @ whitening)
