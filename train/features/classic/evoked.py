@@ -79,7 +79,8 @@ def xdawn_features(conditioned: Conditioned, most_sources: int) -> Features:
 def waveform_features(conditioned: Conditioned, most_sources: int) -> Features:
     """The whitened waveform, scaled to unit power so that a trial with a blink has no more weight."""
     trials, covariance = _trials(conditioned)
-    one_hot, filters = conditioned.data.targets, np.eye(len(covariance))
+    one_hot = conditioned.data.targets
+    filters: Floats = np.eye(len(covariance))
     if len(filters) > most_sources:
         filters, _ = _xdawn(trials, covariance, one_hot, max(1, most_sources // one_hot.shape[1]))
     filters = _whitened(filters, covariance, most_sources)
