@@ -110,7 +110,9 @@ CASES = {
     "psd-lda": Case(evoked, {"cutoff_hz": 10}),
     "sequence-lstm": Case(spike_trials, _BRIEF | {"epochs": 15, "autoencoder_epochs": 2, "stride_ms": 50}),
     "lda": Case(spike_trials, {"stride_ms": 50}),
-    "variance-lda": Case(flickers, {"trial_s": [0, 1.5], "time_bins": 2, "bands_hz": [[11, 15], [15, 19]]}),
+    "variance-lda": Case(
+        lambda: gestures(150), {"trial_s": [0, 1.0], "time_bins": 2, "bands_hz": [[10, 40], [40, 90]]}
+    ),
     "emg-lda": Case(gestures, {"states": True}),
     "tangent-lda": Case(gestures, {"states": True}),
     "waveform-lda": Case(evoked, {"trial_s": [0, 0.65]}),

@@ -1,7 +1,7 @@
 """The textbook classifiers of EEG and EMG: one of the classic front ends, then shrinkage LDA."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -123,6 +123,6 @@ def _model(settings: type[Settings], measure: Callable[[Conditioned, Any], Featu
 VARIANCE = _model(BandSettings, partial(_in_bands, power.variance_features))
 TANGENT = _model(BandSettings, partial(_in_bands, power.tangent_features))
 EMG = _model(SpanSettings, _time_domain)
-WAVEFORM = _model(SourceSettings, _waveform)
-XDAWN = _model(SourceSettings, _xdawn)
+WAVEFORM = replace(_model(SourceSettings, _waveform), labels=trial_dataset)
+XDAWN = replace(_model(SourceSettings, _xdawn), labels=trial_dataset)
 FLICKER = _model(FlickerSettings, _flicker)

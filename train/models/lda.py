@@ -1,20 +1,16 @@
 """`lda`: shrinkage linear discriminant analysis on a trial's features in a few bins (Elango, section 2.2)."""
 
 import math
-import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
-from ...errors import InputError
 from ...recordings import Recording
 from ...settings import setting
-from ...types import Floats
 from ..data.dataset import Dataset
 from ..data.task import any_task, trial_dataset
-from ..features.front_end import FrontEnd, FrontSettings, fit_front_end
+from ..features.front_end import FrontSettings, fit_front_end
 from ..fitting.inputs import rank_inputs
 from ..fitting.lda import fit_discriminant
 from ..fitting.networks import last_layer
@@ -63,27 +59,6 @@ def labels(recordings: Sequence[Recording], settings: LdaSettings) -> Dataset:
     return any_task(recordings, settings) if settings.states else binned_trials(recordings, settings)
 
 
-def discriminant(
-    front: FrontEnd, design: Callable[[Dataset], Floats], most: int = MAX_COLUMNS
-) -> tuple[list[Step], Linear]:
-    """Return the front end's layers and one that gives log posteriors. `design` makes each trial's row."""
-    data, inputs = front.data, np.arange(front.data.width)
-    if data.width > most:
-        inputs = np.sort(rank_inputs(data, most))
-        data = apply_layers(data, *select_columns(data.width, inputs.tolist()))
-    if len(data.stretches) <= len(data.outputs):
-        raise InputError("LDA needs more trials than classes. Record more.")
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Only one sample available")
-        lda = LinearDiscriminantAnalysis("lsqr", "auto").fit(
-            design(data).astype(np.float64), data.targets.argmax(axis=1)
-        )
-    weight, bias = lda.coef_.T, lda.intercept_
-    if len(data.outputs) == 2:  # scikit-learn then gives only the difference between the classes
-        weight, bias = weight * [-0.5, 0.5], bias * [-0.5, 0.5]
-    return front.cut(inputs), Linear.of(weight - weight.mean(axis=1, keepdims=True), bias - bias.mean())
-
-
 def _fit_states(data: Dataset, settings: LdaSettings) -> Fitted:
     """On each feature's mean over the last `window_s`."""
     front, strides = fit_front_end(data, settings), max(1, round(settings.window_s / data.step_s))
@@ -111,10 +86,15 @@ def fit(data: Dataset, settings: LdaSettings, seed: int) -> Fitted:
             return [Lags(width, bins)]
         return [MovingMean(width, every), Lags(width, rows - every + 1, picks)]
 
-    layers, read_out = discriminant(
-        front, lambda features: features.decoded(Chain(binning(features.width))), most
+    inputs = np.arange(front.data.width)
+    if len(inputs) > most:
+        inputs = np.sort(rank_inputs(front.data, most))
+    binned = apply_layers(
+        front.data, *select_columns(front.data.width, inputs.tolist()), *binning(len(inputs))
     )
-    network = Chain([*layers, *binning(len(read_out.weight) // bins), read_out, last_layer(data)])
+    fitted = fit_discriminant(binned, 0, balance=False)
+    read_out = [*binning(len(inputs)), Linear.of(fitted.weight, fitted.bias), last_layer(data)]
+    network = Chain([*front.cut(inputs), *read_out])
     return Fitted(network, data.longest_strides, details=Details.of(front))
 
 

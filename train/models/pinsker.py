@@ -3,24 +3,33 @@
 Beside them stand the paper's baselines, `pinsker-lda` and `psd-lda`.
 """
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
 
+import numpy as np
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+
 from ...errors import InputError
 from ...recordings import Recording
 from ...settings import setting
+from ...types import Floats
 from ..data.dataset import Dataset
 from ..data.pooling import pooled_trials
 from ..features.fourier import FourierSettings, fit_fourier
+from ..features.front_end import FrontEnd
 from ..fitting.discriminants import projected
+from ..fitting.inputs import rank_inputs
 from ..fitting.networks import Ensemble, fit_network, input_dropout, last_layer
 from ..fitting.result import Details, Fitted
 from ..layers.basic import Activation, Linear
+from ..layers.chains.apply import apply_layers
 from ..layers.chains.folding import append_linear
 from ..layers.step import Chain, Step
-from .lda import discriminant
+from ..layers.window import select_columns
+from .lda import MAX_COLUMNS
 from .model import Model
 
 PAPER_WINDOW_S = (0.0, 0.65)
@@ -101,9 +110,28 @@ def fit(data: Dataset, settings: PinskerSettings, seed: int) -> Fitted:
     return fit_network(front, settings, seed, body, memory=0)
 
 
+def _discriminant(front: FrontEnd, design: Callable[[Dataset], Floats]) -> tuple[list[Step], Linear]:
+    """Return the front end's layers and one that gives log posteriors. `design` makes each trial's row."""
+    data, inputs = front.data, np.arange(front.data.width)
+    if data.width > MAX_COLUMNS:
+        inputs = np.sort(rank_inputs(data, MAX_COLUMNS))
+        data = apply_layers(data, *select_columns(data.width, inputs.tolist()))
+    if len(data.stretches) <= len(data.outputs):
+        raise InputError("LDA needs more trials than classes. Record more.")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Only one sample available")
+        lda = LinearDiscriminantAnalysis("lsqr", "auto").fit(
+            design(data).astype(np.float64), data.targets.argmax(axis=1)
+        )
+    weight, bias = lda.coef_.T, lda.intercept_
+    if len(data.outputs) == 2:  # scikit-learn then gives only the difference between the classes
+        weight, bias = weight * [-0.5, 0.5], bias * [-0.5, 0.5]
+    return front.cut(inputs), Linear.of(weight - weight.mean(axis=1, keepdims=True), bias - bias.mean())
+
+
 def fit_lda(data: Dataset, settings: FourierSettings, seed: int, magnitudes: bool) -> Fitted:
     front = fit_fourier(data, settings, magnitudes)
-    layers, read_out = discriminant(front, lambda features: features.outputs_of(lambda rows: rows))
+    layers, read_out = _discriminant(front, lambda features: features.outputs_of(lambda rows: rows))
     return Fitted(
         Chain([*append_linear(layers, read_out), last_layer(data)]),
         front.warmup_steps,

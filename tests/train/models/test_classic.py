@@ -113,7 +113,7 @@ def test_lda_decodes_states_from_features():
     ("model", "recording", "choices", "message"),
     [
         ("tangent-lda", CASES["lda"].recording, {}, "spike counts"),
-        ("xdawn-lda", gestures, {"states": True}, "follows an event"),
+        ("xdawn-lda", gestures, {"states": True}, "trials, not states"),
         ("variance-lda", gestures, {"states": True, "bands_hz": [[300, 400]]}, "suits a rate of 200 Hz"),
         ("tangent-lda", evoked, {"trial_s": [0, 0.03]}, "too short"),
         ("flicker-lda", flickers, {"trial_s": [0, 1.5], "flicker_hz": [70]}, "under 64"),

@@ -51,7 +51,7 @@ def test_help_gives_presets_defaults_ranges_choices_and_explanations(capsys):
 
 
 def test_help_for_an_unknown_model_lists_the_known_ones(cli):
-    assert "Choose from: atrous-lstm" in cli("train", "--model", "lsmt", "--help", code=2).err
+    assert "Choose from: auto, atrous-lstm" in cli("train", "--model", "lsmt", "--help", code=2).err
 
 
 @pytest.mark.parametrize("flags", [[], ["--model", "lars"]])

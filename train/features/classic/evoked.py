@@ -18,8 +18,6 @@ _RIDGE = 1e-3  # of the mean variance
 
 def _window(conditioned: Conditioned, channels: int, unit_power: bool = False) -> DetrendedWindow:
     data = conditioned.data
-    if data.window is None:
-        raise InputError("an evoked response follows an event. Give --window in place of --states.")
     samples = window_samples(conditioned, 0)
     wanted = max(_BIN_S * data.rate_hz, samples / _MOST_BINS)
     divisors = [size for size in range(1, data.stride + 1) if data.stride % size == 0]
