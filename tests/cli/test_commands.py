@@ -28,7 +28,7 @@ def test_settings_come_from_preset_then_file_then_flags(cli, made, tmp_path):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        (["--model", "magic"], "Choose from: atrous-lstm"),
+        (["--model", "magic"], "Choose from: auto, atrous-lstm"),
         (["--set", "dept=2"], "Did you mean 'depth'?"),
         (["--set", "depth=99"], "from 1 to 6"),
         (["--set", "rope=maybe"], "true or false"),

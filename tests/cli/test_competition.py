@@ -32,7 +32,8 @@ def test_the_split_and_the_table(cli, folder):
 
     result = cli("competition", folder, "--out", folder / "runs", "--set", "epochs=1", "--json").json
     run = json.loads((folder / "runs/sub2/run.json").read_text())
-    assert (run["provenance"]["trained_on"], run["provenance"]["tested_on"]) == ("24 s", "12 s")
+    # Of the 24 s in the training file, the margin before the test part is left out.
+    assert (run["provenance"]["trained_on"], run["provenance"]["tested_on"]) == ("23 s", "12 s")
     assert run["settings"]["validation_fraction"] == pytest.approx(1 / 3)
     r = result["subjects"][0]["r"]
     scored = [output["r"] or 0 for output in run["stages"]["pruned"]["score"]["outputs"]]

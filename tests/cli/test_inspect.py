@@ -80,11 +80,11 @@ def test_faults_are_listed_and_drawn(cli, tmp_path):
 @pytest.mark.parametrize(
     ("name", "flags"),
     [
-        ("gripforce-ecog", "--target MOV_RIGHT --model atrous-lstm"),
-        ("gripforce-features.csv", "--target MOV_RIGHT_CLEAN --rate HZ --model compact"),
-        ("reach-spikes.mat", "--signal Y --target X --rate HZ --model compact"),
-        ("grip-type-spikes.mat", "--signal D --target GRIP --model compact"),
-        ("p300/S1.mat", "--model pinsker --window 0 0.65"),
+        ("gripforce-ecog", "--target MOV_RIGHT --model auto"),
+        ("gripforce-features.csv", "--target MOV_RIGHT_CLEAN --rate HZ --model auto"),
+        ("reach-spikes.mat", "--signal Y --target X --rate HZ --model auto"),
+        ("grip-type-spikes.mat", "--signal D --target GRIP --model auto"),
+        ("p300/S1.mat", "--model auto --window 0 0.65"),
         ("grasp-states.neo.mat", "--model grasp"),
     ],
 )

@@ -215,7 +215,7 @@ def _band_power(
         )
     rereference = _rereference(clean, good)
     filters = np.eye(clean.width)[:, good] if rereference is None else rereference
-    if spoc:
+    if spoc and (not clean.heads or len(good) > len(clean.outputs)):  # else the filters repeat each other
         filters = np.hstack([filters, _fitted_filters(clean)])
 
     def cut(picks: Ints) -> list[Step]:
