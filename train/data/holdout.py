@@ -5,6 +5,7 @@ import logging
 import numpy as np
 
 from ...errors import InputError
+from ...recordings.contents import format_choices
 from .dataset import Dataset
 
 log = logging.getLogger(__name__)
@@ -22,9 +23,21 @@ def hold_out(data: Dataset, test_fraction: float) -> tuple[Dataset, Dataset | No
         raise InputError(
             "the held-out part has too few labels to score. Raise --test-fraction, or set it to 0."
         )
+    if test and data.heads:
+        _warn_of_untested_classes(test)
     if test and data.heads and not data.by_trial:
         _warn_of_divided_holds(data, test_fraction)
     return training.as_streamed(), test.as_streamed() if test else None
+
+
+def _warn_of_untested_classes(test: Dataset) -> None:
+    tested = np.nan_to_num(test.targets).any(axis=0)
+    if untested := [name for name, is_tested in zip(test.outputs, tested, strict=True) if not is_tested]:
+        log.warning(
+            "the held-out part has no example of %s, so the score says nothing of those classes and may be "
+            "too high. Record each class at least five times, or raise --test-fraction.",
+            format_choices(untested, 6),
+        )
 
 
 def _warn_of_divided_holds(data: Dataset, test_fraction: float) -> None:

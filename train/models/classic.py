@@ -60,6 +60,7 @@ class FlickerSettings(Settings):
     flicker_hz: tuple[float, ...] = setting(
         (), "the rates at which the targets flicker, in Hz; by default each class's is looked for"
     )
+    spatial_filters: int = setting(3, "the fitted filters whose power is averaged, for each harmonic", 1, 32)
     window_s: float = setting(2.0, "with --states, the seconds of signal that each output reads", 0.1, 20)
 
 
@@ -106,11 +107,14 @@ def _xdawn(conditioned: Conditioned, settings: SourceSettings) -> Features:
 
 
 def _flicker(conditioned: Conditioned, settings: FlickerSettings) -> Features:
-    return flicker.flicker_features(conditioned, settings.flicker_hz, settings.window_s)
+    return flicker.flicker_features(
+        conditioned, settings.flicker_hz, settings.window_s, settings.spatial_filters
+    )
 
 
 def _space(data: Dataset, settings: Settings) -> dict[str, Range]:
     space = {"max_sources": Range(2, max(3, min(24, data.width))), "time_bins": Range(1, 4)}
+    space["spatial_filters"] = Range(1, max(2, min(8, data.width)))
     if data.window is None:
         space["window_s"] = Range(0.1, 2.0, log=True)
     return {name: values for name, values in space.items() if hasattr(settings, name)}

@@ -53,7 +53,11 @@ def delegated(request: Request) -> Request:
     name, chosen = model.delegate(training, settings, request.seed)
     known = vars(settings_for(name, {}))
     log.info("tuning %s", name)
-    fixed = {key: value for key, value in (chosen | request.fixed).items() if key in known}
+    fixed = {
+        key: value
+        for key, value in ({"stride_ms": settings.stride_ms} | chosen | request.fixed).items()
+        if key in known
+    }
     return replace(request, model=name, fixed=fixed)
 
 

@@ -16,7 +16,7 @@ from cortedge.train.layers.chains.cost import int8_bytes
 from cortedge.train.models.auto import recipe
 from cortedge.train.models.auto.choice import Validation, choose
 from cortedge.train.run import Run
-from cortedge.workflows.tune.task import Request, delegated
+from cortedge.workflows.tune.task import Request, delegated, prepare
 
 
 def tried(run):
@@ -92,6 +92,18 @@ def test_it_keeps_to_the_size_budget_or_says_why_not(tmp_path):
         )
 
 
+def test_an_average_that_outgrows_the_budget_loses_members(tmp_path, monkeypatch):
+    monkeypatch.setattr(recipe, "_HOPELESS", np.inf)
+    monkeypatch.setattr(recipe, "choose", lambda *_: ["waveform-lda", "variance-lda, rhythms"])
+    train(evoked(100, channels=8), tmp_path, settings={"trial_s": [0, 0.65], "max_kb": 8})
+    assert int8_bytes(Run.open(tmp_path).network) <= 8000 and tried(tmp_path)["waveform-lda"] == "chosen"
+
+
+def test_classes_that_the_test_part_lacks_are_named(tmp_path):
+    result = train(gestures(holds=6), tmp_path, model="variance-lda", settings={"states": True})
+    assert any("no example of" in warning for warning in result["warnings"])
+
+
 def test_no_network_is_tried_when_the_time_is_up(tmp_path, monkeypatch):
     seconds = itertools.count()
     monkeypatch.setattr(recipe.time, "monotonic", lambda: float(next(seconds)))
@@ -124,3 +136,4 @@ def test_real_gestures_are_decoded_in_a_later_session(shared_data, tmp_path):
 def test_tune_searches_the_model_that_it_chooses():
     request = delegated(Request([flickers()], "auto", {"trial_s": [0, 1.5], "budget_s": 200}, Plan()))
     assert request.model in ("flicker-lda", "variance-lda") and "budget_s" not in request.fixed
+    assert prepare(replace(request, plan=Plan(folds=3))).space

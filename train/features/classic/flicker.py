@@ -14,7 +14,7 @@ from ...layers.filter_bank import LinePower
 from ...layers.step import assign
 from .windows import Conditioned, Features, first_features, window_samples
 
-_HARMONICS, _SOURCES = 2, 3
+_HARMONICS = 2
 _SEARCHED_HZ = (5.0, 45.0)  # where a flicker is looked for if none is given
 _NEIGHBOURS = (-3, -2, 2, 3)  # the frequencies that show the background, in cycles a window from a line
 _MOST_WINDOWS = 400
@@ -65,8 +65,8 @@ def _find_rates(windows: Floats, one_hot: Floats, rate_hz: float) -> Floats:
     return np.unique(rates_hz)
 
 
-def _filters(windows: Floats, lines_hz: Floats, rate_hz: float) -> Floats:
-    """The filters in which these lines stand out most from the frequencies beside them."""
+def _filters(windows: Floats, lines_hz: Floats, rate_hz: float, count: int) -> Floats:
+    """The `count` filters in which these lines stand out most from the frequencies beside them."""
     samples, channels = windows.shape[1:]
     on_line, beside = np.zeros((2, channels, channels))
     for line_hz in lines_hz:
@@ -78,12 +78,14 @@ def _filters(windows: Floats, lines_hz: Floats, rate_hz: float) -> Floats:
         on_line += np.einsum("n,nfc,nfd->cd", weights, line, line)
         beside += np.einsum("n,nfc,nfd->cd", weights, rest, rest)
     beside += _RIDGE * np.trace(beside) / channels * np.eye(channels)
-    filters = eigh(on_line, beside)[1][:, ::-1][:, :_SOURCES]
+    filters = eigh(on_line, beside)[1][:, ::-1][:, :count]
     background = _waves(lines_hz + 2 * rate_hz / samples, samples, rate_hz).T @ windows @ filters
     return np.asarray(filters / np.sqrt(np.square(background).mean()))
 
 
-def flicker_features(conditioned: Conditioned, flicker_hz: Sequence[float], window_s: float) -> Features:
+def flicker_features(
+    conditioned: Conditioned, flicker_hz: Sequence[float], window_s: float, filter_count: int
+) -> Features:
     data = conditioned.data
     samples = max(data.stride + 1, window_samples(conditioned, window_s))
     windows, one_hot = _windows(conditioned, samples)
@@ -93,7 +95,7 @@ def flicker_features(conditioned: Conditioned, flicker_hz: Sequence[float], wind
             f"flicker_hz is {list(flicker_hz)}. Give rates above 0 and under {data.rate_hz / 2:g}."
         )
     harmonics = [n * rates_hz for n in range(1, _HARMONICS + 1) if n * rates_hz.max() < data.rate_hz / 2]
-    filters = np.hstack([_filters(windows, lines_hz, data.rate_hz) for lines_hz in harmonics])
+    filters = np.hstack([_filters(windows, lines_hz, data.rate_hz, filter_count) for lines_hz in harmonics])
     power = LinePower(filters.shape[1], data.stride, samples, len(harmonics), len(rates_hz))
     assign(power.waves, [_waves(hz, samples, data.rate_hz) * _taper(samples)[:, None] for hz in harmonics])
     return first_features(conditioned, [Linear.of(filters), power], samples)

@@ -134,8 +134,8 @@ def _table(data: Dataset, trials: Sequence[_Trial], chosen: Sequence[str]) -> Js
     return charts.table("What auto tried", note, rows)
 
 
-def _select(data: Dataset, settings: AutoSettings, seed: int) -> tuple[list[Candidate], Json]:
-    """The candidates to average, the strongest first, and the table of all that were tried."""
+def _select(data: Dataset, settings: AutoSettings, seed: int) -> tuple[list[Candidate], list[_Trial]]:
+    """The candidates to average, the strongest first, and all that were tried."""
     trials = [_Trial(candidate) for candidate in shortlist(data, settings.flicker_hz)]
     validation = _search(data, trials, settings, seed)
     running = {trial.candidate.name: trial for trial in trials if not trial.dropped}
@@ -153,13 +153,20 @@ def _select(data: Dataset, settings: AutoSettings, seed: int) -> tuple[list[Cand
     else:
         families = {name: trial.candidate.family for name, trial in running.items()}
         chosen = choose(validation, families, affordable)
-    log.info("auto chose %s", " averaged with ".join(chosen))
-    return [running[name].candidate for name in chosen], _table(data, trials, chosen)
+    return [running[name].candidate for name in chosen], trials
 
 
 def fit(data: Dataset, settings: AutoSettings, seed: int) -> Fitted:
-    chosen, table = _select(data, settings, seed)
-    fitted = averaged([_fit_candidate(candidate, data, settings, seed) for candidate in chosen])
+    chosen, trials = _select(data, settings, seed)
+    members = [_fit_candidate(candidate, data, settings, seed) for candidate in chosen]
+    fitted = averaged(members)
+    # Joined, the members also need tables of which features are whose.
+    while len(members) > 1 and settings.max_kb and int8_bytes(fitted.network) > 1000 * settings.max_kb:
+        members.pop()
+        fitted = averaged(members)
+    names = [candidate.name for candidate in chosen[: len(members)]]
+    log.info("auto chose %s", " averaged with ".join(names))
+    table = _table(data, trials, names)
     return replace(fitted, details=replace(fitted.details, charts=[table, *(fitted.details.charts or ())]))
 
 
