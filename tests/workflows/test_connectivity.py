@@ -138,9 +138,10 @@ def run(tmp_path_factory):
 
 def test_the_front_end_decodes_coupling_that_the_channels_band_power_hides(run):
     assert Run.open(run).info.score.r > 0.75
-    settings = settings_for("ridge", {"front_end": "band-power"})
-    training, test = hold_out(find_model("ridge").labels([coupled()], settings), 0.3)
-    decoded = test.decoded(fit("ridge", training, settings, 0).network)
+    # `kalman` reads each channel's own power. `ridge` adds spatial filters, whose power shows the coupling.
+    settings = settings_for("kalman", {"front_end": "band-power"})
+    training, test = hold_out(find_model("kalman").labels([coupled()], settings), 0.3)
+    decoded = test.decoded(fit("kalman", training, settings, 0).network)
     assert abs(np.corrcoef(decoded[:, 0], test.targets[:, 0])[0, 1]) < 0.3
 
 

@@ -39,10 +39,20 @@ def test_every_trial_model(model, window_s):
     assert_same_row_on_a_stream(model, case.recording(), case.settings | {"trial_s": [0, window_s]})
 
 
+def evoked_with_bursts():
+    """A rare trial also has more power. Without it, a calibrated model of band power gives constant rows."""
+    recording, rng = evoked(), np.random.default_rng(0)
+    signal = recording.signal.copy()
+    for event, label in zip(recording.event_samples, recording.event_labels, strict=True):
+        if label == "rare":
+            signal[event : event + 160] += 2 * rng.normal(size=(160, signal.shape[1]))
+    return replace(recording, signal=signal)
+
+
 @pytest.mark.parametrize("front_end", ["features", "band-power", "low-frequency", "both"])
 @pytest.mark.parametrize("model", ["compact", "ridge", "lda", "hmm", "sequence-lstm", "cnn", "lfads"])
 def test_every_front_end_on_a_raw_signal(model, front_end):
-    assert_same_row_on_a_stream(model, evoked(), {"trial_s": [0, 0.65], "front_end": front_end})
+    assert_same_row_on_a_stream(model, evoked_with_bursts(), {"trial_s": [0, 0.65], "front_end": front_end})
 
 
 @pytest.mark.parametrize("front_end", ["band-power", "low-frequency"])
