@@ -31,7 +31,7 @@ def hold_out(data: Dataset, test_fraction: float) -> tuple[Dataset, Dataset | No
 
 
 def _warn_of_untested_classes(test: Dataset) -> None:
-    tested = np.nan_to_num(test.targets).any(axis=0)
+    tested = np.asarray(np.nan_to_num(test.targets).any(axis=0))
     if untested := [name for name, is_tested in zip(test.outputs, tested, strict=True) if not is_tested]:
         log.warning(
             "the held-out part has no example of %s, so the score says nothing of those classes and may be "
