@@ -392,9 +392,8 @@ class Engine:
         self.faults.hold("input_scale", monitor.scale)
         if monitor.dead:
             self._pause()
-            if (
-                self.gate.state is State.WAITING
-            ):  # a moving arm has the latch; a waiting enable would wait for ever
+            # A moving arm has the latch; a waiting enable would wait for ever.
+            if self.gate.state is State.WAITING:
                 self.gate.withdraw("the input was dead")
 
     def _hold_stream_fault(self, code: str | None, message: str | None) -> None:
