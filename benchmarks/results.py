@@ -3,8 +3,9 @@
 Usage: make results [ARGS="--sets p300 ssvep --contenders cortedge"]
 
 Each contender's result on each file is kept in the cache, and is not computed again until it is deleted.
-Processes that share a cache should be given different sets or contenders. The table shows all that the cache
-holds, so `--contenders` with no name only prints it.
+Processes that share a cache should be given different sets or contenders. The tables show all that the cache
+holds, so `--contenders` with no name only prints them. The contender `models` is a few of cortedge's models a
+set, each trained by name.
 """
 
 import argparse
@@ -15,7 +16,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from comparison.cache import PRODUCT, Cache
-from comparison.contenders import CONTENDERS, compete
+from comparison.contenders import CONTENDERS, NAMED_MODELS, compete
 from comparison.protocols import PROTOCOLS
 from comparison.table import markdown
 from comparison.tasks import load_task
@@ -35,17 +36,17 @@ def parse_arguments():
     return arguments
 
 
-def fill_cache(cache, protocol, contender, model):
+def fill_cache(cache, protocol, contender):
     for case in protocol.cases:
         if cache.read(protocol, case, contender):
             continue
         started_s = time.process_time()
-        result = compete(contender, load_task(protocol, case), model)
+        result = compete(contender, load_task(protocol, case), cache.model)
         result = replace(result, cpu_s=round(time.process_time() - started_s, 1))
         cache.write(protocol, case, contender, result)
+        name = cache.model if contender == PRODUCT else contender
         print(
-            f"{protocol.name}, {case.name}, {contender}: {result.score:.3f} in {result.cpu_s} s",
-            file=sys.stderr,
+            f"{protocol.name}, {case.name}, {name}: {result.score:.3f} in {result.cpu_s} s", file=sys.stderr
         )
 
 
@@ -55,8 +56,11 @@ def main():
     cache = Cache(arguments.cache, arguments.model)
     for contender in arguments.contenders:
         for protocol in map(PROTOCOLS.get, arguments.sets):
-            if contender == PRODUCT or contender in protocol.peers:
-                fill_cache(cache, protocol, contender, arguments.model)
+            if contender == NAMED_MODELS:
+                for model in protocol.models:
+                    fill_cache(replace(cache, model=model), protocol, PRODUCT)
+            elif contender == PRODUCT or contender in protocol.peers:
+                fill_cache(cache, protocol, contender)
     table = markdown(PROTOCOLS.values(), cache)
     print(table, end="")
     if arguments.out:

@@ -4,7 +4,8 @@ from . import classics, product, ridge
 from .cache import PRODUCT, Result
 
 PEERS = {"classic": "classic", "pyriemann": "pyRiemann", "eegnet": "EEGNet", "shallow": "ShallowFBCSPNet"}
-CONTENDERS = [*PEERS, PRODUCT]
+NAMED_MODELS = "models"
+CONTENDERS = [*PEERS, PRODUCT, NAMED_MODELS]
 _CLASSICS = {
     "time-domain LDA": classics.time_domain_lda,
     "band power, LDA": classics.band_power_lda,

@@ -9,6 +9,17 @@ from real_sets import SETS, Split
 from sklearn import metrics
 
 FOLDS = 5
+_ON_FEATURES = ("compact", "ridge", "kalman")
+_NAMED_MODELS = {
+    "p300": ("pinsker", "james-stein", "pinsker-lda", "psd-lda"),
+    "finger-trials": ("sequence-lstm", "lda", "hmm"),
+    "grip-type-spikes": ("grasp", "compact", "ridge"),
+    "planted-fingers": ("atrous-lstm", "lars", "ridge"),
+    "fingers": _ON_FEATURES,
+    "gripforce-ecog": ("atrous-lstm", "ridge"),
+    "gripforce-features": _ON_FEATURES,
+    "reach-spikes": _ON_FEATURES,
+}
 
 
 @dataclass(frozen=True)
@@ -55,6 +66,11 @@ class Protocol:
     settle_s: float = 0.0  # the time after each change of state that is not scored
     trial_s: tuple[float, float] | None = None  # the window at each event; cut trials are taken whole
     flicker_hz: tuple[float, ...] = ()
+
+    @property
+    def models(self):
+        """The models of cortedge that are also scored by name on this set."""
+        return _NAMED_MODELS.get(self.name, ())
 
 
 def _files(name, **changes):

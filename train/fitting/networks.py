@@ -1,5 +1,6 @@
 """Fit a network on a front end's features: choose its inputs, meet the size budget, and train an ensemble."""
 
+import copy
 import logging
 import math
 from collections.abc import Callable
@@ -20,7 +21,7 @@ from ..layers.chains.cost import int8_bytes
 from ..layers.rnn import Rnn, set_rnn_window
 from ..layers.step import Branches, Chain, Step
 from ..layers.window import select_columns
-from .adam import continue_adam, fit_adam
+from .adam import fit_adam
 from .batches import Batches, batches_for
 from .inputs import rank_inputs
 from .losses import loss_for
@@ -115,7 +116,8 @@ def fit_network(
     """Fit an ensemble on the best of the front end's features.
 
     `body(inputs, settings)` makes a member's layers, all but the last. They warm up in `memory` strides.
-    Each member finds its best epoch on a validation part, and then goes on with that part included.
+    Each member finds its best epoch on a validation part, and is then fitted anew for that many epochs with the
+    part included. Going on from the best state instead would overfit a small, noisy recording.
     """
     front = front.settled()
     data, ranking = front.data, rank_inputs(front.data, settings.max_inputs)
@@ -149,8 +151,12 @@ def fit_network(
         training, validation = validation_part(kept, settings.validation_fraction, number)
         if pretrain:
             pretrain(member, training)
+        start = copy.deepcopy(member.state_dict())
         history = fit_adam(member, batches(member, training, seed + number), validation, loss, settings)
-        continue_adam(member, batches(member, kept, seed + number), history, loss, settings)
+        if validation:
+            member.load_state_dict(start)
+            again = replace(settings, epochs=history.best_epoch)
+            fit_adam(member, batches(member, kept, seed + number), None, loss, again)
         histories.append(history)
     size = NetworkSize(inputs, data.width, settings.units, settings.members)
     details = replace(Details.of(front), history=histories[0], inputs=size)
