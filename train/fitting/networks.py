@@ -116,8 +116,8 @@ def fit_network(
     """Fit an ensemble on the best of the front end's features.
 
     `body(inputs, settings)` makes a member's layers, all but the last. They warm up in `memory` strides.
-    Each member finds its best epoch on a validation part, and is then fitted anew for that many epochs with the
-    part included. Going on from the best state instead would overfit a small, noisy recording.
+    Each member finds its best epoch on a validation part, and is then fitted anew for that many epochs with
+    the part included. Going on from the best state instead would overfit a small, noisy recording.
     """
     front = front.settled()
     data, ranking = front.data, rank_inputs(front.data, settings.max_inputs)
