@@ -48,6 +48,7 @@ class Config:
     duration_s: float | None = setting(
         None, "seconds to run: of signal for a file, and of the clock for a stream", 0.001, 1e9
     )
+    follow_drift: bool = setting(False, "follow slow changes in each channel's offset and gain")
     format: int = setting(FORMAT, "the version of this file's format", 1, FORMAT)
 
     def __post_init__(self) -> None:
