@@ -1,4 +1,4 @@
-"""`cortedge inspect`: show what a recording, run folder or bundle holds."""
+"""`cortedge inspect`: show what a recording, live stream, run folder or bundle holds."""
 
 import argparse
 import json
@@ -8,10 +8,12 @@ from pathlib import Path
 from ..errors import InputError, require
 from ..recordings.inspection.summary import summarise
 from ..recordings.readers.bids import find_recordings
+from ..recordings.selection import Choice
 from ..text import read_text
 from ..types import Json
 from .shared.outline import outline
 from .shared.selection import add_selection, chosen, target_file
+from .shared.tables import table
 
 EXAMPLE = "cortedge inspect session.vhdr --signal 'ECOG*' --target MOV_RIGHT"
 MAX_RUN_JSON_BYTES = 64 << 20
@@ -19,7 +21,12 @@ _PICTURES = (".png", ".pdf", ".svg")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", type=Path, metavar="FILE", help="a recording, BIDS folder, run or bundle")
+    parser.add_argument(
+        "file",
+        type=_path_or_url,
+        metavar="FILE",
+        help="a recording, BIDS folder, run, bundle or stream's URL; lsl:// lists streams",
+    )
     add_selection(parser)
     parser.add_argument(
         "--plot",
@@ -31,7 +38,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _path_or_url(text: str) -> Path | str:
+    return text if "://" in text else Path(text)
+
+
 def execute(args: argparse.Namespace) -> Json:
+    if isinstance(args.file, str):
+        return _inspect_live(args)
     path: Path = args.file
     if (path / "run.json").is_file():
         return _inspect_run(path / "run.json")
@@ -45,8 +58,40 @@ def execute(args: argparse.Namespace) -> Json:
 
 
 def describe(result: Json) -> str:
+    if "mains_hum_hz" in result:
+        return _describe_stream(result)
     line = result.get("try")  # stands alone and unwrapped, to be copied
     return outline(result | {"try": None}) + (f"\n\nTry:\n  {line}" if line else "")
+
+
+def _inspect_live(args: argparse.Namespace) -> Json:
+    if chosen(args) != Choice() or args.target_file or args.plot:
+        raise InputError("--signal, --plot and their kin apply to a file. Record one with 'cortedge record'.")
+    if args.file == "lsl://":
+        from ..device.sources.lsl.inlet import describe_streams
+
+        streams = describe_streams()
+        return {
+            "streams": streams,
+            "needs": None if streams else "No LSL stream is visible. Start its sender.",
+        }
+    from ..workflows.live.signal_check import inspect_stream
+
+    return inspect_stream(args.file)
+
+
+def _describe_stream(result: Json) -> str:
+    hum = f"{result['mains_hum_hz']} Hz mains hum" if result["mains_hum_hz"] else "no mains hum"
+    lost = f", {result['samples_lost']} samples lost" * bool(result["samples_lost"])
+    rows = [
+        [channel["name"], f"{channel['level']:.3g}", f"{channel['hum_share']:.0%}", channel["problem"] or ""]
+        for channel in result["channels"]
+    ]
+    return (
+        f"{result['source']}: {result['channel_count']} channels at {result['rate_hz']:g} Hz, {hum}{lost}.\n\n"
+        f"{table([['channel', 'level', 'hum', ''], *rows])}\n\n"
+        "The level is a standard deviation in the sender's units, and hum a share of the power."
+    )
 
 
 def _is_bundle(path: Path) -> bool:

@@ -20,7 +20,10 @@ from ..firmware_bridge.errors import ArmError
 
 COMMANDS = {
     "demo": "simulate or fetch a recording, train, export and stream it to a simulated arm",
-    "inspect": "show what a recording, run folder or bundle holds",
+    "calibrate": "cue a person at an amplifier, train on what they do, and let them try it",
+    "assess": "test a decoder with a person in the loop, on a drawn hand",
+    "record": "log a live stream and its labels, with no decoder",
+    "inspect": "show what a recording, live stream, run folder or bundle holds",
     "train": "fit and prune a decoder, and write a run folder with a report",
     "competition": "train on BCI Competition IV set 4 and compare with Xie's Table 2.3",
     "adapt": "carry a run over to other electrodes or another subject",
@@ -49,7 +52,7 @@ class _Parser(argparse.ArgumentParser):
 def _parser(arguments: Sequence[str]) -> argparse.ArgumentParser:
     parser = _Parser(
         prog="cortedge",
-        description="From a labelled neural recording to a moving arm. A research tool, "
+        description="From an amplifier or a labelled recording to a moving arm. A research tool, "
         "not a medical device.",
         epilog="example: cortedge demo",
     )

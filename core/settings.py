@@ -1,6 +1,7 @@
 """Turn TOML and JSON tables into frozen dataclasses, checking names, types and ranges."""
 
 import dataclasses
+import json
 import re
 import sys
 import types
@@ -87,6 +88,15 @@ def parse_assignment(text: str) -> tuple[str, Any]:
         return name.strip(), tomllib.loads(f"value = {value}")["value"]
     except (tomllib.TOMLDecodeError, RecursionError):
         return name.strip(), value.strip()
+
+
+def toml_value(value: object) -> str:
+    """Write a value, or a key, as TOML."""
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{toml_value(key)} = {toml_value(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(toml_value, value)) + "]"
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
 def from_table(kind: type[T], table: object, where: str) -> T:

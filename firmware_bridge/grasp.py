@@ -25,9 +25,11 @@ class Grip:
     # Each finger's position, from the thumb to the little finger; 0 is open and 1 is closed.
     fingers: tuple[float, float, float, float, float] = (0.8, 0.8, 0.8, 0.8, 0.8)
     wrist: float = 0.5  # the wrist's position, from 0 to 1
+    # Elbow and shoulder, each from 0 to 1, for a decoder without a state head. By default they rest.
+    arm: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
-        _check_shares("a grip", fingers=self.fingers, wrist=[self.wrist])
+        _check_shares("a grip", fingers=self.fingers, wrist=[self.wrist], arm=self.arm or ())
 
 
 _OPEN_HAND = Grip((0.0, 0.0, 0.0, 0.0, 0.0), 0.5)
@@ -85,7 +87,7 @@ class GraspController:
     """`heads` gives each head's classes, in the order of the outputs. A plain classifier's head is a shape.
 
     Shape and size are followed from the cue to the movement, kept through the hold, and then forgotten.
-    Without a state head the hand closes on whatever is decoded, and the arm stays at rest.
+    Without a state head the hand closes on whatever is decoded, and the arm rests unless the grip places it.
     """
 
     def __init__(
@@ -168,15 +170,15 @@ class GraspController:
     def _pose(self, state: str | None) -> tuple[float, ...]:
         """The eight joint positions for this state and the object decoded so far."""
         rule, shape, size = self._rule, self._shape.value, self._size.value
+        grip = rule.shapes.get(shape or "") or _GRIPS.get(shape or "", Grip())
         if state == "movement":
             closure, arm = rule.preshape, rule.reach
         elif state == "hold":
             closure, arm = 1.0, rule.lift
         elif "state" not in self._heads and (shape is not None or size is not None):
-            closure, arm = 1.0, rule.rest
+            closure, arm = 1.0, grip.arm or rule.rest
         else:
             return (*_OPEN_HAND.fingers, _OPEN_HAND.wrist, *rule.rest)
-        grip = rule.shapes.get(shape or "") or _GRIPS.get(shape or "", Grip())
         closure *= 1 - rule.size_opening * self._relative_size()
         return (*(finger * closure for finger in grip.fingers), grip.wrist, *arm)
 

@@ -18,6 +18,7 @@ from .data.dataset import Dataset
 from .data.holdout import hold_out
 from .data.settings import Settings
 from .data.targets import clean_targets
+from .evaluation.protocols import other_session
 from .features.front_end import FrontSettings
 from .fitting.result import Fitted
 from .layers.chains.cost import int8_bytes
@@ -55,12 +56,16 @@ def train(
     test_fraction: float,
     seed: int,
     sources: Sequence[str],
+    test_on: Sequence[Recording] = (),
 ) -> Json:
+    """With `test_on`, the score is of those recordings, and no share of the others is held out for it."""
     started = time.monotonic()
     settings = settings_for(name, choices)
     check_seed(seed)
     with warnings_logged() as label_warnings:
-        training, test = hold_out(find_model(name).labels(recordings, settings), test_fraction)
+        data = find_model(name).labels(recordings, settings)
+        training, test = hold_out(data, 0 if test_on else test_fraction)
+        test = other_session(name, settings, test_on, data) if test_on else test
     with atomic_folder(out, INFO) as folder:
         log.info("fitting %s on %s of %d channels", name, training.amount, training.width)
         with warnings_logged() as fit_warnings:

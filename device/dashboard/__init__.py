@@ -2,6 +2,7 @@
 
 `server.py` holds the routes, and `guard.py` says who may use them. `feed.py` turns the daemon's snapshots
 into the page's messages, and `metrics.py` into Prometheus's. The page's buttons call the daemon's `Control`.
+`LivePage` and `site.py` are what it shares with the page of `calibrate` and `assess`.
 """
 
 import asyncio
@@ -11,28 +12,32 @@ import logging
 import secrets
 import socket
 import threading
+from typing import TYPE_CHECKING
 
 from ...errors import InputError, require
 from ..control import Control
 
+if TYPE_CHECKING:
+    from .site import Site
+
 log = logging.getLogger(__name__)
 
 
-class Dashboard:
+class LivePage:
     """Serves from `__enter__` to `__exit__`, and `url` holds in between. Port 0 picks a free port."""
 
     url: str
 
-    def __init__(self, control: Control, host: str = "127.0.0.1", port: int = 0) -> None:
-        require("dashboard", "the dashboard", "aiohttp", "prometheus_client")
-        self._control, self._host, self._port = control, host, port
+    def __init__(self, host: str, port: int) -> None:
+        self._host, self._port = host, port
         self._closing: concurrent.futures.Future[None] = concurrent.futures.Future()
 
-    def __enter__(self) -> "Dashboard":
-        from .server import Server
+    def site(self, token: str, host: str) -> "Site":
+        raise NotImplementedError
 
+    def __enter__(self) -> "LivePage":
         token = secrets.token_urlsafe(24)
-        server = Server(self._control, token, self._host)
+        server = self.site(token, self._host)
         listener = listen(self._host, self._port)
         bound, port = listener.getsockname()[:2]
         address = ipaddress.ip_address(bound)
@@ -53,6 +58,18 @@ class Dashboard:
     def __exit__(self, *_: object) -> None:
         self._closing.set_result(None)
         self._thread.join(3)
+
+
+class Dashboard(LivePage):
+    def __init__(self, control: Control, host: str = "127.0.0.1", port: int = 0) -> None:
+        require("dashboard", "the dashboard", "aiohttp", "prometheus_client")
+        super().__init__(host, port)
+        self._control = control
+
+    def site(self, token: str, host: str) -> "Site":
+        from .server import Server
+
+        return Server(self._control, token, host)
 
 
 def listen(host: str, port: int) -> socket.socket:

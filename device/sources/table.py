@@ -48,5 +48,17 @@ SOURCES = Registry(
             Lazy(f"{__package__}.brainflow_board:BoardSource"),
             options={"port": None, "mac": None, "ip": None, "ip_port": (1, 65_535), "serial_number": None},
         ),
+        "sim": SourceRow(
+            "sim://SIGNAL",
+            Lazy(f"{__package__}.simulated_user:UserSource"),
+            options={
+                "seed": (0, 2**31),
+                "noise": (0, 2**31),
+                "delay_ms": (0, 2000),
+                "drift": (0, 100),
+                "fatigue": (0, 100),
+                "speed": (1, 1000),
+            },
+        ),
     },
 )

@@ -122,16 +122,16 @@ class _Noise:
         return np.interp(self.time_s, np.arange(len(slow)) / _TASK_RATE_HZ, slow).astype(np.float32)
 
 
-def _background(hz: Floats) -> Floats:
+def background_density(hz: Floats) -> Floats:
     """Power falls as 1/f² above 4 Hz, and faster past a knee at 80 Hz."""
     return np.asarray(_BACKGROUND_UV / np.sqrt(2 * np.pi * (1 + (hz / 4) ** 2) * (1 + (hz / 80) ** 2)))
 
 
-def _band(hz: Floats, low_hz: float, high_hz: float) -> Floats:
+def band_shape(hz: Floats, low_hz: float, high_hz: float) -> Floats:
     return np.asarray(np.exp(-(((2 * hz - low_hz - high_hz) / (high_hz - low_hz)) ** 6)))
 
 
-def _footprint(grid: Floats, centre: Floats, width: float) -> Floats:
+def footprint(grid: Floats, centre: Floats, width: float) -> Floats:
     """How strongly each electrode sees a source, with a peak of 1."""
     weights: Floats = np.exp(-((grid - centre) ** 2).sum(axis=1) / (2 * width**2))
     return np.asarray(weights / weights.max())
@@ -142,30 +142,30 @@ def _cortex(noise: _Noise, grid: Floats, drive: Floats) -> Floats:
     rng, channels, extent = noise.rng, len(grid), grid.max(axis=0)
     sources = np.empty((channels + len(FINGERS) + 3, len(noise.time_s)), np.float32)
     mixing = np.empty((len(sources), channels), np.float32)
-    background = noise.spectrum(_background)
+    background = noise.spectrum(background_density)
     arousal = noise.wander(3.0)
     for row in range(channels):
         sources[row] = noise.draw(background) * np.exp(0.1 * arousal + 0.15 * noise.wander(1.0))
-        mixing[row] = _footprint(grid, grid[row] + rng.normal(0, 0.15, 2), 0.6)
+        mixing[row] = footprint(grid, grid[row] + rng.normal(0, 0.15, 2), 0.6)
     mixing[:channels] /= np.linalg.norm(mixing[:channels], axis=0)
 
     # The fingers lie side by side along a strip, so neighbours share electrodes.
-    gamma = noise.spectrum(lambda hz: _GAMMA_GAIN * _background(hz) * _band(hz, *_GAMMA_HZ))
+    gamma = noise.spectrum(lambda hz: _GAMMA_GAIN * background_density(hz) * band_shape(hz, *_GAMMA_HZ))
     hand = extent * rng.uniform(0.4, 0.6, 2)
     for finger in range(len(FINGERS)):
         centre = hand + (finger - 2) * np.minimum(extent / 4, (0.4, 0.8)) + rng.normal(0, 0.2, 2)
         envelope = noise.upsample(drive[:, finger]) + 0.2 * np.exp(0.5 * noise.wander(0.7))
         sources[channels + finger] = noise.draw(gamma) * envelope
-        mixing[channels + finger] = _footprint(grid, centre, 0.8) * rng.uniform(0.85, 1.15)
+        mixing[channels + finger] = footprint(grid, centre, 0.8) * rng.uniform(0.85, 1.15)
 
     # Beta falls over the whole hand area, whichever finger moves. Alpha has nothing to do with the task.
     moving = np.convolve(np.minimum(1, 2 * drive.max(axis=1)), np.hanning(61) / 30, mode="same")
-    beta = noise.draw(noise.spectrum(lambda hz: 1.5 * _background(hz) * _band(hz, 13, 30)))
+    beta = noise.draw(noise.spectrum(lambda hz: 1.5 * background_density(hz) * band_shape(hz, 13, 30)))
     sources[-3] = beta * noise.upsample(1 - 0.5 * moving) * np.exp(0.35 * noise.wander(0.5))
-    mixing[-3] = _footprint(grid, hand, 2.0)
-    alpha = noise.draw(noise.spectrum(lambda hz: 2 * _background(hz) * _band(hz, 8, 12)))
+    mixing[-3] = footprint(grid, hand, 2.0)
+    alpha = noise.draw(noise.spectrum(lambda hz: 2 * background_density(hz) * band_shape(hz, 8, 12)))
     sources[-2] = alpha * np.exp(0.5 * noise.wander(2.0))
-    mixing[-2] = _footprint(grid, extent * rng.uniform(0, 1, 2), 2.5)
+    mixing[-2] = footprint(grid, extent * rng.uniform(0, 1, 2), 2.5)
     sources[-1], mixing[-1] = noise.draw(background), 0.6  # the reference electrode, common to all
     return sources.T @ (mixing * rng.lognormal(0, 0.2, channels).astype(np.float32))
 

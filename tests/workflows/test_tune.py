@@ -12,12 +12,12 @@ from hypothesis import strategies as st
 
 from cortedge import InputError
 from cortedge.recordings import Recording
-from cortedge.settings import parse_assignment
+from cortedge.settings import parse_assignment, toml_value
 from cortedge.train.evaluation.protocols import Plan
 from cortedge.train.models.space import Choice, Range
 from cortedge.train.models.table import MODELS, find_model, settings_for
 from cortedge.workflows.tune.agenda import Agenda
-from cortedge.workflows.tune.conclusion import comparable, toml_value
+from cortedge.workflows.tune.conclusion import comparable
 from cortedge.workflows.tune.journal import open_journal
 from cortedge.workflows.tune.objective import Budget, Trial
 from cortedge.workflows.tune.task import Request, prepare

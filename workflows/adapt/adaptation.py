@@ -1,6 +1,7 @@
 """Adapt a run to a short new recording, and write another run folder."""
 
 import logging
+import math
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
@@ -35,6 +36,7 @@ from .mapping import Transferred, TransferSettings, random_control, transfer
 from .scaling import rescaled
 
 log = logging.getLogger(__name__)
+_NOT_ADAPTED = "not adapted"
 _LABEL_SETTINGS = ("trial_s", "states")
 
 
@@ -92,7 +94,25 @@ def adapt(
     method = "scaling"
     if labelled:
         method = "fine-tuned" if request.fine_tune else "map"
-    return summary | {"method": method, "seconds": time.monotonic() - started}
+    if earlier_is_better := _earlier_is_better(summary):
+        log.warning(
+            "%s scores at least as well as its adaptation on the held-out part. Keep using it.", folder
+        )
+    seconds = time.monotonic() - started
+    return summary | {"method": method, "earlier_is_better": earlier_is_better, "seconds": seconds}
+
+
+def _earlier_is_better(summary: Json) -> bool:
+    """Judge by R², which unlike r counts a wrong gain, or by balanced accuracy and then log loss."""
+    if _NOT_ADAPTED not in summary["baselines"]:
+        return False
+
+    def merit(score: Json) -> tuple[float, ...]:
+        if "heads" in score:
+            return score["balanced_accuracy"], -score["log_loss"]
+        return (-math.inf if score["weighted_r2"] is None else score["weighted_r2"],)
+
+    return merit(summary["baselines"][_NOT_ADAPTED]) >= merit(summary["score"])
 
 
 def _settings(run: Run, changes: Mapping[str, Any]) -> Settings:
@@ -140,9 +160,9 @@ def _with_labels(
     cleaned = clean_targets(training, settings)
     *earlier, result = transfer(run.network, old, cleaned, schedule, burn_in, seed, request.fine_tune)
     others = {"map only": earlier[0].network} if earlier else {}
+    if test and (old.width, old.channels) == (data.width, data.channels):
+        others[_NOT_ADAPTED] = run.network
     if test and request.baselines:
-        if (old.width, old.channels) == (data.width, data.channels):
-            others["not adapted"] = run.network
         log.info("fitting the random-network control, and %s from scratch", model)
         if control := random_control(run.network, old, schedule, burn_in, seed):
             (mapped,) = transfer(control, old, cleaned, schedule, burn_in, seed, False)

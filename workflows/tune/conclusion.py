@@ -1,6 +1,5 @@
 """End a search: draw it, write the best settings, and train and test those once."""
 
-import json
 import logging
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -8,6 +7,7 @@ from pathlib import Path
 
 from ...atomic import atomic_file
 from ...errors import InputError
+from ...settings import toml_value
 from ...train import train
 from ...train.layers.chains.cost import int8_bytes
 from ...train.run import Run
@@ -19,14 +19,6 @@ from .task import Request, Task
 log = logging.getLogger(__name__)
 PAGE, BEST, RUN = "search.html", "best.toml", "run"
 MEASURED_AGAIN = 3  # of the trials whose losses come from another split
-
-
-def toml_value(value: object) -> str:
-    if isinstance(value, dict):
-        return "{" + ", ".join(f"{toml_value(key)} = {toml_value(item)}" for key, item in value.items()) + "}"
-    if isinstance(value, list | tuple):
-        return "[" + ", ".join(map(toml_value, value)) + "]"
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
 def comparable(trials: Sequence[Trial], objective: Objective) -> list[Trial]:

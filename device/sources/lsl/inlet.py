@@ -25,6 +25,20 @@ def visible_streams() -> list[Any]:
     return list(load_pylsl().resolve_streams(search_s()))
 
 
+def describe_streams() -> list[dict[str, Any]]:
+    described = [
+        {
+            "url": f"lsl://{stream.name()}",
+            "type": stream.type(),
+            "channels": stream.channel_count(),
+            "rate_hz": stream.nominal_srate(),
+            "host": stream.hostname(),
+        }
+        for stream in visible_streams()
+    ]
+    return sorted(described, key=lambda stream: stream["url"])
+
+
 def named(streams: Sequence[Any], name: str) -> Any:
     """The one stream of that name, or None."""
     found = [stream for stream in streams if stream.name() == name]

@@ -1,4 +1,4 @@
-"""Publish on Lab Streaming Layer: decoded outputs, or a recording with its labels."""
+"""Publish on Lab Streaming Layer: decoded outputs, markers, or a recording with its labels."""
 
 import time
 import uuid
@@ -42,6 +42,19 @@ class LslOutlet:
         """(rows, channels); the last row is stamped with the present."""
         if self._outlet:
             self._outlet.push_chunk(rows)
+
+    def close(self) -> None:
+        self._outlet = None
+
+
+class MarkerOutlet:
+    """A stream of strings, each stamped with the present."""
+
+    def __init__(self, name: str) -> None:
+        self._outlet = _open(name, "Markers", 1, (), 0, "string")
+
+    def push(self, label: str) -> None:
+        self._outlet.push_sample([label])
 
     def close(self) -> None:
         self._outlet = None

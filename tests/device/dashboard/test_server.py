@@ -17,6 +17,7 @@ from websocket import ABNF, WebSocketBadStatusException, create_connection
 
 from cortedge.device.control import Channel, through_sleep
 from cortedge.device.dashboard import Dashboard, guard, server
+from cortedge.device.dashboard import site as serving
 from cortedge.errors import InputError
 
 
@@ -103,12 +104,12 @@ def test_an_enable_that_the_network_delayed_is_dropped(site):
 
 def test_a_stop_gets_through_every_limit(site, monkeypatch):
     monkeypatch.setattr(guard, "REQUESTS_PER_S", 0)
-    monkeypatch.setattr(server, "PATIENCE_S", 300)
-    for _ in range(server.MAX_VIEWERS):
+    monkeypatch.setattr(serving, "PATIENCE_S", 300)
+    for _ in range(serving.MAX_VIEWERS):
         update(site.watch())
     assert site.watch().recv_data() == (ABNF.OPCODE_CLOSE, (1013).to_bytes(2, "big"))
     idle = []
-    for _ in range(server.MAX_CONNECTIONS + 10):
+    for _ in range(serving.MAX_CONNECTIONS + 10):
         idle.append(site.opened.enter_context(socket.create_connection(("127.0.0.1", site.url.port), 30)))
         site.ask("GET", "/icon.svg")
     assert idle[0].recv(1) == b""
@@ -126,7 +127,7 @@ def test_viewers_share_the_work_and_cannot_hurry_it(site):
 
 @pytest.mark.parametrize("message", [None, "x" * 1000])
 def test_a_slow_or_wordy_viewer_is_dropped(site, monkeypatch, message):
-    monkeypatch.setattr(server, "PATIENCE_S", 300 if message else 0.1)
+    monkeypatch.setattr(serving, "PATIENCE_S", 300 if message else 0.1)
     viewer = site.watch()
     if message:
         viewer.send(message)
