@@ -5,17 +5,27 @@ import shlex
 from pathlib import Path
 
 from ..types import Json
-from ..workflows.demo import DEMOS, run_demo
+from ..workflows.demo import DEMOS, run_demo, run_live_demo
+from . import calibrate as calibrate_command
 from . import export as export_command
 from . import run as run_command
 from . import train as train_command
+from .shared.sitting import DEFAULT_PAGE, ending_like_ctrl_c
 from .shared.tables import scores_table
 
 EXAMPLE = "cortedge demo --dataset gripforce --out grip-demo"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
+    kind = parser.add_mutually_exclusive_group()
+    kind.add_argument(
+        "--live",
+        nargs="?",
+        const=DEFAULT_PAGE,
+        metavar="HOST:PORT",
+        help=f"calibrate and assess a simulated user on a page instead (default: {DEFAULT_PAGE})",
+    )
+    kind.add_argument(
         "--dataset",
         choices=DEMOS,
         default="fingers",
@@ -27,10 +37,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> Json:
+    if args.live:
+        with ending_like_ctrl_c():
+            return run_live_demo(args.out, args.live)
     return run_demo(args.dataset, args.out)
 
 
 def describe(result: Json) -> str:
+    if "dataset" not in result:
+        return calibrate_command.describe(result)
     again = [
         "cortedge",
         "run",
@@ -40,6 +55,7 @@ def describe(result: Json) -> str:
         "--arm",
         "sim://",
         "--enable",
+        *(["--profile", result["profile"]] if result["profile"] else []),
     ]
     return "\n\n".join(
         [

@@ -73,7 +73,7 @@ def _inspect_live(args: argparse.Namespace) -> Json:
         streams = describe_streams()
         return {
             "streams": streams,
-            "needs": None if streams else "No LSL stream is visible. Start its sender.",
+            "needs": None if streams else "No stream is visible. Start its sender.",
         }
     from ..workflows.live.signal_check import inspect_stream
 
@@ -88,7 +88,8 @@ def _describe_stream(result: Json) -> str:
         for channel in result["channels"]
     ]
     return (
-        f"{result['source']}: {result['channel_count']} channels at {result['rate_hz']:g} Hz, {hum}{lost}.\n\n"
+        f"{result['source']}: {result['channel_count']} channels at {result['rate_hz']:g} Hz, "
+        f"{hum}{lost}.\n\n"
         f"{table([['channel', 'level', 'hum', ''], *rows])}\n\n"
         "The level is a standard deviation in the sender's units, and hum a share of the power."
     )

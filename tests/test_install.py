@@ -47,13 +47,17 @@ def test_the_wheel_holds_every_source_file(installed):
 
 
 @pytest.mark.xdist_group("install")
-def test_the_plain_install_runs_a_bundle(installed, made, tmp_path):
+def test_the_plain_install_runs_a_bundle_and_records(installed, made, tmp_path):
     for name in ("numpy", "numpy.libs", "onnxruntime", "serial", "tomli"):
         (tmp_path / name).symlink_to(Path(sysconfig.get_path("purelib")) / name)
     options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": f"{installed}{os.pathsep}{tmp_path}"}}
     cortedge = [sys.executable, "-S", "-m", "cortedge"]  # -S hides all other packages
     flags = ["--source", made().recording, "--arm", "sim://", "--enable", "--duration", 2, "--json"]
     assert json.loads(call(*cortedge, "run", made().bundle, *flags, **options))["commands_acked"] > 0
+    user = "--source", "sim://emg?speed=1000"
+    assert "Recorded 1.0 s" in call(*cortedge, "record", *user, "--duration", 1, "--out", "logs", **options)
+    flags = "--classes", "rest", "close", "--rounds", 3, "--no-page", "--out", "today"
+    assert "cortedge calibrate --resume --out today" in call(*cortedge, "calibrate", *user, *flags, **options)
     refused = subprocess.run(
         [*cortedge, "train", "x.npz", "--out", "run"], capture_output=True, text=True, **options
     )

@@ -21,7 +21,7 @@ class UserSource:
     def __init__(self, address: Address) -> None:
         if address.path not in ELECTRODES:
             raise InputError(
-                f"the simulated user has no signal {address.path!r:.60}. Choose from: {', '.join(ELECTRODES)}."
+                f"there is no simulated signal {address.path!r:.60}. Choose from: {', '.join(ELECTRODES)}."
             )
         options = {name: int(value) for name, value in address.options.items()}
         body = np.random.default_rng(options.get("seed", 0))

@@ -144,8 +144,8 @@ class Page:
         """Only what is visible."""
         return self.one(selector).text
 
-    def until(self, condition):
-        return WebDriverWait(self.browser, 30, 0.05).until(lambda _: condition())
+    def until(self, condition, seconds=30):
+        return WebDriverWait(self.browser, seconds, 0.05).until(lambda _: condition())
 
     def shows(self, selector, words):
         self.until(lambda: words in self.text(selector))

@@ -126,7 +126,7 @@ class Assessment:
         )
 
     def _poses(self, label: str, view: View, countdown_s: float) -> Iterator[tuple[float, Pose]]:
-        """Show `view` for as long as the caller goes on, and yield the time since then with the hand's pose."""
+        """Show `view` while the caller goes on, and yield the time since its start with the hand's pose."""
         stream, started_s, pose = self._stream, self._stream.time_s, self.hand.pose or self._targets.rest
         stream.mark(label)
         while True:

@@ -41,7 +41,7 @@ def path_length(poses: Sequence[Pose]) -> float:
 
 
 class Attempt:
-    """Call `add` with each new pose until `over`. A hand that was in the target at the cue must leave first."""
+    """Call `add` with each new pose until `over`. A hand that starts in the target must leave it first."""
 
     def __init__(self, target: Target, start: Pose, rules: Rules) -> None:
         self.target, self._rules, self._path = target, rules, [start]

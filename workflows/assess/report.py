@@ -17,7 +17,8 @@ _PAGE = """<!doctype html>
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
 <title>cortedge: assessment</title>
 <style>
-body {{ font: 15px/1.5 system-ui, sans-serif; color: #1c2430; max-width: 44rem; margin: 2rem auto; padding: 0 1rem; }}
+body {{ font: 15px/1.5 system-ui, sans-serif; color: #1c2430;
+  max-width: 44rem; margin: 2rem auto; padding: 0 1rem; }}
 table {{ border-collapse: collapse; font-variant-numeric: tabular-nums; }}
 td {{ padding: .25rem .6rem; text-align: right; border-bottom: 1px solid #dde2e8; }}
 td:first-child {{ text-align: left; padding-left: 0; }}

@@ -81,7 +81,8 @@ class CuedRecording:
         recording, task = self.recording, self.heading.task
         if task.kind == "joints":
             time_s = np.arange(len(recording.signal)) / recording.rate_hz
-            target = self._cued_at(time_s - reaction_s)
+            first_s = self.shown[0].sample / recording.rate_hz  # before its pause, the person also rests
+            target = self._cued_at(np.maximum(time_s - reaction_s, first_s))
             return replace(
                 recording, target=target, target_names=task.names, target_rate_hz=recording.rate_hz
             )

@@ -62,7 +62,7 @@ class Cueing:
     def _words(self, cue: Cue) -> str:
         if not cue.levels:
             return cue.name
-        how_far = "half, then fully" if abs(cue.levels[0]) < abs(cue.levels[1]) else "fully, then half"
+        how_far = "partly, then fully" if abs(cue.levels[0]) < abs(cue.levels[1]) else "fully, then partly"
         return f"{'flex' if cue.levels[0] > 0 else 'extend'} {cue.name}: {how_far}"
 
     def _begin(self, cue: Cue, announced: str) -> None:

@@ -11,7 +11,7 @@ from ..live.poses import Task
 
 ROUNDS, ROUNDS_TO_ADAPT, MORE_ROUNDS, FEWEST_ROUNDS = 7, 4, 3, 3
 _HELD_OUT_SHARE = 0.3
-_JOINT_LEVELS = (0.5, 1.0)
+_PARTIAL_LEVELS = (0.25, 0.75)
 _JOINT_KNOTS = (0.0, 0.15, 0.42, 0.55, 0.85, 1.0)  # shares of a cue: rise, hold, change level, hold, release
 
 
@@ -37,18 +37,24 @@ class Cue:
 
 
 def plan_rounds(task: Task, rounds: Sequence[int], pace: Pace, rng: np.random.Generator) -> list[Cue]:
-    """The movements of these rounds. A joint's levels are shuffled too, so that no clock can predict them."""
+    """The movements of these rounds."""
     cues = []
     for number in rounds:
         in_round = [Cue(name, number, pace.cue_s) for name in task.moves]
         if task.kind == "joints":
             in_round = [
-                Cue(name, number, pace.cue_s, tuple((direction * rng.permutation(_JOINT_LEVELS)).tolist()))
+                Cue(name, number, pace.cue_s, _levels(direction, rng))
                 for name in task.moves
                 for direction in task.directions(name)
             ]
         cues += [in_round[index] for index in rng.permutation(len(in_round))]
     return cues
+
+
+def _levels(direction: int, rng: np.random.Generator) -> tuple[float, ...]:
+    """Part of the way and all the way. Were the order or the part fixed, a network would learn them."""
+    part = round(rng.uniform(*_PARTIAL_LEVELS), 2)
+    return tuple((direction * rng.permutation([part, 1.0])).tolist())
 
 
 def cues_a_round(task: Task) -> int:

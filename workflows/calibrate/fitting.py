@@ -1,4 +1,4 @@
-"""From the cued recording to a bundle and its profile, scored on whole held-out rounds. This needs PyTorch."""
+"""From the cued recording to a bundle and its profile, scored on whole held-out rounds."""
 
 import logging
 import shutil

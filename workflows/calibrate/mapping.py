@@ -13,16 +13,18 @@ from ...types import Floats
 
 log = logging.getLogger(__name__)
 # The values to try for each setting, the starting one first. `floor` and `reach` are the shares of a full
-# effort at which a joint leaves its rest and meets its end.
+# effort at which a joint leaves its rest and meets its end. The nearer those two, the more is
+# the noise amplified.
 _JOINT_CHOICES = {
     "smoothing_s": (0.2, 0.0, 0.1, 0.3, 0.45, 0.6, 0.8),
-    "floor": (0.1, 0.0, 0.05, 0.15, 0.2, 0.3, 0.4),
-    "reach": (0.9, 0.7, 0.8, 1.0),
-    "dead_band": (0.0, 0.04, 0.08, 0.12, 0.18, 0.25),
+    "floor": (0.1, 0.0, 0.05, 0.15, 0.2),
+    "reach": (0.9, 0.8, 1.0),
+    "dead_band": (0.0, 0.02, 0.04, 0.08),  # with more, a person cannot make a fine correction
 }
 _CLASS_CHOICES = {"confidence": (0.7, 0.6, 0.8, 0.9, 0.95), "hold_s": (0.2, 0.12, 0.28, 0.4, 0.6)}
 _REST_WEIGHT = 4.0  # an error counts this many times over at rest, as stillness matters most
 _CHANGE_COST_S = 1.0  # a change of pose costs as much as this long in the wrong pose
+_LAG_COST = 0.003  # the mean squared error that a second of smoothing is worth, to a person holding a pose
 _RESTING_LEVEL = 0.1
 _PASSES = 3
 
@@ -35,7 +37,9 @@ def _search(loss: Callable[..., float], choices: Mapping[str, Sequence[float]]) 
     return best
 
 
-def fit_joint_rule(name: str, decoded: Floats, levels: Floats, step_s: float) -> JointRule:
+def fit_joint_rule(
+    name: str, decoded: Floats, levels: Floats, step_s: float, lag_cost: float = _LAG_COST
+) -> JointRule:
     """The gain, dead band and smoothing with which `decoded` follows `levels` best.
 
     `levels` has one value a stride: 0 at rest, 1 fully flexed, -1 fully extended, and NaN where unknown.
@@ -54,11 +58,18 @@ def fit_joint_rule(name: str, decoded: Floats, levels: Floats, step_s: float) ->
         return JointRule(name, input_range=(low, high), dead_band=dead_band, smoothing_s=smoothing_s)
 
     def loss(**settings: float) -> float:
-        mapper = JointMapper(Profile({JOINTS[0]: rule(**settings)}), [name], [(0.0, 1.0)], step_s)
-        positions = np.array([mapper(row)[0] for row in decoded[:, None].tolist()])
-        return float(np.sum((weights * (positions - wanted) ** 2)[known]))
+        """A person makes up for lag, but not for jitter. So the cue is smoothed alike, and lag is a cost."""
+        positions = _followed(rule(**settings), decoded, step_s)
+        ideal = _followed(JointRule(name, smoothing_s=settings["smoothing_s"]), wanted, step_s)
+        error = np.mean((weights * (positions - ideal) ** 2)[known])
+        return float(error + lag_cost * settings["smoothing_s"] ** 2)
 
     return rule(**_search(loss, _JOINT_CHOICES))
+
+
+def _followed(rule: JointRule, values: Floats, step_s: float) -> Floats:
+    mapper = JointMapper(Profile({JOINTS[0]: rule}), [str(rule.output)], [(0.0, 1.0)], step_s)
+    return np.array([mapper(row)[0] for row in values[:, None].tolist()])
 
 
 def fit_class_rule(rule: GraspRule, decoded: Floats, true: Floats, step_s: float) -> GraspRule:

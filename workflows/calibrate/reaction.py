@@ -14,7 +14,7 @@ _DELAYS_S = np.arange(-0.5, 1.51, 0.025)  # a person may also run ahead of the c
 _SHRINKAGE = 0.1
 _MOST_FEATURES = 256
 USUAL_S = 0.4  # is taken where the signal shows no answer
-_LEAST_GAIN = 1.1  # of the best delay's fit over the worst one's
+_LEAST_OVER_CHANCE = 2.0  # of the best delay's fit, over what cues explain of white noise
 
 
 def _features(recording: Recording) -> tuple[Floats, Floats]:
@@ -47,7 +47,9 @@ def estimate_reaction_s(recording: Recording, cued_at: Callable[[Floats], Floats
     white = standard @ axes / np.sqrt(variances.clip(0) + _SHRINKAGE)
     explained = np.array([_explained(white, cued_at(time_s - delay_s)) for delay_s in _DELAYS_S])
     best = int(explained.argmax())
-    stands_out = 0 < best < len(_DELAYS_S) - 1 and explained[best] > _LEAST_GAIN * explained.min()
+    cued = cued_at(time_s)
+    by_chance = white.var(axis=0).sum() * cued.shape[1] / max(1, np.isfinite(cued[:, 0]).sum())
+    stands_out = 0 < best < len(_DELAYS_S) - 1 and explained[best] > _LEAST_OVER_CHANCE * by_chance
     return round(float(_DELAYS_S[best]), 3) if stands_out else None
 
 

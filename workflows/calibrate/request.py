@@ -51,8 +51,8 @@ def check_request(request: Request, recorded: CuedRecording | None) -> Task:
         raise InputError(f"{request.out} holds no calibration to resume. Leave out --resume.")
     if not request.resume and (recorded or folder.bundle.exists() or folder.run.exists()):
         raise InputError(
-            f"{request.out} already holds a calibration or a decoder, which is left alone. Choose another --out, "
-            "or carry on with --resume."
+            f"{request.out} already holds a calibration or a decoder, which is left alone. "
+            "Choose another --out, or carry on with --resume."
         )
     if not (request.source or request.resume):
         raise InputError("no source was given. Name the amplifier's stream with --source.")

@@ -163,7 +163,7 @@ class _Sitting:
             Cueing(self._task, request.pace, self._screen, self._announce).run(cues)
 
     def _try_out(self, result: Json) -> str:
-        """The drawn hand follows the decoder, beside one suggestion after another, until a button is pressed."""
+        """The drawn hand follows the decoder, beside changing suggestions, until a button is pressed."""
         screen, stream, task = self._screen, self._stream, self._task
         hand = DrawnHand(self._folder.bundle, read_profile(self._folder.profile), stream)
         stream.connect()  # nothing read the stream during the training

@@ -1,4 +1,4 @@
-"""The page on which a `Screen` is shown. It is served as the dashboard is, and behind the same kind of token."""
+"""The page on which a `Screen` is shown. It is served as the dashboard is, behind a token."""
 
 import os
 import sys

@@ -1,4 +1,4 @@
-"""What a person is asked to do: the classes or joints, the drawn hand's pose for each, and a first profile."""
+"""What a person is asked to do: the classes or joints, the pose of each, and a first profile."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -64,9 +64,7 @@ class Task:
     def __post_init__(self) -> None:
         for name in self.names:
             if not (name.strip() and name.isprintable() and len(name) <= MOST_NAME_CHARS):
-                raise InputError(
-                    f"{name!r:.80} is no name. Give 1 to {MOST_NAME_CHARS} printable characters."
-                )
+                raise InputError(f"{name!r:.80} is no name. Give 1 to {MOST_NAME_CHARS} visible characters.")
         if len(set(map(_plain, self.names))) < len(self.names):
             raise InputError(f"one of the {self.kind} is named twice. Give each once.")
         if self.kind == "joints":
@@ -79,8 +77,8 @@ class Task:
     def _check_joints(self) -> None:
         if not are_joints(self.names):
             raise InputError(
-                f"the hand cannot follow the joints {', '.join(self.names)}. Choose from {', '.join(JOINTS)}, "
-                "or hand for all five fingers at once, and name no joint twice."
+                f"the hand cannot follow the joints {', '.join(self.names)}. Choose from "
+                f"{', '.join(JOINTS)}, or hand for all five fingers at once, and name no joint twice."
             )
 
     @property

@@ -55,11 +55,13 @@ class LiveStream:
             if time.monotonic() >= end_s:
                 hint = " 'cortedge inspect lsl://' lists the streams." if self.url.startswith("lsl:") else ""
                 raise InputError(
-                    f"{self.url} did not appear in {wait_s:.0f} s. Start its sender, or check the address.{hint}"
+                    f"{self.url} did not appear in {wait_s:.0f} s. "
+                    f"Start its sender, or check the address.{hint}"
                 )
         if self._connected_before and _layout(info) != _layout(self.info):
             raise InputError(
-                f"{info.name} came back with other channels or another rate. Set it as it was, and start again."
+                f"{info.name} came back with other channels or another rate. "
+                "Set it as it was, and start again."
             )
         self.info, self._connected_before = info, True
         self._quiet_s = _SILENCE_S - FIRST_SAMPLE_S
@@ -96,7 +98,7 @@ class LiveStream:
 
     @contextmanager
     def logged(self, parent: Path, max_mb: float = LOG_MAX_MB, own_marks: bool = False) -> Iterator[Path]:
-        """Write a session log in a new folder of `parent`. `own_marks` logs `mark`, not the source's labels."""
+        """Write a session log in a new folder of `parent`. With `own_marks`, `mark` gives its labels."""
         journal = Journal(int(max_mb * 1e6))
         journal.start(parent)
         self.journal, self._marks = journal, [] if own_marks else None
