@@ -66,7 +66,7 @@ def myo(folder, people):
     for person in people or "123":
         source, test = (read(DATA / f"emg-myo/person{person}-{part}.npz") for part in ("train", "test"))
         clips = {GESTURES[label]: clip for label, clip in clips_by_class(source).items() if label in GESTURES}
-        with answering(clips, source.rate_hz, source.channels, "myo", "cues", late_s=0.4):
+        with answering(clips, source.rate_hz, "myo", "cues", late_s=0.4):
             started_s, flags = time.monotonic(), ("--cue-outlet", "cues", "--out", folder / person)
             result = cortedge("calibrate", "--source", "lsl://myo", "--classes", *GESTURES.values(), *flags)
             took_s = time.monotonic() - started_s

@@ -102,7 +102,7 @@ def describe(result: Json) -> str:
         table(verdict.tables(result)[0].rows),
         verdict.advice(result)
         and f"{verdict.advice(result)} To add some, use --resume with a higher --rounds.",
-        "assessment" in result and assess_command.describe(result["assessment"]),
+        assess_command.describe(result["assessment"]) if "assessment" in result else "",
         f"Wrote {result['bundle']}. Report: {result['report']}\nDrive a simulated arm with it: {again}",
     )
     return "\n\n".join(filter(None, parts))

@@ -57,7 +57,7 @@ class Site:
         """Runs every `_BEAT_S`."""
 
     async def serve(self, listener: socket.socket, closing: concurrent.futures.Future[None]) -> None:
-        app = web.Application(middlewares=[self._screen])
+        app = web.Application(middlewares=[self._admit])
         app.add_routes([web.get(path, self._file) for path in self._files])
         app.router.add_get("/live", self._live)
         app.add_routes(self.routes())
@@ -84,7 +84,7 @@ class Site:
         await runner.cleanup()
 
     @web.middleware
-    async def _screen(
+    async def _admit(
         self, request: web.Request, handler: Callable[[web.Request], Awaitable[web.StreamResponse]]
     ) -> web.StreamResponse:
         host = request.headers.get("Host", "")

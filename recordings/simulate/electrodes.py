@@ -69,7 +69,7 @@ class Emg:
 
     def tick(self, effort: Floats, gains: Floats) -> Floats:
         activity = self._muscles.tick() * (0.04 + _drives(effort))
-        return gains * (activity @ self._mixing + self._floor.tick() + self._hum)
+        return np.asarray(gains * (activity @ self._mixing + self._floor.tick() + self._hum))
 
 
 class Ecog:
@@ -93,7 +93,7 @@ class Ecog:
 
     def tick(self, effort: Floats, gains: Floats) -> Floats:
         gamma = self._gamma.tick() * (0.2 + _drives(effort))
-        return gains * (gamma @ self._patches + self._background.tick() @ self._spread)
+        return np.asarray(gains * (gamma @ self._patches + self._background.tick() @ self._spread))
 
 
 class Spikes:

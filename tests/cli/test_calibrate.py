@@ -74,7 +74,16 @@ def test_a_stream_that_does_not_fit_the_bundle_is_refused_at_once(cli, calibrate
 
 @together
 def test_an_earlier_decoder_is_kept_if_adapting_spoils_it(cli, calibrated, tmp_path):
-    spoiling = words("--set", "learning_rate=1", "--set", "validation_fraction=0", "--set", "epochs=2")
+    spoiling = words(
+        "--set",
+        "learning_rate=1",
+        "--set",
+        "validation_fraction=0",
+        "--set",
+        "epochs=2",
+        "--set",
+        "averaging=0",
+    )
     flags = "--source", f"{USER}&noise=2", "--from", calibrated, "--out", tmp_path, "--no-page", *BRIEF
     done = cli("calibrate", *flags, *spoiling, "--json")
     assert done.json["method"] == "kept" and "at least as well as its adaptation" in done.err
@@ -154,7 +163,7 @@ def test_real_clips_that_answer_the_cues_late_are_labelled_by_what_they_hold(
     source = read(shared_data / "emg-myo/person1-train.npz")
     clips = clips_by_class(source)
     clips["rest"] = clips["g0"]
-    with answering(clips, source.rate_hz, source.channels, "clips", "clip-cues", late_s=0.4) as heard:
+    with answering(clips, source.rate_hz, "clips", "clip-cues", late_s=0.4) as heard:
         flags = "--source", "lsl://clips", "--cue-outlet", "clip-cues", "--classes", "rest", "g1", "g2"
         result = cli("calibrate", *flags, "--out", tmp_path, *QUICK, "--json").json
     assert [name for _, name in heard].count("g1") == 3 and not result["simulated"]

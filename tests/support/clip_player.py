@@ -20,12 +20,12 @@ def clips_by_class(recording):
 
 
 @contextmanager
-def answering(clips, rate_hz, channels, stream, cue_stream, late_s):
+def answering(clips, rate_hz, stream, cue_stream, late_s):
     """`clips` has samples for each cue's name, `rest` among them. Yields the list of cues heard so far."""
     pylsl, heard, done = load_pylsl(), [], threading.Event()
-    description = pylsl.StreamInfo(stream, "EMG", len(channels), rate_hz, "float32", stream)
-    description.set_channel_labels(list(channels))
-    outlet = pylsl.StreamOutlet(description)
+    outlet = pylsl.StreamOutlet(
+        pylsl.StreamInfo(stream, "EMG", clips["rest"].shape[1], rate_hz, "float32", stream)
+    )
 
     def listen():
         found = []

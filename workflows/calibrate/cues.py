@@ -33,7 +33,9 @@ class Cue:
     def level_at(self, time_s: Floats) -> Floats:
         """How far the joint is to be moved, at these times from the cue's start."""
         first, second = self.levels or (0.0, 0.0)
-        return np.interp(time_s / self.duration_s, _JOINT_KNOTS, (0, first, first, second, second, 0))
+        return np.asarray(
+            np.interp(time_s / self.duration_s, _JOINT_KNOTS, (0, first, first, second, second, 0))
+        )
 
 
 def plan_rounds(task: Task, rounds: Sequence[int], pace: Pace, rng: np.random.Generator) -> list[Cue]:

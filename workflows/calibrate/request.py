@@ -56,11 +56,11 @@ def check_request(request: Request, recorded: CuedRecording | None) -> Task:
         )
     if not (request.source or request.resume):
         raise InputError("no source was given. Name the amplifier's stream with --source.")
-    earlier = _earlier_task(request)
-    task = earlier or (recorded.heading.task if recorded else request.task)
+    named = _earlier_task(request), recorded.heading.task if recorded else None, request.task
+    task = next(filter(None, named), None)
     if not task:
         raise InputError("there is nothing to cue. Give --classes or --joints.")
-    for other in filter(None, (request.task, recorded and recorded.heading.task)):
+    for other in filter(None, named):
         if (other.kind, set(other.names)) != (task.kind, set(task.names)):
             raise InputError(
                 f"the {other.kind} {', '.join(other.names)} differ from the earlier {task.kind}, "
