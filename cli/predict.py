@@ -5,6 +5,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from ..device import Decoder
+from ..device.drift.status import drift_line
 from ..device.matching import read_hint
 from ..device.predict import predict
 from ..errors import InputError
@@ -22,6 +23,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--out", type=Path, required=True, metavar="FILE.npz", help="gets output, names, time, held and cause"
     )
+    parser.add_argument(
+        "--follow-drift",
+        action="store_true",
+        help="follow slow changes in each channel's gain and offset, as 'run' does",
+    )
     add_runtime(parser)
     add_selection(parser)
 
@@ -29,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> Json:
     if args.out.resolve() in (args.bundle.resolve(), args.recording.resolve()):
         raise InputError(f"--out would overwrite the input {args.out}. Choose another file.")
-    decoder = Decoder.open(args.bundle, args.backend, args.precision)
+    decoder = Decoder.open(args.bundle, args.backend, args.precision, follow_drift=args.follow_drift)
     recording = read_selected(args.recording, args, read_hint(decoder.manifest))
     prediction = predict(decoder, recording, args.recording.name)
     prediction.save(args.out)
@@ -41,6 +47,7 @@ def execute(args: argparse.Namespace) -> Json:
         "precision": decoder.precision,
         "held_rows": int(prediction.held.sum()),
         "artefacts": [asdict(artefact) for artefact in prediction.artefacts()],
+        "drift": decoder.drift and asdict(decoder.drift),
     }
 
 
@@ -57,4 +64,8 @@ def describe(result: Json) -> str:
         ]
         if len(artefacts) > _MOST_LISTED:
             lines.append(f"  and {len(artefacts) - _MOST_LISTED} more, which --json lists")
+    if drift := result["drift"]:
+        lines.append(drift_line(drift))
+        if drift["recalibrate"]:
+            lines.append(f"recalibrate: {drift['recalibrate']}")
     return "\n".join(lines)

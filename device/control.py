@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
+from .drift import Drift
+
 STALE_ENABLE_S = 0.5  # an enable that took longer to arrive may no longer be what the user wants
 
 
@@ -62,6 +64,7 @@ class Snapshot:
     gate: str = "off"  # or waiting, moving, holding (the pose, as the input is in doubt) or lapsed
     held_steps: int = 0  # steps whose input the guard did not recognise, or had yet to forget
     sample_age_ms: float | None = None  # of the newest decoded sample, since it was measured
+    drift: Drift | None = None  # None unless drift is followed
 
 
 class Control(Protocol):

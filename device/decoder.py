@@ -12,6 +12,7 @@ from ..recordings.gaps import bad_samples, hold_last_good
 from ..types import Floats
 from .backends.table import AUTO, BACKEND_CHOICES
 from .bundle import Bundle
+from .drift import Drift, DriftFollower
 from .guard import InputGuard
 from .guard_estimate import estimate_limits
 from .loading import open_fastest, open_verified
@@ -24,11 +25,14 @@ log = logging.getLogger(__name__)
 class Decoder:
     """A running decoder. Make one with `Decoder.open`. It is not safe to share between threads."""
 
-    def __init__(self, bundle: Bundle, backend: str = "onnx", precision: str = "int8") -> None:
+    def __init__(
+        self, bundle: Bundle, backend: str = "onnx", precision: str = "int8", follow_drift: bool = False
+    ) -> None:
         for value, choices in ((backend, BACKEND_CHOICES), (precision, PRECISIONS)):
             if value not in choices:
                 raise InputError(f"{value!r} is unknown. Choose from: {', '.join(choices)}.")
         self.name, self.manifest, self.precision = bundle.name, bundle.manifest, precision
+        self._follower = _drift_follower(bundle) if follow_drift else None
         if backend == AUTO:
             self.backend, self._backend = open_fastest(bundle, precision)
         else:
@@ -43,9 +47,16 @@ class Decoder:
         self.reset()
 
     @classmethod
-    def open(cls, bundle: str | Path, backend: str = "onnx", precision: str = "int8") -> "Decoder":
+    def open(
+        cls, bundle: str | Path, backend: str = "onnx", precision: str = "int8", *, follow_drift: bool = False
+    ) -> "Decoder":
         """Verify a bundle, load one of its graphs and replay its self-test."""
-        return cls(Bundle.open(bundle), backend, precision)
+        return cls(Bundle.open(bundle), backend, precision, follow_drift)
+
+    @property
+    def drift(self) -> Drift | None:
+        """What following drift has found, or None if this decoder does not follow it."""
+        return self._follower.status if self._follower else None
 
     @property
     def warm(self) -> bool:
@@ -53,7 +64,9 @@ class Decoder:
         return self._steps >= self._warmup_steps
 
     def reset(self) -> None:
-        """Forget the stream so far, as before a new one."""
+        """Forget the stream so far, as before a new one. What was learnt of its drift stays."""
+        if self._follower:
+            self._follower.restart()
         self._backend.reset()
         self._guard.reset()
         self._last.fill(0)
@@ -85,6 +98,8 @@ class Decoder:
             self.bad_samples += int(bad.sum())
             missing = np.flatnonzero(2 * bad.sum(axis=1) > bad.shape[1])
             self._guard.expect_dropouts(np.unique((self._filled + missing) // stride).tolist())
+            if self._follower:
+                self._follower.expect_missing(bad, self._filled)
             chunk = hold_last_good(chunk, bad, self._last)
         if count:
             self._last[:] = chunk[-1]
@@ -106,14 +121,18 @@ class Decoder:
         return rows
 
     def _step(self, block: Floats) -> Floats:
-        row = self._backend.step(block)
+        follower = self._follower
+        corrected = follower.correct(block) if follower else block
+        row = self._backend.step(corrected)
         self._steps += 1
         self._steps_since_restart += 1
         finite, shown = math.isfinite(sum(row[0].tolist())), self._guard.feature_count
         settled = shown and self._steps_since_restart >= self._warmup_steps
         features = self._backend.last_state(shown) if settled else None
-        self.verdict = self._guard.judge(block, features, failed=not finite)
+        self.verdict = self._guard.judge(corrected, features, not finite, block if follower else None)
         self.verdicts.append(self.verdict)
+        if follower:
+            follower.observe(block, self.verdict.held, self._guard.repeated)
         if self.restarts and self._guard.artefact_ended:
             self._backend.reset()  # rows stay held until it has warmed up again
             self._steps_since_restart = 0
@@ -126,3 +145,17 @@ class Decoder:
         self._steps = self._steps_since_restart = 0
         nearest_zero = [min(max(0.0, output.low), output.high) for output in self.manifest.outputs]
         return np.array([nearest_zero], np.float32)
+
+
+def _drift_follower(bundle: Bundle) -> DriftFollower:
+    manifest = bundle.manifest
+    if manifest.drift_reference is None:
+        cause, remedy = "it was trained on too little signal", "Train on a minute or more"
+        if manifest.format_version < 2:
+            cause, remedy = "it is from an earlier release", "Export it again from its run folder"
+        raise InputError(
+            f"{bundle.name} holds no reference to follow drift against, as {cause}. "
+            f"{remedy}, or leave out --follow-drift."
+        )
+    names = manifest.channels or tuple(map(str, range(manifest.channel_count)))
+    return DriftFollower(manifest.drift_reference, names, manifest.stride, manifest.step_s)

@@ -61,6 +61,7 @@ class InputGuard:
         self._step = self._first_odd_step = self._last_odd_step = self._diagnosis_due = 0
         self._signal_is_odd = False  # in the newest stride, whatever the features show
         self._signal_was_odd = False  # at any time in this hold
+        self.repeated = False  # the newest stride is a copy of earlier samples
         self.artefact_ended = False  # with the newest stride, in the signal or altogether
 
     def expect_dropouts(self, strides_ahead: Iterable[int]) -> None:
@@ -72,10 +73,17 @@ class InputGuard:
         inside = np.count_nonzero(np.abs(features - self._feature_middles) <= self._feature_reaches)
         return bool(self.feature_count and self.feature_count - inside >= self._too_many_odd)
 
-    def judge(self, samples: Floats, features: Floats | None, failed: bool = False) -> Verdict:
+    def judge(
+        self,
+        samples: Floats,
+        features: Floats | None,
+        failed: bool = False,
+        uncorrected: Floats | None = None,
+    ) -> Verdict:
         """`samples` is one stride. `features` is None while they are not yet to be trusted.
 
-        `failed` says that the decoder gave no finite output for it.
+        `failed` says that the decoder gave no finite output for it. If `samples` were corrected for drift,
+        a repeat shows only in the `uncorrected` ones.
         """
         joined = self._joined
         joined[0] = joined[-1] if self._step else samples[0]
@@ -86,7 +94,8 @@ class InputGuard:
         self._step += 1
         loud = bool(np.count_nonzero(energy > self._most_energy))
         quiet = self._step > 1 and bool(np.count_nonzero(energy < self._least_energy) > self._most_quiet)
-        repeated = self._repeats is not None and self._repeats.repeats(joined[1:])
+        as_sent = joined[1:] if uncorrected is None else np.ascontiguousarray(uncorrected)
+        repeated = self.repeated = self._repeats is not None and self._repeats.repeats(as_sent)
         signal_before, ongoing_before = self._signal_is_odd, self._verdict.ongoing
         self._signal_is_odd = loud or quiet or repeated
         if self._signal_is_odd or failed or (features is not None and self._features_are_odd(features)):

@@ -6,10 +6,11 @@ from typing import Any
 
 from ..errors import InputError
 from ..recordings.classes import Head, Window
+from ..recordings.drift_reference import DriftReference
 from ..recordings.input_limits import InputLimits
 from ..types import Json
 
-FORMAT_VERSION = 2  # format 1 has no `input_limits`
+FORMAT_VERSION = 2  # format 1 has no `input_limits` or `drift_reference`
 GRAPH_FORMATS = ("onnx", "tflite")
 PRECISIONS = ("float32", "int8")
 MAX_VALUES = 1 << 26  # in one stride of input, or in all the state
@@ -49,6 +50,7 @@ class Manifest:
     window: Window | None = None  # set for a trial classifier
     rate_known: bool = True  # False after training on cut trials that stated no rate; `rate_hz` is then 1
     input_limits: InputLimits | None = None  # for the input guard; its features are the graph's last state
+    drift_reference: DriftReference | None = None  # None also where training had too little signal for one
 
     def __post_init__(self) -> None:
         sizes = [self.stride, self.channel_count, len(self.outputs), *sum(self.state_shapes, ())]
@@ -60,6 +62,7 @@ class Manifest:
             or sum(len(head.classes) for head in self.heads) not in (0, len(self.outputs))
             or max(self.stride * self.channel_count, sum(map(math.prod, self.state_shapes))) > MAX_VALUES
             or not self._limits_fit()
+            or not self._reference_fits()
         ):
             raise InputError(
                 "the manifest's sizes are impossible or past the limits. Export the bundle again."
@@ -74,6 +77,13 @@ class Manifest:
             and len(limits.feature_lows) == len(limits.feature_highs) in feature_counts
             and 0 <= limits.repeat_samples <= MAX_VALUES
             and limits.memory_steps >= 0
+        )
+
+    def _reference_fits(self) -> bool:
+        reference = self.drift_reference
+        return reference is None or (
+            reference.fits(self.channel_count)
+            and reference.bin_steps * self.stride * self.channel_count <= MAX_VALUES
         )
 
     @property

@@ -27,10 +27,17 @@ class MarkerDecoder(Decoder):
     """Still gives one row a stride: the newest decision, and equal probabilities before the first.
 
     With `labels`, only those markers count. A row is held while the stream shows an artefact, and for as long
-    as its decision is one whose window did.
+    as its decision is one whose window did. Drift is learnt from the windows alone, as training saw no more.
     """
 
-    def __init__(self, bundle: Bundle, backend: str, precision: str, labels: Collection[str] = ()) -> None:
+    def __init__(
+        self,
+        bundle: Bundle,
+        backend: str,
+        precision: str,
+        labels: Collection[str] = (),
+        follow_drift: bool = False,
+    ) -> None:
         if bundle.manifest.window is None:
             raise InputError(
                 f"{bundle.name} is no trial classifier, so it has no use for markers. Leave out --on-marker."
@@ -39,7 +46,7 @@ class MarkerDecoder(Decoder):
         self._kept = (
             self._window.samples + max(0, -self._window.stop) + round(LATE_S * bundle.manifest.rate_hz)
         )
-        super().__init__(bundle, backend, precision)
+        super().__init__(bundle, backend, precision, follow_drift)
 
     @property
     def warm(self) -> bool:
@@ -52,6 +59,7 @@ class MarkerDecoder(Decoder):
         self._decided = False
         self._stream_guard = InputGuard(self.manifest, self.limits)  # the decoder's own sees only windows
         self._unjudged: Floats = np.zeros((0, self.manifest.channel_count), np.float32)  # part of a stride
+        self._last_judged: tuple[Floats, Floats] | None = None  # sample, as it came and as it was scaled
         self.verdicts = []
         self.verdict = self._decision_verdict = RECOGNISED
         self._newest = np.zeros(self.manifest.channel_count, np.float32)
@@ -89,7 +97,7 @@ class MarkerDecoder(Decoder):
                 "%d marker(s) came too early, late or densely to be decoded.", len(ready) - len(usable)
             )
         self.decisions, of_decisions = [], [self._decision_verdict] * len(ends)
-        newest_verdict = self.verdict
+        newest_verdict, gains = self.verdict, [self._drift_gains()] * len(ends)
         signal = np.concatenate(self._chunks) if usable else chunk
         for start, label in usable:
             super().reset()
@@ -99,30 +107,53 @@ class MarkerDecoder(Decoder):
             first_row = int(np.searchsorted(ends, start + self._window.samples))
             rows[first_row:] = self._row
             of_decisions[first_row:] = [self._decision_verdict] * (len(ends) - first_row)
+            gains[first_row:] = [self._drift_gains()] * (len(ends) - first_row)
             self.decisions.append((label, self._row))
         while self._seen - self._first - len(self._chunks[0]) >= self._kept:
             self._first += len(self._chunks.popleft())
         self.verdicts = [
             of_stream if of_stream.held else of_decision
-            for of_stream, of_decision in zip(self._judge_stream(chunk), of_decisions, strict=True)
+            for of_stream, of_decision in zip(self._judge_stream(chunk, gains), of_decisions, strict=True)
         ]
         self.verdict = self.verdicts[-1] if self.verdicts else newest_verdict
         return rows
 
-    def _judge_stream(self, chunk: Floats) -> list[Verdict]:
-        """One verdict for each stride that `chunk` completes."""
+    def _drift_gains(self) -> Floats | None:
+        return self._follower.gains if self._follower else None
+
+    def _judge_stream(self, chunk: Floats, gains: list[Floats | None]) -> list[Verdict]:
+        """One verdict for each stride that `chunk` completes. `gains` are those against drift, for each."""
         samples, stride = np.concatenate([self._unjudged, chunk]), self.manifest.stride
         whole = len(samples) // stride * stride
         self._unjudged = samples[whole:]
-        return [
-            self._stream_guard.judge(samples[start : start + stride], None)
-            for start in range(0, whole, stride)
-        ]
+        verdicts = []
+        for start, stride_gains in zip(range(0, whole, stride), gains, strict=True):
+            block = samples[start : start + stride]
+            if stride_gains is None:
+                verdicts.append(self._stream_guard.judge(block, None))
+            else:
+                verdicts.append(
+                    self._stream_guard.judge(self._scaled(block, stride_gains), None, False, block)
+                )
+        return verdicts
+
+    def _scaled(self, block: Floats, gains: Floats) -> Floats:
+        """The stream's guard reads only changes. Scaling those lets a gain jump without leaving a step."""
+        last, last_scaled = self._last_judged or (block[0], block[0])
+        scaled = last_scaled + (block - last) * gains
+        self._last_judged = block[-1], scaled[-1]
+        return scaled
 
 
-def open_decoder(bundle: Bundle, backend: str, precision: str, on_marker: Collection[str] | None) -> Decoder:
+def open_decoder(
+    bundle: Bundle,
+    backend: str,
+    precision: str,
+    on_marker: Collection[str] | None,
+    follow_drift: bool = False,
+) -> Decoder:
     return (
-        Decoder(bundle, backend, precision)
+        Decoder(bundle, backend, precision, follow_drift)
         if on_marker is None
-        else MarkerDecoder(bundle, backend, precision, on_marker)
+        else MarkerDecoder(bundle, backend, precision, on_marker, follow_drift)
     )

@@ -16,6 +16,7 @@ from ..device.manifest import FORMAT_VERSION, GRAPH_FORMATS, PRECISIONS, Graph, 
 from ..progress import progress
 from ..recordings.input_limits import InputLimits
 from ..train.data.records import to_json
+from ..train.evaluation.drift_reference import fit_drift_reference
 from ..train.evaluation.input_limits import fit_input_limits
 from ..train.evaluation.intervals import score_with_intervals
 from ..train.evaluation.run_info import Stage
@@ -135,6 +136,7 @@ def _manifest(
     run: Run, model: onnx.ModelProto, graphs: dict[str, Graph], scores: dict[str, Score]
 ) -> Manifest:
     info = run.info
+    limits = info.input_limits or _limits_from_calibration(run)
     return Manifest(
         format_version=FORMAT_VERSION,
         model=info.model,
@@ -155,7 +157,8 @@ def _manifest(
         heads=info.heads,
         window=info.window,
         rate_known=info.rate_known,
-        input_limits=info.input_limits or _limits_from_calibration(run),
+        input_limits=limits,
+        drift_reference=info.drift_reference or fit_drift_reference(run.calibration, limits),
     )
 
 

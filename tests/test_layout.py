@@ -22,7 +22,7 @@ MAY_IMPORT = {
 LOOSE = "."  # the modules that lie in the folder itself
 ORDER_INSIDE = {  # each part imports only those before it
     "train": ["data", "layers", "features", "fitting", "models", "evaluation", LOOSE],
-    "device": ["backends", LOOSE, "sources", "outputs", "dashboard", "daemon", "host"],
+    "device": ["backends", "drift", LOOSE, "sources", "outputs", "dashboard", "daemon", "host"],
 }
 MOST_MODULES = 15
 PACKAGES = sorted(path.parent for folder in MAY_IMPORT for path in (ROOT / folder).rglob("__init__.py"))

@@ -14,6 +14,7 @@ from .data import charts
 from .data.dataset import Dataset
 from .data.records import to_json
 from .data.timeline import MARGIN_S
+from .evaluation.drift_reference import fit_drift_reference
 from .evaluation.importance import electrode_importance
 from .evaluation.input_limits import fit_input_limits
 from .evaluation.intervals import score_with_intervals
@@ -127,6 +128,7 @@ def write_run(outcome: Outcome, folder: Path, out: Path) -> Json:
             **outcome.provenance,
         },
         input_limits=limits,
+        drift_reference=fit_drift_reference(training, limits),
     )
     Run(info, fitted.network, calibration, test).save(folder)
     write_report(folder / REPORT, info, fitted.network, calibration, test, outcome.baselines)

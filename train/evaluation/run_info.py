@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ...recordings.classes import Head, Window
+from ...recordings.drift_reference import DriftReference
 from ...recordings.input_limits import InputLimits
 from ...settings import from_table
 from ...types import Json
@@ -46,6 +47,7 @@ class RunInfo:
     details: Details
     provenance: dict[str, Any]
     input_limits: InputLimits | None = None  # format 1 has none
+    drift_reference: DriftReference | None = None  # nor this, which also takes enough training signal
 
     @property
     def score(self) -> Score | None:
