@@ -8,6 +8,7 @@ from socket import socket as Connection
 
 from ..device.daemon.config import socket_in
 from ..device.daemon.control_socket import VERBS, ask, every_daemon, only_daemon, reply_from, send
+from ..device.drift.status import drift_line
 from ..errors import InputError
 from ..types import Json
 from .shared.tables import latency_line
@@ -109,7 +110,7 @@ def describe(result: Json) -> str:
 
 
 def _describe_daemon(status: Json) -> str:
-    """A daemon of an earlier release reports no gate, held steps or sample age."""
+    """A daemon of an earlier release reports no gate, held steps, sample age or drift."""
     if "error" in status:
         return f"process {status['pid']}: {status['error']}\n{_UNCONFIRMED}"
     arm, age_ms = status["arm"], status.get("sample_age_ms")
@@ -121,6 +122,8 @@ def _describe_daemon(status: Json) -> str:
         f"{status['steps']} steps, {status['deadline_misses']} missed deadlines{held}",
         latency_line(status["latency_ms"]) + ("" if age_ms is None else f"; sample age {age_ms:.0f} ms"),
     ]
+    if drift := status.get("drift"):
+        lines.append(drift_line(drift))
     if suspect := [channel["name"] for channel in status["channels"] if channel["quality"] == "suspect"]:
         more = f" and {len(suspect) - NAMED_CHANNELS} more" if len(suspect) > NAMED_CHANNELS else ""
         lines.append(f"suspect channels: {', '.join(suspect[:NAMED_CHANNELS])}{more}")

@@ -11,6 +11,7 @@ from pathlib import Path
 from ..device import sources
 from ..device.daemon.config import DEFAULT_DASHBOARD, Config, read_config
 from ..device.daemon.run import run
+from ..device.drift.status import drift_line
 from ..device.outputs.table import URLS
 from ..errors import InputError
 from ..recordings.selection import Choice
@@ -52,6 +53,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--guard",
         choices=("hold", "warn"),
         help="on signal that training never saw, hold the arm (the default) or only warn",
+    )
+    add(
+        "--follow-drift",
+        action="store_true",
+        default=None,  # so that the file's counts
+        help="follow slow changes in each channel's gain and offset, without labels",
     )
     add("--speed", type=within(float, 0.01), metavar="X", help="play a file this many times as fast")
     add_runtime(parser)
@@ -105,6 +112,7 @@ def describe(result: Json) -> str:
         f"{result['steps']} steps, {result['deadline_misses']} missed deadlines; "
         f"{result['commands_sent']} commands sent, {result['commands_acked']} acknowledged",
         result["held_steps"] and f"the input guard doubted {result['held_steps']} steps",
+        result["drift"] and drift_line(result["drift"]),
         result["decisions"] and f"{result['decisions']} markers decoded",
         latency_line(result["latency_ms"]),
         pulses and f"pulses on the simulated pins (µs): {pulses}",

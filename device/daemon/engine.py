@@ -1,10 +1,8 @@
 """What the daemon does with each chunk, and what it lets the controls do. It never waits for I/O."""
 
 import logging
-import math
 import threading
 import time
-from collections import deque
 from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
@@ -16,32 +14,23 @@ from ...errors import InputError
 from ...firmware_bridge import ArmError
 from ...recordings.session_log import Block
 from ...types import Floats, Ints
-from ..control import Snapshot, Trace
+from ..control import Snapshot
 from ..decoder import Decoder
 from ..manifest import Manifest
 from ..markers import MarkerDecoder
 from ..outputs.arm_profile import ArmProfile
 from ..outputs.output import Output
 from ..sources.source import Chunk, StreamInfo
-from ..verdict import RECOGNISED
-from . import fault_messages
 from .config import Config
-from .faults import Faults
 from .gate import Gate, State
 from .histogram import Histogram
 from .journal import Journal
 from .program import Program, columns_for
+from .reporting.fault_reporter import STREAM_FAULTS, FaultReporter
+from .reporting.faults import Faults
+from .reporting.status import Status
 
 log = logging.getLogger(__name__)
-TRACE_S, MOST_TRACE_ROWS = 6.0, 300
-STREAM_FAULTS = (
-    "stream_absent",
-    "stream_silent",
-    "stream_lost",
-    "stream_slow",
-    "stream_old",
-    "stream_mismatch",
-)
 _SWAP_S = 5.0
 _YIELD_S = 0.0003  # leaves the interpreter to the arm's thread, so that it writes before the bookkeeping
 
@@ -70,24 +59,18 @@ class Engine:
         sink: Sink | None = None,
         gate_clock: Callable[[], float] | None = None,
     ) -> None:
-        self._config, self._profile, self._arm, self._journal = config, profile, arm, journal
+        self._config, self._profile, self._journal = config, profile, journal
         self._clock, self._sink = clock, sink
-        self._written, self._decoded = written, Histogram()
         self.gate = Gate(arm, profile.limits, journal.note, gate_clock or clock)
-        self.faults = Faults(journal.note, clock)
-        self.steps = self.deadline_misses = self.samples_lost = self.bad_samples = self.decisions = 0
-        self.held_steps = 0
+        self._guard_holds, self._faults = config.guard == "hold", Faults(journal.note, clock)
+        self._report = FaultReporter(self._faults, self._guard_holds)
+        self.status = Status(config.source, self.gate, arm, self._faults, written)
         self.ended = self.flowing = False  # flowing: samples have come since the last connection
         self._lock = threading.Lock()  # held for a step, so that a swap falls between two
         self._stream: StreamInfo | None = None
         self._columns: Ints | None = None
-        self._joints: tuple[float, ...] | None = None
         # Positions, or None to hold the pose, and their chunk's arrival.
         self._unsent: tuple[tuple[float, ...] | None, float] | None = None
-        self._guard_holds, self._verdict = config.guard == "hold", RECOGNISED
-        self._age_s: float | None = None
-        self._starvations = 0  # of the gate, that have been reported
-        self._arm_fault: str | None = None
         self._fed = 0  # samples since the decoder's reset
         self._take(program)
 
@@ -125,10 +108,10 @@ class Engine:
     def lost(self, code: str, message: str) -> None:
         """The stream is gone or unfit, or has yet to appear."""
         with self._lock:
-            self._hold_stream_fault(code, message)
+            self._report.stream(code, message)
             if self.flowing:
                 self.gate.withdraw("the stream was lost")
-            self._stream, self.flowing, self._age_s = None, False, None
+            self._stream, self.flowing, self.status.sample_age_s = None, False, None
 
     def step(self, chunk: Chunk, waited_s: float = 0.0, behind: bool = False, lag_s: float = 0.0) -> None:
         """`waited_s` is how long the chunk may have lain unread, because this process stalled.
@@ -148,7 +131,7 @@ class Engine:
             self._fed += len(samples)
             bad = decoder.bad_samples - bad_before
             decode_s = self._clock() - chunk.received_s
-            self._age_s = max(chunk.age_s or 0.0, lag_s + waited_s) + decode_s
+            self.status.sample_age_s = max(chunk.age_s or 0.0, lag_s + waited_s) + decode_s
             if len(rows):
                 self._heed_guard(decoder)
                 spoilt = bad > 0 and program.monitor.mostly_bad(samples[-1])
@@ -166,61 +149,24 @@ class Engine:
     def tick(self) -> None:
         """Call after each read, whether or not it brought samples."""
         with self._lock:
-            status = self.gate.tick()
-            if status.fault != self._arm_fault:
-                self.faults.hold(f"arm_{self._arm_fault}", None)
-                self.faults.hold(f"arm_{status.fault}", status.explanation)
-                self._arm_fault = status.fault
-            self.faults.hold("enable_lapsed", fault_messages.lapsed(self.gate.lapsed))
-            if self.gate.starvations != self._starvations:
-                self._starvations = self.gate.starvations
-                self.faults.blip("arm_holding", fault_messages.STARVED)
+            self._report.arm(self.gate.tick(), self.gate)
+            self._report.drift(self._program.decoder.drift)
             self.note_log_fault()
-            self.faults.expire()
+            self._faults.expire()
 
     def note_log_fault(self) -> None:
-        if fault := self._journal.fault:
-            self.faults.hold(fault.code, fault.message)
+        self._report.log(self._journal.fault)
 
     def snapshot(self) -> Snapshot:
-        program, trace = self._shown
-        manifest = program.decoder.manifest
-        columns = list(zip(*trace.copy(), strict=True)) or [()] * len(manifest.outputs)
-        state = "waiting" if not self.flowing else "running" if program.decoder.warm else "warming"
-        return Snapshot(
-            state="ended" if self.ended else state,
-            bundle=program.bundle.name,
-            model=manifest.model,
-            source=self._config.source,
-            step_s=manifest.step_s,
-            uptime_s=self._clock() - self._journal.start_s,
-            enabled=self.gate.enabled,
-            held_steps=self.held_steps,
-            sample_age_ms=None if (age_s := self._age_s) is None else age_s * 1000,
-            gate=self.gate.state.value,
-            faults=self.faults.active,
-            fault_counts=self.faults.counts,
-            steps=self.steps,
-            deadline_misses=self.deadline_misses,
-            samples_lost=self.samples_lost,
-            bad_samples=self.bad_samples,
-            latency_ms=self._written.percentiles_ms() or self._decoded.percentiles_ms(),
-            channels=program.monitor.channels(set(self._verdict.channels)),
-            outputs=tuple(
-                Trace(output.name, output.low, output.high, values)
-                for output, values in zip(manifest.outputs, columns, strict=True)
-            ),
-            joints=self._joints,
-            arm=asdict(self._arm.status()),
-        )
+        return self.status.snapshot(self.flowing, self.ended, self._clock() - self._journal.start_s)
 
     def enable(self, asked_s: float | None = None) -> None:
         if self.ended:
             raise InputError("the run has ended, so the arm cannot be enabled. Start another.")
-        for fault in self.faults.active:
+        for fault in self._faults.active:
             if fault.code in (*STREAM_FAULTS, "input_dead"):
                 raise InputError(f"the arm cannot be enabled: {fault.message}")
-        verdict = self._verdict
+        verdict = self.status.verdict
         if self._guard_holds and (verdict.lasting or (verdict.ongoing and not self.gate.enabled)):
             raise InputError(f"the arm cannot be enabled: {verdict.message}")
         self.gate.enable(asked_s)
@@ -255,13 +201,10 @@ class Engine:
         log.info("loaded %s; the arm needs a new enable", program.bundle.name)
 
     def _take(self, program: Program) -> None:
-        manifest = program.decoder.manifest
         if self._sink:
-            self._sink.begin(manifest)
-        self._trace: deque[list[float]] = deque(
-            maxlen=min(MOST_TRACE_ROWS, math.ceil(TRACE_S / manifest.step_s))
-        )
-        self._program, self._shown = program, (program, self._trace)
+            self._sink.begin(program.decoder.manifest)
+        self._program = program
+        self.status.show(program)
         self._journal.bundle(program.bundle, program.decoder)
 
     def _restart(self) -> None:
@@ -272,31 +215,29 @@ class Engine:
         self._program.monitor.reset()
         self._heed_guard(self._program.decoder)
         self._journal.note("reset")
-        self._hold_input_faults()
+        self._heed_monitor()
 
     def _resume(self) -> None:
         self.flowing = True
-        self._hold_stream_fault(None, None)
+        self._report.stream(None, None)
         log.info("decoding %s with %s", self._stream and self._stream.name, self._program.bundle.name)
 
     def _bridge_gap(self, lost: int) -> None:
-        self.samples_lost += lost
+        self.status.samples_lost += lost
         self._program.decoder.note_gap()
         gap_s = lost / self._program.decoder.manifest.rate_hz
-        result = "Decoding goes on."
-        if gap_s >= self.silence_s:
-            result = "The warm-up starts again."
+        is_long = gap_s >= self.silence_s
+        if is_long:
             self.gate.withdraw("the stream had a long gap")
             self._restart()
-        remedy = "Check the network and the sender's load."
-        self.faults.blip("stream_gap", f"{lost} samples ({gap_s:.3g} s) are missing. {result} {remedy}")
+        self._report.gap(lost, gap_s, restarted=is_long)
 
     def _decode(self, decoder: Decoder, samples: Floats, chunk: Chunk) -> Floats:
         if not isinstance(decoder, MarkerDecoder):
             return decoder.push(samples)
         decoder.mark(chunk.markers)
         rows = decoder.push(samples)
-        self.decisions += len(decoder.decisions)
+        self.status.decisions += len(decoder.decisions)
         for label, row in decoder.decisions:
             self._journal.note("decision", marker=label, outputs=row.tolist())
         return rows
@@ -304,14 +245,12 @@ class Engine:
     def _heed_guard(self, decoder: Decoder) -> None:
         """Report the newest verdict, and end the enable if any row's artefact was a lasting one."""
         verdicts = decoder.verdicts
-        self.held_steps += sum(verdict.held for verdict in verdicts)
+        self.status.held_steps += sum(verdict.held for verdict in verdicts)
         if self._guard_holds and any(verdict.lasting for verdict in verdicts):
             self.gate.withdraw("the input was not recognised")
         for verdict in (*verdicts, decoder.verdict):
-            if verdict is not self._verdict:
-                self._verdict = verdict
-                for code, message in fault_messages.guard_faults(verdict, self._guard_holds).items():
-                    self.faults.hold(code, message)
+            self.status.verdict = verdict
+            self._report.verdict(verdict)
 
     def _steer(self, rows: Floats, received_s: float, unfit: bool) -> None:
         program = self._program
@@ -327,7 +266,7 @@ class Engine:
         positions = program.steer(
             rows, [self._guard_holds and each.held for each in program.decoder.verdicts]
         )
-        self._joints = positions or self._joints
+        self.status.joints = positions or self.status.joints
         self._unsent = (positions, received_s) if enabled else None
 
     def _command(self) -> None:
@@ -346,19 +285,13 @@ class Engine:
         self.gate.pause()
 
     def _account(self, rows: Floats, decode_s: float, waited_s: float) -> None:
-        self.steps += len(rows)
-        self._decoded.add(decode_s)
-        self._trace.extend(rows[-MOST_TRACE_ROWS:].tolist())
+        self.status.add_rows(rows, decode_s)
         if self._sink:
             self._sink.push(rows)
         late_s = decode_s + waited_s
         if missed := min(len(rows), int(late_s / self.step_s)):
-            self.deadline_misses += missed
-            self.faults.blip(
-                "deadline_missed",
-                f"decoding fell {late_s * 1000:.0f} ms behind, and only the newest output was used. "
-                "Lighten this machine's load, or check the budget with 'cortedge doctor'.",
-            )
+            self.status.deadline_misses += missed
+            self._report.missed_deadline(late_s)
 
     def _record(self, chunk: Chunk, rows: Floats, decode_s: float) -> None:
         if not self._journal.open:
@@ -371,31 +304,18 @@ class Engine:
 
     def _inspect(self, samples: Floats, bad: int, clock_jump_s: float) -> None:
         if bad:
-            self.bad_samples += bad
-            self.faults.blip(
-                "bad_samples",
-                "NaN or infinite samples came, and were replaced by the last good ones. Check the sender.",
-            )
+            self.status.bad_samples += bad
+            self._report.bad_samples()
         if clock_jump_s:
-            self.faults.blip(
-                "clock_jump",
-                f"the sender's timestamps went back {abs(clock_jump_s):.3g} s. Decoding counts samples and "
-                "is unharmed, but labels may be misplaced. Check the sender's clock.",
-            )
+            self._report.clock_jump(clock_jump_s)
         if self._program.monitor.add(samples):
-            self._hold_input_faults()
+            self._heed_monitor()
 
-    def _hold_input_faults(self) -> None:
+    def _heed_monitor(self) -> None:
         monitor = self._program.monitor
-        self.faults.hold("input_dead", monitor.dead)
-        self.faults.hold("bad_channels", monitor.broken)
-        self.faults.hold("input_scale", monitor.scale)
+        self._report.channels(monitor)
         if monitor.dead:
             self._pause()
             # A moving arm has the latch; a waiting enable would wait for ever.
             if self.gate.state is State.WAITING:
                 self.gate.withdraw("the input was dead")
-
-    def _hold_stream_fault(self, code: str | None, message: str | None) -> None:
-        for other in STREAM_FAULTS:
-            self.faults.hold(other, message if other == code else None)

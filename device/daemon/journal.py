@@ -91,6 +91,7 @@ class Journal:
                 "backend": decoder.backend,
                 "precision": decoder.precision,
                 "restarts": decoder.restarts,
+                "follow_drift": decoder.drift is not None,
             }
             on_marker = decoder.labels if isinstance(decoder, MarkerDecoder) else None
             self.note("bundle", number=self._bundles, name=bundle.name, on_marker=on_marker, **runtime)

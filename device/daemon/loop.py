@@ -107,9 +107,9 @@ class Loop:
             waited_s = max(0.0, stalled_s + self._stalled_s - (now_s - chunk.received_s))
             if waited_s >= engine.step_s and not self._behind_s:
                 self._behind_s = waited_s + _SLACK_S
-            steps = engine.steps
+            steps = engine.status.steps
             engine.step(self._within_budget(chunk), waited_s, behind=self._behind_s > 0, lag_s=self._lag_s)
-            decoded_s = (engine.steps - steps) * engine.step_s
+            decoded_s = (engine.status.steps - steps) * engine.step_s
             self._quiet_s, self._stalled_s = 0.0, max(0.0, waited_s - decoded_s)
             self._behind_s = max(0.0, self._behind_s - decoded_s)
         elif self._behind_s:

@@ -28,10 +28,10 @@ class Program:
     def open(cls, path: Path, config: Config, profile: ArmProfile) -> "Program":
         """Check the bundle's checksums, replay its self-test and fit the arm's profile to its outputs."""
         bundle = Bundle.open(path)
-        decoder, manifest = (
-            open_decoder(bundle, config.backend, config.precision, config.on_marker),
-            bundle.manifest,
+        decoder = open_decoder(
+            bundle, config.backend, config.precision, config.on_marker, config.follow_drift
         )
+        manifest = bundle.manifest
         decoder.restarts &= config.guard == "hold"
         monitor = InputMonitor(manifest, selftest.strides_of(bundle).reshape(-1, manifest.channel_count))
         return cls(bundle, decoder, monitor, steering(manifest, profile))

@@ -24,6 +24,7 @@ class _Replay:
         self._matched = False
         self.bundles: list[Json] = []
         self.steps = self.differing = 0
+        self.undecoded = False  # samples came before any bundle
         self.largest = 0.0
         self.first_s: float | None = None
 
@@ -32,8 +33,9 @@ class _Replay:
             path = self._folder / bundle_name(int(note["number"]))
             if not path.is_file():
                 raise InputError(f"the log lacks its copy of a bundle, {path}. Copy the whole folder.")
+            follow_drift = bool(note.get("follow_drift", False))
             self._decoder = open_decoder(
-                Bundle.open(path), note["backend"], note["precision"], note["on_marker"]
+                Bundle.open(path), note["backend"], note["precision"], note["on_marker"], follow_drift
             )
             self._decoder.restarts = bool(note.get("restarts", False))
             self.bundles.append({key: note[key] for key in ("name", "backend", "precision")})
@@ -47,7 +49,10 @@ class _Replay:
             self._matched = False
 
     def block(self, block: Block) -> None:
-        if not (self._decoder and self._stream):
+        if self._stream and not self._decoder and not len(block.outputs):
+            self.undecoded = True
+            return
+        if self.undecoded or not (self._decoder and self._stream):
             raise ValueError("samples precede their bundle or stream")
         if not self._matched:
             self._columns, self._matched = columns_for(self._decoder, self._stream), True
@@ -73,6 +78,11 @@ def replay(path: Path) -> Json:
             again.block(record) if isinstance(record, Block) else again.note(record)
     except (KeyError, TypeError, ValueError, OverflowError, AttributeError) as error:
         raise error if isinstance(error, InputError) else reader.malformed(error) from None
+    if again.undecoded and not again.bundles:
+        raise InputError(
+            f"nothing was decoded in {file}: it holds samples but no bundle, so there is nothing to compare. "
+            "Decode it with 'cortedge predict BUNDLE LOG --out FILE.npz'."
+        )
     if not again.steps and reader.ending != "damaged":
         raise InputError(
             f"{file} holds no decoded step. Check that the stream ran and that the disk had room."

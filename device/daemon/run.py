@@ -10,6 +10,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
+from dataclasses import asdict
 from pathlib import Path
 
 from ... import recordings
@@ -131,7 +132,7 @@ def run(
                 engine.ended = True
                 notifier.stopping()
     engine.note_log_fault()
-    if not engine.steps and "://" not in config.source and not stopping():
+    if not engine.status.steps and "://" not in config.source and not stopping():
         raise InputError(_TOO_SHORT)
     return _summary(engine) | {"log": journal.folder and str(journal.folder), "dashboard": url}
 
@@ -248,6 +249,7 @@ def _summary(engine: Engine) -> Json:
         "fault_counts": last.fault_counts,
         "samples_lost": last.samples_lost,
         "bad_samples": last.bad_samples,
-        "decisions": engine.decisions,
+        "decisions": engine.status.decisions,
         "held_steps": last.held_steps,
+        "drift": last.drift and asdict(last.drift),
     }

@@ -70,6 +70,7 @@ def _trace(trace: Trace) -> dict[str, object]:
 def _status(snapshot: Snapshot) -> str:
     status = {name: _finite(getattr(snapshot, name)) for name in _AS_THEY_ARE}
     status["faults"] = snapshot.faults
+    status["drift"] = snapshot.drift and _finite(vars(snapshot.drift))
     status["outputs"] = [_trace(trace) for trace in snapshot.outputs[:MAX_TRACES]]
     status["output_count"] = len(snapshot.outputs)
     return json.dumps({"status": status}, default=vars)

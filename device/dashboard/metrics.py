@@ -47,6 +47,12 @@ class _Readings(Collector):
         yield _metric("bad_samples_total", "Values that were NaN or infinite.", now.bad_samples)
         yield _metric("latency_seconds", "From the last sample to the command.", latency_s, "statistic")
         yield _metric("channels", "Input channels of each quality.", qualities, "quality")
+        if drift := now.drift:
+            yield _metric("drift_gain", "A typical channel's change in size since training.", drift.gain)
+            yield _metric("drift_offset", "A typical channel's offset, in standard deviations.", drift.offset)
+            yield _metric("drift_misfit", "How unlike training the corrected signal is.", drift.misfit)
+            yield _metric("drift_channels_at_bound", "Channels past the correction.", len(drift.at_bound))
+            yield _metric("drift_learnt_seconds_total", "Signal that was learnt from.", drift.learnt_s)
         yield _metric("faults_active", "Faults that hold now.", len(now.faults))
         yield _metric("faults_total", "Faults since the start.", now.fault_counts, "code")
         yield _metric("arm_connected", "1 while the arm answers.", arm.get("connected"))

@@ -2,6 +2,12 @@
 const COLOURS = ["#4fd1c5", "#7aa7ff", "#c79bff", "#f5b94a", "#ff8fa3", "#9bd96b"];
 const QUALITIES = ["good", "suspect", "loud", "quiet", "flat", "railed", "nan", "unused"];
 const NAMED_CHANNELS = 8;
+const DRIFT_STATES = {
+  starting: "gathering signal",
+  learning: "learning",
+  steady: "paused: rest or one pose",
+  artefact: "paused: input in doubt",
+};
 
 export const byId = (id) => document.getElementById(id);
 export const clamp = (value) => Math.min(1, Math.max(0, value || 0));
@@ -60,6 +66,29 @@ function showFigures(id, figures) {
   });
 }
 
+function listed(names) {
+  const more = names.length > NAMED_CHANNELS ? ` and ${count(names.length - NAMED_CHANNELS)} more` : "";
+  return names.slice(0, NAMED_CHANNELS).join(", ") + more;
+}
+
+function showDrift(drift) {
+  byId("drift-card").hidden = !drift;
+  if (!drift) return;
+  const known = drift.learnt_s > 0;
+  setText(byId("drift-state"), DRIFT_STATES[drift.state] ?? drift.state);
+  showFigures("drift", [
+    ["gain", known ? `×${short(drift.gain)}` : "–"],
+    ["offset", known ? `${drift.offset?.toFixed(2)} SD` : "–"],
+    ["misfit", drift.misfit?.toFixed(1) ?? "–"],
+    ["learnt from", `${count(Math.round(drift.learnt_s))} s`],
+    ["at the bound", count(drift.at_bound.length), drift.at_bound.length > 0],
+    ["recalibrate", drift.recalibrate ? "now" : known ? "not yet" : "–", drift.recalibrate],
+  ]);
+  setText(byId("drift-note"), drift.at_bound.length
+    ? `Drifted further than is corrected: ${listed(drift.at_bound)}.`
+    : "A typical channel against training. A misfit of 1 is as in training.");
+}
+
 export function showStatus(status) {
   const { arm, latency_ms: latency, outputs } = status;
   const stepMs = status.step_s * 1000;
@@ -93,6 +122,7 @@ export function showStatus(status) {
     counter("samples lost", status.samples_lost),
     counter("bad samples", status.bad_samples),
   ]);
+  showDrift(status.drift);
   setText(byId("firmware"), arm.firmware ? `firmware ${arm.firmware}` : "");
   showFigures("link", [
     ["state", arm.connected || arm.state === "none" ? arm.state : "down", !arm.connected || arm.state === "latched"],
@@ -121,8 +151,7 @@ export function showChannels({ names, qualities, levels }) {
     setText(node, `${count(n)} ${kind}`);
   });
   const poor = names.flatMap((name, i) => (["good", "unused"].includes(qualities[i]) ? [] : `${name} (${qualities[i]})`));
-  const more = poor.length > NAMED_CHANNELS ? ` and ${count(poor.length - NAMED_CHANNELS)} more` : "";
   setText(byId("channels-note"), poor.length
-    ? `Check ${poor.slice(0, NAMED_CHANNELS).join(", ")}${more}.`
+    ? `Check ${listed(poor)}.`
     : "One cell a channel. Half full is its level in training.");
 }

@@ -109,7 +109,7 @@ class World:
         self.host.halt(Kind.DISABLE)
 
     def command(self, positions, stamp):
-        self.commands.append((self.engine.steps, positions))
+        self.commands.append((self.engine.status.steps, positions))
         self.host.command(positions, self.now_s, stamp)
 
     def status(self):

@@ -154,7 +154,7 @@ def test_any_history_replays_exactly_and_needs_a_new_enable(made, tmp_path_facto
     assert not world.run(2)
     world.journal.close()
     result = replay(log)
-    assert result["ok"] and result["steps"] == world.engine.steps
+    assert result["ok"] and result["steps"] == world.engine.status.steps
 
 
 def test_a_short_pause_or_gap_keeps_the_enable_and_the_state(world, made):
@@ -165,17 +165,17 @@ def test_a_short_pause_or_gap_keeps_the_enable_and_the_state(world, made):
     assert (
         world.run(1) > 20
         and world.faults == {"stream_gap", "arm_holding"}
-        and world.engine.samples_lost == 100
+        and world.engine.status.samples_lost == 100
     )
     assert world.rows == Decoder.open(made().bundle).push(fingers().signal[: 40 * len(world.rows)]).tolist()
 
 
 def test_after_a_stall_the_state_catches_up_and_only_the_newest_row_is_commanded(world, made):
-    steps = world.moving().engine.steps
+    steps = world.moving().engine.status.steps
     world.sleep(0.6)
     backlog, world.commands = len(world.waiting), []
     assert world.run(0.001) and world.commands[0][0] >= steps + backlog
-    assert backlog - 3 <= world.engine.deadline_misses <= backlog and world.connections == 1
+    assert backlog - 3 <= world.engine.status.deadline_misses <= backlog and world.connections == 1
     assert world.rows == Decoder.open(made().bundle).push(fingers().signal[: 40 * len(world.rows)]).tolist()
 
 
@@ -184,12 +184,12 @@ def test_a_slow_step_and_the_wait_after_it_are_no_stall(made, monkeypatch):
     monkeypatch.setattr(world.loop, "_read_s", 0.02)  # as with a short hold_ms
     push = Decoder.push
     monkeypatch.setattr(Decoder, "push", lambda *arguments: world.sleep(0.025) or push(*arguments))
-    assert world.run(2) > 45 and not world.engine.deadline_misses
+    assert world.run(2) > 45 and not world.engine.status.deadline_misses
 
 
 def test_a_senders_burst_is_no_missed_deadline(world):
     world.moving().waiting.append(fingers().signal[:400])
-    assert world.run(0.001) <= 2 and not world.engine.deadline_misses
+    assert world.run(0.001) <= 2 and not world.engine.status.deadline_misses
 
 
 @pytest.mark.parametrize("step_s", [0.05, 0.1, 0.15, 0.25, 2.0])

@@ -120,3 +120,13 @@ def test_a_stuck_disk_blocks_nobody_and_ends_the_log(tmp_path, monkeypatch):
     writer.close()
     reader = LogReader(find_log(tmp_path))
     assert len(list(reader)) > 8 and (writer.fault.code, reader.ending) == ("log_behind", "behind")
+
+
+def test_replay_says_that_a_log_without_a_bundle_holds_nothing_decoded(cli, tmp_path):
+    log, samples = journal.Journal(10**6), np.ones((50, 2), np.float32)
+    log.start(tmp_path)
+    log.note("stream", name="amp", channels=[], channel_count=2, rate_hz=100.0, target_names=[])
+    log.block(Block(0.1, 0.0, 0, samples, np.zeros((0, 0), np.float32), np.zeros((50, 0), np.float32)))
+    log.close()
+    error = cli("replay", tmp_path, code=2).err
+    assert "nothing was decoded" in error and "cortedge predict" in error

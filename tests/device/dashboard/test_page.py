@@ -9,6 +9,7 @@ from selenium.webdriver import ActionChains, Keys
 
 from cortedge.device.control import Channel, Fault, Trace
 from cortedge.device.dashboard import Dashboard
+from cortedge.device.drift import Drift
 from cortedge.errors import InputError
 
 pytestmark = pytest.mark.xdist_group("browser")
@@ -55,6 +56,16 @@ def test_text_stays_text_and_bad_numbers_do_no_harm(page, control):
     for place in ("#about", "#faults", "#history", "#channels-note", "#traces"):
         page.shows(place, text)
     assert page.count("em") == 0 and page.browser.get_log("browser") == []
+
+
+def test_drift_shows_only_while_it_is_followed(page, control):
+    assert page.text("#drift-card") == ""
+    control.change(drift=Drift())
+    page.shows("#drift-state", "gathering signal")
+    control.change(drift=Drift("steady", 75.0, 1.42, 0.8, ("ch3",), 1.2, "Recalibrate."))
+    for words in ("one pose", "×1.42", "0.80 SD", "ch3", "now"):
+        page.shows("#drift-card", words)
+    assert page.browser.get_log("browser") == []
 
 
 def test_each_joint_moves_the_drawing(page, control):

@@ -5,7 +5,7 @@ import math
 from collections import Counter
 from collections.abc import Callable
 
-from ..control import Fault
+from ...control import Fault
 
 log = logging.getLogger(__name__)
 LINGER_S = 5.0  # a passing fault shows for this long, and a code is printed at most this often
