@@ -139,6 +139,16 @@ def test_a_link_slower_than_its_stream_stops_the_arm(world, samples, lapses):
     assert ("stream_slow" in snapshot.fault_counts, snapshot.enabled) == (lapses, not lapses)
 
 
+_MAY_REFUSE_AN_ENABLE = {
+    "stream_lost",
+    "stream_silent",
+    "input_dead",
+    "input_artefact",
+    "input_unrecognised",
+    "arm_reset",
+}
+
+
 @settings(max_examples=15)
 @given(st.lists(st.tuples(st.sampled_from([*HALTS, "enable"]), st.floats(0, 1.5)), max_size=6))
 def test_any_history_replays_exactly_and_needs_a_new_enable(made, tmp_path_factory, history):
@@ -147,7 +157,7 @@ def test_any_history_replays_exactly_and_needs_a_new_enable(made, tmp_path_facto
     for name, wait_s in history:
         if name != "enable":
             HALTS[name](world)
-        elif not world.faults & {"stream_lost", "stream_silent", "input_dead", "arm_reset"}:
+        elif not world.faults & _MAY_REFUSE_AN_ENABLE:
             world.engine.enable()
         world.run(wait_s)
     world.engine.stop()
