@@ -59,6 +59,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="S",
         help=f"the pause before it (default: {pace.rest_s:g})",
     )
+    add("--follow-drift", action="store_true", help="when trying the decoder, and in the daemon's settings")
     add("--set", action="append", default=[], metavar="NAME=VALUE", help="a setting of auto, or of adapt")
     add("--seed", type=within(int, 0, 2**31 - 1), metavar="N", help="of the cues' order and of the training")
 
@@ -79,6 +80,7 @@ def execute(args: argparse.Namespace) -> Json:
         cue_outlet=args.cue_outlet,
         earlier_run=earlier,
         resume=args.resume,
+        follow_drift=args.follow_drift,
         settings=dict(map(parse_assignment, args.set)),
         seed=args.seed,
     )

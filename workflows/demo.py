@@ -58,7 +58,7 @@ DEMOS = {
 }
 
 
-_LIVE_SOURCE = "sim://emg?speed=2"
+_LIVE_SOURCE = "sim://emg?speed=2&drift=2"
 _LIVE_TASK = Task("classes", ("rest", "open", "close", "pinch", "point"))
 _LIVE_PATIENCE_S = 15.0
 _QUICK_MOVEMENTS_LAG_COST = 1.0  # the recorded fingers flex twice a second, which smoothing would flatten
@@ -144,4 +144,6 @@ def run_live_demo(out: Path, page: str) -> Json:
     require_export()
     folder = next(path for number in count(1) if not (path := out / f"live-{number}").exists())
     display = Display(page, open_browser=True, patience_s=_LIVE_PATIENCE_S)
-    return calibrate(Request(folder, _LIVE_SOURCE, _LIVE_TASK, rounds=5), display, Rules(targets=8))
+    return calibrate(
+        Request(folder, _LIVE_SOURCE, _LIVE_TASK, rounds=5, follow_drift=True), display, Rules(targets=8)
+    )

@@ -24,7 +24,7 @@ export function element(tag, className, ...children) {
 }
 
 /** Show each item in a child of `parent`, reusing the children that are there. */
-function fill(parent, items, make, show) {
+export function fill(parent, items, make, show) {
   while (parent.children.length > items.length) parent.lastChild.remove();
   while (parent.children.length < items.length) parent.append(make());
   items.forEach((item, index) => show(parent.children[index], item, index));

@@ -172,7 +172,9 @@ def test_real_clips_that_answer_the_cues_late_are_labelled_by_what_they_hold(
 
 def test_the_page_leads_from_the_signal_check_to_the_assessment(tmp_path):
     flags = "--source", "sim://emg?speed=6&noise=0", "--classes", *CLASSES, "--out", tmp_path, "--page", 0
-    command = words(*CORTEDGE, "calibrate", *flags, *BRIEF, "--cue", 4, "--set", "budget_s=1", "--json")
+    command = words(
+        *CORTEDGE, "calibrate", *flags, *BRIEF, "--cue", 4, "--follow-drift", "--set", "budget_s=1", "--json"
+    )
     with (
         chromium() as page,
         subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as program,
@@ -186,7 +188,8 @@ def test_the_page_leads_from_the_signal_check_to_the_assessment(tmp_path):
             result = json.loads(program.communicate(timeout=30)[0])
         finally:
             program.kill()
-    assert (result["rounds"], result["assessment"]["targets"]) == (6, 20)
+    assert (result["rounds"], result["assessment"]["complete"]) == (6, False)
+    assert result["assessment"]["reached"] >= 2
     assert not all(each.kept for each in read_logs(tmp_path / "log").shown)
 
 
@@ -213,7 +216,9 @@ def lead_through(page, url):
     poses = set()
     page.until(lambda: poses.add(page.one("#hand").get_attribute("innerHTML")) or len(poses) > 2)
     press("assess")
-    page.shows("#detail", "Target 2 of 20")
+    page.shows("#detail", "Target 3 of 20")
+    assert "Following drift" in page.text("#drift")
+    press("stop")
     press("finish")
     page.shows("#headline", "Done")
     assert "success rate" in page.text("#tables") and page.browser.get_log("browser") == []

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
@@ -52,9 +53,14 @@ def assess(request: Request, url: str, display: Display) -> Json:
         screen.stream.connect()
         assessment.hand.restart()  # refuses a stream that does not fit, before the person is kept waiting
         check_until_started(screen)
-        result = assessment.run()
+        if not (result := assessment.run()):
+            raise InputError("the test was stopped before its first target ended, so there is no report.")
         screen.show(View("done", "The assessment is over", result["report"], tables=report.tables(result)))
     return result
+
+
+class _Stopped(Exception):
+    """The person has ended the test."""
 
 
 class Assessment:
@@ -68,11 +74,14 @@ class Assessment:
         check_writable(request.out / report.RESULT)
 
     def run(self) -> Json:
-        """Write the log and the report. After an interruption, the report holds the targets so far."""
+        """Write the log and the report. If the test is cut short, that holds the targets so far.
+
+        The result is empty if there were none.
+        """
         order = self._targets.shuffled(self._rules.targets, np.random.default_rng(self._request.seed))
         program = self.hand.program
         try:
-            with self._stream.logged(self._request.out, own_marks=True) as folder:
+            with self._stream.logged(self._request.out, own_marks=True) as folder, suppress(_Stopped):
                 self._stream.journal.bundle(program.bundle, program.decoder)
                 self.hand.restart()
                 while len(self._outcomes) < len(order):
@@ -131,7 +140,9 @@ class Assessment:
         stream.mark(label)
         while True:
             left_s = countdown_s - (stream.time_s - started_s)
-            self._screen.show(replace(view, hand=pose, countdown_s=left_s, warning=self.hand.doubt))
+            self._screen.show(self.hand.shown_in(replace(view, countdown_s=left_s, buttons=("stop",))))
+            if self._screen.pressed():
+                raise _Stopped
             stream.read(self.hand.follow)
             pose = self.hand.pose or pose
             yield stream.time_s - started_s, pose

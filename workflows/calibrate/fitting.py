@@ -38,6 +38,7 @@ class Recipe:
     earlier_run: Path | None  # to adapt, in place of training anew
     settings: Json  # of `auto`, or of `adapt`
     seed: int
+    follow_drift: bool  # in the daemon's settings
 
 
 def fit(
@@ -61,7 +62,7 @@ def fit(
     test = _as_decoder_sees(held_out, task, decoder)
     decoded, true = _streamed(decoder, test)
     write_profile(folder.profile, _fit_profile(task, decoded, true, test.step_s))
-    folder.write_settings(cued.heading.source)
+    folder.write_settings(cued.heading.source, recipe.follow_drift)
     score = to_json(score_with_intervals(decoded[np.isfinite(true[:, 0])], test))
     return {
         "method": method,

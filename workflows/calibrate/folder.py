@@ -49,13 +49,14 @@ class Folder:
     def resume_command(self, *flags: str) -> str:
         return shlex.join(["cortedge", "calibrate", "--resume", "--out", str(self.path), *flags])
 
-    def write_settings(self, source: str) -> None:
+    def write_settings(self, source: str, follow_drift: bool) -> None:
         table = {
             "format": config.FORMAT,
             "bundle": self.bundle.name,
             "profile": self.profile.name,
             "source": source if "://" in source else str(Path(source).resolve()),
             "arm": "sim://",
+            "follow_drift": follow_drift,
         }
         _write(
             self.settings,

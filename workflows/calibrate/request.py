@@ -28,6 +28,7 @@ class Request:
     cue_outlet: str | None = None
     earlier_run: Path | None = None
     resume: bool = False
+    follow_drift: bool = False
     settings: Json = field(default_factory=dict)
     seed: int | None = None  # by default, the cues come in a new order each time
 

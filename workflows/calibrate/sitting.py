@@ -73,7 +73,7 @@ def _saying_what_is_kept(request: Request) -> Iterator[None]:
 
 def _resume_command(request: Request, *flags: str) -> str:
     earlier = ("--from", str(request.earlier_run)) if request.earlier_run else ()
-    return Folder(request.out).resume_command(*flags, *earlier)
+    return Folder(request.out).resume_command(*flags, *earlier, *["--follow-drift"] * request.follow_drift)
 
 
 def _process(request: Request, task: Task, say: Callable[[str], None]) -> Json:
@@ -98,7 +98,11 @@ def _process(request: Request, task: Task, say: Callable[[str], None]) -> Json:
     from .fitting import Recipe, fit
 
     return result | fit(
-        cued, reaction_s, Recipe(request.earlier_run, request.settings, request.seed or 0), folder, say
+        cued,
+        reaction_s,
+        Recipe(request.earlier_run, request.settings, request.seed or 0, request.follow_drift),
+        folder,
+        say,
     )
 
 
@@ -124,8 +128,8 @@ class _Sitting:
             choice = self._try_out(result)
             if choice == "more":
                 result = self._record_and_fit(MORE_ROUNDS)
-            elif choice == "assess":
-                result["assessment"] = self._assess()
+            elif choice == "assess" and (assessed := self._assess()):
+                result["assessment"] = assessed
         if result["bundle"]:
             detail = f"The decoder and its settings are in {self._folder.path}. {verdict.headline(result)}"
             self._screen.show(View("done", "Done", detail * self._screen.has_page, tables=_tables(result)))
@@ -165,26 +169,26 @@ class _Sitting:
     def _try_out(self, result: Json) -> str:
         """The drawn hand follows the decoder, beside changing suggestions, until a button is pressed."""
         screen, stream, task = self._screen, self._stream, self._task
-        hand = DrawnHand(self._folder.bundle, read_profile(self._folder.profile), stream)
+        hand = DrawnHand(
+            self._folder.bundle, read_profile(self._folder.profile), stream, self._request.follow_drift
+        )
         stream.connect()  # nothing read the stream during the training
         hand.restart()
         buttons = ("finish", "assess", "more") if "assessment" in result else ("assess", "more", "finish")
         view = View(
-            "try", "", verdict.headline(result), rest=task.rest_pose, tables=_tables(result), buttons=buttons
+            "try",
+            "",
+            verdict.headline(result),
+            rest=task.rest_pose,
+            tables=_tables(result),
+            warning=verdict.advice(result),
+            buttons=buttons,
         )
         suggestions = [name for move in task.moves for name in ("rest", move)]
         while True:
             name = suggestions[int(stream.time_s / _SUGGESTION_S) % len(suggestions)]
-            screen.show(
-                replace(
-                    view,
-                    headline=f"Try it: {name}",
-                    moving=name in task.moves,
-                    cue=task.pose(name),
-                    hand=hand.pose or task.rest_pose,
-                    warning=hand.doubt or verdict.advice(result),
-                )
-            )
+            cued = replace(view, headline=f"Try it: {name}", moving=name in task.moves, cue=task.pose(name))
+            screen.show(hand.shown_in(cued))
             if choice := screen.choice():
                 return choice
             try:
@@ -196,7 +200,11 @@ class _Sitting:
     def _assess(self) -> Json:
         folder = self._folder
         request = assessment.Request(
-            folder.bundle, folder.next_assessment(), read_profile(folder.profile), self._rules
+            folder.bundle,
+            folder.next_assessment(),
+            read_profile(folder.profile),
+            self._rules,
+            self._request.follow_drift,
         )
         return assessment.Assessment(request, self._screen).run()
 

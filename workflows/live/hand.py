@@ -1,5 +1,6 @@
 """The drawn hand, steered by a bundle as the daemon would steer an arm. It opens no output."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from ...device.daemon.config import Config
@@ -8,6 +9,7 @@ from ...device.outputs.arm_profile import ArmProfile
 from ...device.sources.source import Chunk
 from ...types import Floats
 from .poses import Pose
+from .screen import View
 from .stream import LiveStream
 
 
@@ -22,11 +24,15 @@ class DrawnHand:
         self.pose: Pose | None = None
         self.steps = self.held_steps = 0
 
-    @property
-    def doubt(self) -> str:
-        """Why the pose is held, if it is."""
-        verdict = self.program.decoder.verdict
-        return f"The hand holds its pose: {verdict.message}" if verdict.held else ""
+    def shown_in(self, view: View) -> View:
+        """`view` with the hand, its drift, and why it holds its pose, if it does."""
+        verdict, drift = self.program.decoder.verdict, self.program.decoder.drift
+        warning = f"The hand holds its pose: {verdict.message}" if verdict.held else view.warning
+        view = replace(view, hand=self.pose or view.rest, warning=warning)
+        if not drift:
+            return view
+        words = f"Following drift ({drift.state}): a typical channel's gain is off by {drift.gain - 1:.0%}."
+        return replace(view, drift=words, warning=drift.recalibrate or warning)
 
     def restart(self) -> None:
         """Call after each connection. Raises InputError if the stream does not fit the bundle."""

@@ -48,6 +48,7 @@ class View:
     electrodes: Sequence[Electrode] = ()
     tables: Sequence[Table] = ()
     warning: str = ""
+    drift: str = ""  # in words, where it is followed
     buttons: tuple[str, ...] = ()  # the usual choice comes first
 
 

@@ -4,7 +4,7 @@ import { byId, clamp, element, fill, setText } from "./panels.js";
 
 const BUTTONS = {
   start: "Start", pause: "Pause (Space)", resume: "Go on (Space)", redo: "Redo the last cue (R)",
-  more: "Record more rounds", assess: "Assess", finish: "Finish",
+  more: "Record more rounds", assess: "Assess", stop: "Stop the test", finish: "Finish",
 };
 const KEYS = { " ": ["pause", "resume"], r: ["redo"] };
 const token = () => location.hash.slice(1).replace(/[^\w-]/g, "").slice(0, 100);
@@ -95,6 +95,7 @@ function show({ view, source, simulated }) {
   byId("stage").classList.toggle("moving", view.moving);
   setText(byId("headline"), view.headline);
   setText(byId("detail"), view.detail);
+  showText("drift", view.drift);
   showText("warning", view.warning);
   showText("countdown", view.countdown_s === null ? "" : String(Math.max(1, Math.ceil(view.countdown_s))));
   byId("progress").hidden = view.progress === null && view.step !== "training";
