@@ -103,7 +103,7 @@ def describe(result: Json) -> str:
         f"{recorded}\n{verdict.headline(result)}",
         table(verdict.tables(result)[0].rows),
         verdict.advice(result)
-        and f"{verdict.advice(result)} To add some, use --resume with a higher --rounds.",
+        and f"{verdict.advice(result)} To add some, use --resume, --source and more --rounds.",
         assess_command.describe(result["assessment"]) if "assessment" in result else "",
         f"Wrote {result['bundle']}. Report: {result['report']}\nDrive a simulated arm with it: {again}",
     )

@@ -108,6 +108,11 @@ class DriftFollower:
         bins = self._estimator.without_faults(bins)
         if self._estimator.variety(bins, self.correction) < _LEAST_VARIETY:
             return "steady" if bins.sound.any() else "artefact"
+        # Bursts that the guard lets through look like variety, but no correction makes them fit the states.
+        if self._estimator.estimate(bins, self.correction).misfit > _MOST_MISFIT:
+            self._misfitting += 1
+            self._advice = NEW_PATTERN if self._misfitting >= _MISFITTING_ESTIMATES else self._advice
+            return "artefact"
         memory = Bins.joined([*self._memory, bins])[-MEMORY_BINS:]
         estimate = self._estimator.estimate(memory, self.correction)
         if not estimate.known.any():

@@ -7,10 +7,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from clip_player import answering, clips_by_class
 from dashboard_rig import chromium
 
+from cortedge import Decoder
 from cortedge.cli.main import main
 from cortedge.device.outputs import table as outputs
 from cortedge.recordings import read
@@ -67,6 +69,16 @@ def test_a_user_too_slow_for_the_limit_fails_the_assessment(cli, calibrated, tmp
 
 
 @together
+def test_bursts_that_the_guard_lets_through_are_not_taken_for_drift(cli, calibrated, tmp_path):
+    cli("record", "--source", f"{USER}&noise=2", "--duration", 70, "--out", tmp_path)
+    resting = read(tmp_path).signal
+    resting[np.arange(len(resting)) % 4000 < 2000] *= 4
+    decoder = Decoder.open(calibrated / "decoder.cortedge", follow_drift=True)
+    decoder.push(resting)
+    assert np.mean([verdict.held for verdict in decoder.verdicts]) < 0.2 and decoder.drift.learnt_s == 0
+
+
+@together
 def test_a_stream_that_does_not_fit_the_bundle_is_refused_at_once(cli, calibrated, tmp_path):
     flags = "--source", "sim://ecog", "--no-page", "--out", tmp_path / "new"
     assert "36 channels at 500 Hz" in cli("assess", calibrated / "decoder.cortedge", *flags, code=2).err
@@ -117,6 +129,8 @@ def test_an_earlier_decoder_is_adapted_to_changed_electrodes(cli, calibrated, tm
         ("--source sim://emg --from nowhere --out new", "not a sound run folder"),
         ("--source sim://emg --out new", "Give --classes or --joints"),
         ("--classes a b --out new", "no source was given"),
+        ("--resume --rounds 9 --out {old}", "holds 5 rounds. Give --source"),
+        ("--resume --source {old}/recording.npz --out {old}", "must not mix"),
         ("--resume --out new", "no calibration to resume"),
         ("--source sim://emg --classes a b --set budget=1 --out new", "Did you mean 'budget_s'"),
         ("--source sim://emg --classes a b --cue 0 --out new", "from 1 to 60"),

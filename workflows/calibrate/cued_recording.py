@@ -88,12 +88,16 @@ class CuedRecording:
             )
         events = []
         for each in self.shown:
-            start_s = each.sample / recording.rate_hz + reaction_s
             if each.kept and each.cue.name:
-                events += [
-                    (start_s + SETTLE_S, each.cue.name),
-                    (start_s + each.cue.duration_s - SETTLE_S, ""),
+                start_s = each.sample / recording.rate_hz + reaction_s + SETTLE_S
+                stop_s = start_s + each.cue.duration_s - 2 * SETTLE_S
+                # A label ends at a gap, and so is given again after it.
+                gaps_s = [
+                    gap_s
+                    for edge in recording.breaks
+                    if start_s < (gap_s := edge / recording.rate_hz) < stop_s
                 ]
+                events += [*((time_s, each.cue.name) for time_s in (start_s, *gaps_s)), (stop_s, "")]
         last = len(recording.signal) - 1
         samples = np.array([round(time_s * recording.rate_hz) for time_s, _ in events], int).clip(0, last)
         return replace(recording, event_samples=samples, event_labels=tuple(label for _, label in events))
@@ -144,6 +148,8 @@ def _read_log(path: Path) -> CuedRecording | None:
         return None
     logged = read(path)
     samples = [] if logged.event_samples is None else logged.event_samples.tolist()
+    if any(cue.name != label for cue, label in zip(cues, logged.event_labels, strict=False)):
+        raise reader.malformed(ValueError("its markers do not match its cues"))
     # The last cue of a log that was cut may lack its marker.
     shown = [
         Shown(cue, sample, number in kept)

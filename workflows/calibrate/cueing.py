@@ -4,6 +4,7 @@ A cue is logged as a marker and a `cue` note. A `kept` note follows once it has 
 note takes that back. So a log that is cut anywhere still says which cues can be trusted.
 """
 
+import logging
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
@@ -15,7 +16,9 @@ from ..live.poses import Task
 from ..live.screen import Screen, View
 from .cues import Cue, Pace
 
+log = logging.getLogger(__name__)
 _BUTTONS = ("pause", "redo")
+_MOST_LOST_S = 0.25  # of a cue that is kept
 
 
 class Cueing:
@@ -74,7 +77,7 @@ class Cueing:
 
     def _show(self, cue: Cue, view: View) -> str | None:
         """Return what cut the cue short, if anything did: a button, or `lost`."""
-        started_s, task = self._stream.time_s, self._task
+        started_s, lost_before, task = self._stream.time_s, self._stream.samples_lost, self._task
         self._begin(cue, cue.name)
         while (time_s := self._stream.time_s - started_s) < cue.duration_s:
             pose = task.pose(cue.name, float(cue.level_at(np.asarray(time_s))))
@@ -83,6 +86,11 @@ class Cueing:
             )
             if stop := self._read() or self._screen.pressed():
                 return stop
+            if (
+                lost_s := (self._stream.samples_lost - lost_before) / self._stream.info.rate_hz
+            ) > _MOST_LOST_S:
+                log.warning("%.1f s of signal are missing, so this cue comes again. Check the link.", lost_s)
+                return "lost"
         self._stream.journal.note("kept", number=self._shown - 1)
         return None
 

@@ -61,11 +61,17 @@ def fit(
     decoder = Decoder.open(folder.bundle)
     test = _as_decoder_sees(held_out, task, decoder)
     decoded, true = _streamed(decoder, test)
-    write_profile(folder.profile, _fit_profile(task, decoded, true, test.step_s))
-    folder.write_settings(cued.heading.source, recipe.follow_drift)
+    write_profile(
+        folder.profile, _fit_profile(task, decoded, true, test.step_s), _earlier_profile(recipe, folder)
+    )
+    follow_drift = recipe.follow_drift and decoder.manifest.drift_reference is not None
+    if recipe.follow_drift and not follow_drift:
+        log.warning("the training rounds are too short to follow drift against. Record more rounds.")
+    folder.write_settings(cued.heading.source, follow_drift)
     score = to_json(score_with_intervals(decoded[np.isfinite(true[:, 0])], test))
     return {
         "method": method,
+        "follow_drift": follow_drift,
         "held_out_rounds": held_out_rounds(len(cued.whole_rounds)),
         "score": score,
         "confused": confused_classes(score),
@@ -76,6 +82,14 @@ def fit(
         "profile": str(folder.profile),
         "config": str(folder.settings),
     }
+
+
+def _earlier_profile(recipe: Recipe, folder: Folder) -> Path | None:
+    """That of this calibration, or else of the one that it adapts."""
+    folders = [folder]
+    if recipe.earlier_run and (before := Folder(recipe.earlier_run.parent)).logs.is_dir():
+        folders.append(before)
+    return next((each.profile for each in folders if each.profile.is_file()), None)
 
 
 def _label_settings(task: Task) -> Json:

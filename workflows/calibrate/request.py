@@ -1,6 +1,7 @@
 """What a calibration is asked for, and all that can be checked before the person sits down."""
 
 import json
+import shlex
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -8,6 +9,7 @@ from ...device.daemon.journal import check_log_folder
 from ...errors import InputError
 from ...export import require_export
 from ...recordings.recording import RATE_TOLERANCE
+from ...settings import from_table, toml_value
 from ...text import read_text
 from ...types import Json
 from ..live.poses import Task
@@ -35,6 +37,22 @@ class Request:
     @property
     def planned_rounds(self) -> int:
         return self.rounds or (ROUNDS_TO_ADAPT if self.earlier_run else ROUNDS)
+
+    def desk_command(self) -> str:
+        """The command that trains on what has been recorded."""
+        words = ["cortedge", "calibrate", "--resume", "--out", str(self.out)]
+        words += ["--from", str(self.earlier_run)] if self.earlier_run else []
+        words += ["--follow-drift"] if self.follow_drift else []
+        for name, value in self.settings.items():
+            words += ["--set", f"{name}={toml_value(value)}"]
+        return shlex.join(words)
+
+    def resume_command(self) -> str:
+        """The command that records the missing rounds first."""
+        words = ["--source", str(self.source), "--rounds", str(self.planned_rounds)]
+        words += ["--cue", f"{self.pace.cue_s:g}", "--rest", f"{self.pace.rest_s:g}"]
+        words += ["--cue-outlet", self.cue_outlet] if self.cue_outlet else []
+        return f"{self.desk_command()} {shlex.join(words)}"
 
 
 def can_train() -> bool:
@@ -68,6 +86,10 @@ def check_request(request: Request, recorded: CuedRecording | None) -> Task:
                 f"{', '.join(task.names)}. Give those, or calibrate afresh."
             )
     if not request.source:
+        if recorded and (request.rounds or 0) > len(recorded.whole_rounds):
+            raise InputError(
+                f"{request.out} holds {len(recorded.whole_rounds)} rounds. Give --source to record more."
+            )
         require_export()
     if request.settings and can_train():
         _check_settings(request)
@@ -116,7 +138,6 @@ def _earlier_task(request: Request) -> Task | None:
 
 
 def _check_settings(request: Request) -> None:
-    from ...settings import from_table
     from ...train.models.table import settings_for
     from ..adapt.mapping import TransferSettings
 

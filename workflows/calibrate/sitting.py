@@ -42,7 +42,7 @@ def calibrate(request: Request, display: Display, rules: Rules | None = None) ->
         log.info("the class %r is drawn as the pose %r; change that in the profile", name, pose)
     if task.kind == "classes" and not task.rest_class:
         log.warning("no class is called rest, so the hand will never relax. Add it to --classes for that.")
-    with _saying_what_is_kept(request), ExitStack() as parts:
+    with _saying_what_is_kept(request, display), ExitStack() as parts:
         announce = _cue_outlet(request.cue_outlet, parts)
         screen = parts.enter_context(open_screen(request.source, display))
         return _Sitting(request, task, screen, announce, rules or Rules()).run(recorded)
@@ -57,23 +57,18 @@ def _cue_outlet(name: str | None, parts: ExitStack) -> Callable[[str], None]:
 
 
 @contextmanager
-def _saying_what_is_kept(request: Request) -> Iterator[None]:
+def _saying_what_is_kept(request: Request, display: Display) -> Iterator[None]:
     folder = Folder(request.out)
     try:
         yield
     except (KeyboardInterrupt, InputError, SourceEnded) as error:
         with suppress(InputError, OSError):
             if not folder.bundle.exists() and read_logs(folder.logs):
-                command = _resume_command(request, "--source", str(request.source))
+                command = request.resume_command() + " --no-page" * (display.address is None)
                 log.warning("what was recorded is kept in %s. Carry on with: %s", folder.logs, command)
         if isinstance(error, SourceEnded):
             raise InputError(f"{error} before the last cue. Calibrate on a live stream.") from error
         raise
-
-
-def _resume_command(request: Request, *flags: str) -> str:
-    earlier = ("--from", str(request.earlier_run)) if request.earlier_run else ()
-    return Folder(request.out).resume_command(*flags, *earlier, *["--follow-drift"] * request.follow_drift)
 
 
 def _process(request: Request, task: Task, say: Callable[[str], None]) -> Json:
@@ -94,7 +89,7 @@ def _process(request: Request, task: Task, say: Callable[[str], None]) -> Json:
         "recording": str(folder.recording),
     }
     if not can_train():
-        return result | {"bundle": None, "desk_command": _resume_command(request)}
+        return result | {"bundle": None, "desk_command": request.desk_command()}
     from .fitting import Recipe, fit
 
     return result | fit(
@@ -128,7 +123,7 @@ class _Sitting:
             choice = self._try_out(result)
             if choice == "more":
                 result = self._record_and_fit(MORE_ROUNDS)
-            elif choice == "assess" and (assessed := self._assess()):
+            elif choice == "assess" and (assessed := self._assess(result)):
                 result["assessment"] = assessed
         if result["bundle"]:
             detail = f"The decoder and its settings are in {self._folder.path}. {verdict.headline(result)}"
@@ -139,6 +134,10 @@ class _Sitting:
 
     def _check_same_stream(self, recorded: CuedRecording) -> None:
         info, before = self._stream.info, recorded.recording
+        if self._stream.simulated != recorded.heading.simulated:
+            raise InputError(
+                f"{self._folder.path} must not mix simulated rounds with real ones. Choose another --out."
+            )
         renamed = any(now and now != then for now, then in zip(info.channels, before.channels, strict=False))
         if renamed or (info.channel_count, info.rate_hz) != (before.signal.shape[1], before.rate_hz):
             raise InputError(
@@ -170,7 +169,7 @@ class _Sitting:
         """The drawn hand follows the decoder, beside changing suggestions, until a button is pressed."""
         screen, stream, task = self._screen, self._stream, self._task
         hand = DrawnHand(
-            self._folder.bundle, read_profile(self._folder.profile), stream, self._request.follow_drift
+            self._folder.bundle, read_profile(self._folder.profile), stream, result["follow_drift"]
         )
         stream.connect()  # nothing read the stream during the training
         hand.restart()
@@ -197,14 +196,14 @@ class _Sitting:
                 screen.wait_for_stream(error)
                 hand.restart()
 
-    def _assess(self) -> Json:
+    def _assess(self, result: Json) -> Json:
         folder = self._folder
         request = assessment.Request(
             folder.bundle,
             folder.next_assessment(),
             read_profile(folder.profile),
             self._rules,
-            self._request.follow_drift,
+            result["follow_drift"],
         )
         return assessment.Assessment(request, self._screen).run()
 

@@ -28,7 +28,10 @@ def advice(result: Json) -> str:
     """Empty if the decoder seems fit to try."""
     score = result["score"]
     if score.get("above_chance") is False:
-        return "The score is not above chance. Check the electrodes before you record more rounds."
+        return (
+            "The held-out rounds are too few, or the score too low, to tell it from chance. "
+            "Record more rounds, and if it is low, check the electrodes first."
+        )
     if pairs := result["confused"]:
         worst = pairs[0]
         return (

@@ -103,6 +103,8 @@ class Display:
 @contextmanager
 def open_screen(url: str, display: Display) -> Iterator[Screen]:
     """A screen on the source at `url`, which is not yet connected."""
+    if "://" not in url:
+        log.warning("%s is a file, which cannot answer a cue, so the scores will mean nothing.", url)
     with ExitStack() as parts:
         stream = parts.enter_context(closing(LiveStream(url)))
         screen = Screen(stream, display.address is not None, display.patience_s)

@@ -76,7 +76,7 @@ class LiveStream:
         rows = decode(chunk) if decode else np.empty((0, 0), np.float32)
         if self._marks is not None:
             first = self.samples + self.samples_lost + chunk.lost
-            markers = tuple((sample - first, label) for sample, label in self._marks)
+            markers = tuple((max(0, sample - first), label) for sample, label in self._marks)  # not in a gap
             chunk, self._marks = replace(chunk, markers=markers, target=None), []
         self.samples += len(chunk.samples)
         self.samples_lost += chunk.lost

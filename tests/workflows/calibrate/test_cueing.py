@@ -3,6 +3,7 @@
 from collections import Counter
 from contextlib import closing
 from dataclasses import asdict, replace
+from itertools import count
 
 import numpy as np
 import pytest
@@ -139,3 +140,28 @@ def test_a_log_that_is_cut_anywhere_keeps_the_cues_that_were_finished(tmp_path):
     path.write_bytes(data[: len(data) // 2])
     with pytest.raises(InputError, match="1 whole rounds"):
         read_logs(tmp_path).held_out_from()
+
+
+def losing(chunk_number, samples):
+    numbers = count()
+    return lambda chunk: replace(chunk, lost=samples) if next(numbers) == chunk_number else chunk
+
+
+def test_a_gap_before_the_first_chunk_shifts_no_cue(tmp_path):
+    cued, announced = cue(tmp_path, change=losing(0, 2))
+    assert len(cued.shown) == len(announced) and cued.shown[1].sample / 50 == pytest.approx(
+        PACE.rest_s, abs=0.1
+    )
+
+
+def test_a_cue_with_a_long_gap_comes_again(tmp_path):
+    cued, _ = cue(tmp_path, change=losing(50, 60))
+    assert (cued.shown[1].kept, cued.shown[3].kept, cued.shown[3].cue) == (False, True, cued.shown[1].cue)
+
+
+def test_a_label_goes_on_after_a_short_gap(tmp_path):
+    cued, _ = cue(tmp_path, change=losing(60, 2))
+    recording = cued.labelled(0.3)
+    assert (*recording.breaks, cued.shown[1].cue.name) in zip(
+        recording.event_samples, recording.event_labels, strict=True
+    )

@@ -1,5 +1,7 @@
 """Poses by name, and the fitted step from outputs to joints."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -101,3 +103,17 @@ def test_a_written_profile_reads_back_the_same(task, tmp_path):
 def test_a_task_that_cannot_be_cued_is_refused(kind, names, message):
     with pytest.raises(InputError, match=message):
         Task(kind, tuple(names))
+
+
+def test_fitting_again_keeps_all_of_the_users_profile_but_the_fitted_values(tmp_path):
+    path, task = tmp_path / "profile.toml", Task("joints", ("hand", "wrist"))
+    path.write_text(
+        '[board.wrist]\nmin_us = 1200\n[joints.thumb]\noutput = "hand"\ninvert = true\nsmoothing_s = 9\n'
+        '[joints.index]\n[joints.wrist]\noutput = "wrist"\nmode = "velocity"\n'
+    )
+    before = read_profile(path)
+    write_profile(path, task.profile({name: JointRule(name, smoothing_s=0.3) for name in task.names}), path)
+    joints = before.mapping.joints | {"thumb": JointRule("hand", invert=True, smoothing_s=0.3)}
+    assert (
+        read_profile(path) == replace(before, mapping=Profile(joints)) and before.limits.wrist.min_us == 1200
+    )
