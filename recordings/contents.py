@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..types import Ints
+from .parsing.clock import Clock
 
 MAX_BYTES = 16 << 30  # of one file's arrays, unpacked
 
@@ -107,6 +108,9 @@ class Contents:
     event_rate_hz: float | None = None  # the clock of `event_samples` and `breaks`, if not the signal's
     rate_choices: str = ""  # what a time column without a unit could mean
     notices: tuple[str, ...] = ()  # guesses made in reading the file
+    clock: Clock | None = None  # the signal's, where timestamps or a counter were read
+    rate_source: str = ""  # for `inspect`, to follow "250 Hz, ". By default the clock's, or the header
+    label_source: str = ""  # for `inspect`, to follow "labels ". By default "at the file's own events"
 
 
 def label_text(value: Any) -> str:

@@ -83,6 +83,8 @@ def _log_notices(contents: Contents, columns: Sequence[Column]) -> None:
             notices.append(f"taking the second axis of '{variable.name}' as time")
     for notice in filter(None, notices):
         log.info("%s: %s.", contents.path.name, notice)
+    for notice in contents.clock.notices if contents.clock else ():
+        log.warning("%s: %s.", contents.path.name, notice)
 
 
 def _rebinned(columns: list[Column], rate_hz: float | None) -> list[Column]:

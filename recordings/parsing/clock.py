@@ -1,137 +1,189 @@
-"""Tell time and index columns from signals, and take a rate from them where their unit is certain."""
+"""One clock for all formats: timestamps, a counter and a nominal rate become rate, breaks and positions.
 
-import re
+A reader calls `fit_clock`, or `read_clock` for a named column, and passes the result on:
+
+    clock = fit_clock(stamps_s, counter=packet_numbers, nominal_hz=250)
+    Contents(path, name, variables_at(clock.rate_hz), breaks=clock.breaks, clock=clock)
+
+With `clock` set, the user is told its notices, `inspect` says how the rate was found, and a label file is
+placed by time. `Timeline.of(clock).elapsed_s(times_s)` places the file's own events.
+"""
+
 from collections.abc import Sequence
-from dataclasses import dataclass
-from datetime import datetime, timezone
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...types import Floats
+from .timing.counter import lost_before
+from .timing.names import (
+    is_index_name,
+    is_ramp,
+    is_time_name,
+    named_unit_s,
+    seconds_of,
+    unix_unit_s,
+    words,
+)
+from .timing.stamps import Fit, fit_stamps
+
+__all__ = [
+    "Clock",
+    "fit_clock",
+    "is_index_name",
+    "is_ramp",
+    "is_time_name",
+    "named_unit_s",
+    "read_clock",
+    "seconds_of",
+    "unix_unit_s",
+    "words",
+]
 
 FASTEST_AMPLIFIER_HZ = 50_000
-_UNITS_S = {
-    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
-    **dict.fromkeys(("ms", "msec", "millis", "milliseconds"), 1e-3),
-    **dict.fromkeys(("us", "µs", "μs", "usec", "micros", "microseconds"), 1e-6),
-    "ns": 1e-9,
-}
-_TIME = re.compile(
-    r"((lsl|unix|elapsed|sample|device|host) )?(t|times?|time ?stamps?|date ?time|date|onsets?|elapsed)"
-    rf"( formatted| utc|( in)? ({'|'.join(_UNITS_S)}))?|seconds|milliseconds|millis"
-)
-_INDEX = re.compile(
-    r"((onset|sample|frame|row|packet|package) ?)?(index|idx|number|num|no|counter)"
-    r"|(onset )?samples?|frame|row|unnamed 0|level 0"
-)
+_NOMINAL_TOLERANCE = 0.02  # beyond which the stamps contradict a stated rate
+_CRYSTAL_TOLERANCE = 0.002  # between an amplifier's clock and that of the computer that stamps its samples
+_COMMON_HZ = (100, 125, 128, 160, 200, 220, 250, 256, 300, 400, 500, 512, 600, 1000, 1024, 1200, 2000, 2048)
+_SURE_SAMPLES = 2  # the user is told if a label could be further off
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Clock:
-    """What a time column shows. Without a rate, `remark` gives the choices."""
+    """When each row was sampled. False if the file shows nothing of that."""
 
     rate_hz: float | None = None
-    breaks: tuple[int, ...] = ()
-    remark: str = ""
+    breaks: tuple[int, ...] = ()  # the rows that follow a loss, a pause or a restart
+    remark: str = ""  # the guess at a column's unit or, without a rate, the choices
+    source: str = ""  # how the rate was found, to follow "250 Hz, "
+    notices: tuple[str, ...] = ()  # losses and contradictions, which the user must hear of
+    doubt: str = ""  # why labels placed by time could be more than two samples off, if they could
+    times_s: Floats | None = None  # of each row, on the file's clock, without jitter; never falling
+    restarts: int = 0  # how often the file's clock goes back. `times_s` carries on instead
+
+    def __bool__(self) -> bool:
+        return bool(self.rate_hz or self.breaks or self.remark)
 
 
-def words(name: str) -> str:
-    """A name as lower-case words: `data.TimeStamp_(ms)` becomes `time stamp ms`."""
-    last = re.sub(r"^.*\.(?=[A-Za-z])", "", name)
-    return " ".join(re.findall(r"[^\W_]+", re.sub("(?<=[a-z]{2})(?=[A-Z])", " ", last).lower()))
+def fit_clock(
+    stamps_s: Floats | None = None,
+    *,
+    counter: Floats | None = None,
+    nominal_hz: float | None = None,
+    usual_hz: Sequence[float] = (),
+    name: str = "the timestamps",
+) -> Clock:
+    """The rate, the breaks and each row's time, from whichever of these a file has.
 
+    `stamps_s` has a time for each row. Jitter, bursts and drift make no breaks and do not set the rate, and
+    a missing or wild stamp spoils nothing else. A loss, a pause or a restart is a break.
+    `counter` numbers the rows or their packets, and may wrap round. It shows losses that jitter would hide.
+    `nominal_hz` is the rate that the file states. It holds, with a notice if the stamps contradict it.
+    `usual_hz` are the rates that the device can have; one within 3% of the measured rate is taken.
+    `name` is what messages call the stamps.
 
-def is_index_name(name: str) -> bool:
-    return bool(_INDEX.fullmatch(words(name)))
-
-
-def is_time_name(name: str) -> bool:
-    return bool(_TIME.fullmatch(words(name))) or is_index_name(name)
-
-
-def named_unit_s(name: str) -> float | None:
-    """The seconds in the unit that ends a name, such as 0.001 for `time_ms`."""
-    return _UNITS_S.get(words(name).rpartition(" ")[2])
-
-
-def unix_unit_s(times: Floats) -> float | None:
-    """The unit of a column that counts from 1970 to between 2001 and 2096, if it is one."""
-    if (
-        len(times) < 10
-        or not 0 < times[-1] - times[0] < 1e-3 * times[0]
-        or (np.diff(times) < 0).mean() > 0.01
-    ):
-        return None
-    return next((unit for unit in (1.0, 1e-3, 1e-6, 1e-9) if 1e9 <= times[0] * unit < 4e9), None)
-
-
-def is_ramp(values: Floats) -> bool:
-    """Whether values rise in even steps, give or take their rounding, as no measured signal does."""
-    if len(values) < 10 or not (np.isfinite(values[[0, -1]]).all() and values[0] < values[1] < values[2]):
-        return False
-    steps = np.diff(values)
-    return bool(steps.min() > 0 and np.abs(steps / np.median(steps) - 1).mean() < 0.1)
-
-
-def seconds_of(texts: Sequence[str]) -> Floats | None:
-    """ISO dates and times of day, in seconds. None if any is neither."""
-    seconds = []
-    for text in texts:
-        found = re.fullmatch(
-            r"(?:(\d{4})-(\d\d)-(\d\d)[T ])?(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?)(Z|[-+][\d:]+)?", text
-        )
-        if not found:
-            return None
-        try:
-            day = (
-                datetime(int(found[1]), int(found[2]), int(found[3]), tzinfo=timezone.utc)
-                if found[1]
-                else None
-            )
-        except ValueError:
-            return None
-        clock_s = 3600 * int(found[4]) + 60 * int(found[5]) + float(found[6].replace(",", "."))
-        seconds.append(clock_s + (day.timestamp() if day else 0))
-    return np.array(seconds)
-
-
-def read_clock(name: str, times: Floats, unit_s: float | None = None) -> Clock:
-    """Find a time column's breaks, and its mean rate between them.
-
-    A break is a step backwards, or one far longer than the others.
+    Stamps that do not run forward and a counter that does not count are ignored.
     """
-    with np.errstate(invalid="ignore"):
-        steps = np.diff(times.astype(np.float64))
-    forward = steps[np.isfinite(steps) & (steps >= 0)]
-    mostly_forward = 4 * len(forward) >= 3 * len(steps)
-    if is_index_name(name) or not mostly_forward or not forward.any():
-        return Clock()
-    short_step, long_step, rare_step = np.quantile(forward, (0.1, 0.9, 0.995))
-    steady = long_step <= 2 * short_step
-    # Times of arrival are not steady but come in bursts, so there only a much longer pause is a break.
-    longest_step = 2.5 * long_step if steady and long_step > 0 else max(5 * rare_step, 50 * forward.mean())
-    usual_steps = forward[forward <= longest_step]
-    if not usual_steps.any():
-        return Clock()
-    jumps = (steps > longest_step) | (steps < (0 if steady else -longest_step))
-    breaks = tuple((np.flatnonzero(jumps) + 1).tolist())
-    step = float(usual_steps.mean())
-    relative_error = float(np.ptp(usual_steps) / usual_steps.sum()) + 1e-9
+    lost = None if counter is None else lost_before(counter)
+    fit = None if stamps_s is None else fit_stamps(np.asarray(stamps_s, np.float64), lost)
+    if fit is not None:
+        return _from_fit(fit, name, nominal_hz, usual_hz)
+    clock = Clock(nominal_hz, source="as the file states" if nominal_hz else "")
+    if lost is None or not lost.any():
+        return clock
+    breaks = tuple(np.flatnonzero(lost).tolist())
+    times_s = (np.arange(len(lost)) + np.cumsum(lost)) / nominal_hz if nominal_hz else None
+    notice = _loss_notice("the counter", int(lost.sum()), len(lost), breaks)
+    return replace(clock, breaks=breaks, notices=(notice,), times_s=times_s)
 
-    unit_s = unit_s or named_unit_s(name) or unix_unit_s(times)
-    remark = ""
-    if unit_s is None and 1000 / step > FASTEST_AMPLIFIER_HZ:
+
+def read_clock(
+    name: str,
+    times: Floats,
+    unit_s: float | None = None,
+    *,
+    counter: Floats | None = None,
+    nominal_hz: float | None = None,
+    usual_hz: Sequence[float] = (),
+) -> Clock:
+    """`fit_clock` for a column whose unit may be unknown, or which by its name is a counter.
+
+    The unit is `unit_s`, the one in the name, that of Unix time, or the one that agrees with `nominal_hz`.
+    Without any, the clock has breaks but no rate, and its `remark` gives the choices.
+    """
+    times = np.asarray(times, np.float64)
+    if is_index_name(name):
+        return fit_clock(counter=times, nominal_hz=nominal_hz)
+    fit = fit_stamps(times, None if counter is None else lost_before(counter))
+    if fit is None:
+        return fit_clock(counter=counter, nominal_hz=nominal_hz)
+    unit_s, remark = unit_s or named_unit_s(name) or unix_unit_s(times), ""
+    if unit_s is None and nominal_hz:
+        units_s = (1.0, 1e-3, 1e-6, 1e-9)
+        agreeing = (unit for unit in units_s if abs(fit.step * unit * nominal_hz - 1) < 0.2)
+        unit_s = next(agreeing, 1 / (fit.step * nominal_hz))
+    if unit_s is None and 1000 / fit.step > FASTEST_AMPLIFIER_HZ:
         unit_s = 1.0
-        remark = f"taking '{name}' as seconds, since its steps of {step:.3g} are too short for ms"
+        remark = f"taking '{name}' as seconds, since its steps of {fit.step:.3g} are too short for ms"
     if unit_s is None:
-        hz_if_seconds = _round_rate(1 / step, relative_error)
-        hz_if_ms = _round_rate(1000 / step, relative_error)
-        choices = f"--rate {hz_if_ms:g} if that is ms, or --rate {hz_if_seconds:g} if it is seconds"
-        return Clock(None, breaks, f"'{name}' has no unit and steps by {step:.6g}: {choices}")
-    return Clock(_round_rate(1 / (step * unit_s), relative_error), breaks, remark)
+        as_seconds = _from_fit(fit, f"'{name}'", None, ())
+        choices = (
+            f"--rate {_measured_rate(_scaled(fit, 1e-3), ()):g} if that is ms, "
+            f"or --rate {as_seconds.rate_hz:g} if it is seconds"
+        )
+        remark = f"'{name}' has no unit and steps by {fit.step:.6g}: {choices}"
+        return Clock(None, as_seconds.breaks, remark, notices=as_seconds.notices)
+    return replace(_from_fit(_scaled(fit, unit_s), f"'{name}'", nominal_hz, usual_hz), remark=remark)
 
 
-def _round_rate(rate_hz: float, relative_error: float) -> float:
-    """The rate with the fewest decimals that lies within the error of its measurement."""
-    near = (round(rate_hz, decimals) for decimals in range(7))
-    return next((float(rate) for rate in near if rate and abs(rate / rate_hz - 1) <= relative_error), rate_hz)
+def _scaled(fit: Fit, unit_s: float) -> Fit:
+    return replace(fit, step=fit.step * unit_s, times=fit.times * unit_s, jitter=fit.jitter * unit_s)
+
+
+def _from_fit(fit: Fit, name: str, nominal_hz: float | None, usual_hz: Sequence[float]) -> Clock:
+    breaks, rows, measured_hz = tuple(fit.breaks.tolist()), len(fit.times), 1 / fit.step
+    notices = []
+    if nominal_hz and abs(measured_hz / nominal_hz - 1) > max(_NOMINAL_TOLERANCE, fit.relative_error):
+        notices.append(
+            f"it states {nominal_hz:g} Hz but came at {measured_hz:.5g} Hz by {name}. "
+            "If the stated rate is wrong, give --rate"
+        )
+    if fit.restarts:
+        notices.append(f"time goes back {fit.restarts:,} time(s) in {name}, and each is kept as a break")
+    if len(breaks) > fit.restarts:
+        gaps = (fit.times[fit.breaks] - fit.times[fit.breaks - 1]) / fit.step - 1
+        notices.append(_loss_notice(name, round(float(gaps.sum())), rows, breaks))
+    if fit.ignored:
+        notices.append(f"{fit.ignored:,} row(s) have no usable time in {name}, and are placed by the others")
+
+    unevenness, unsure_s = "", max(fit.jitter, (fit.burst_rows - 1) * fit.step)
+    if fit.burst_rows > 1:
+        unevenness = f"bursts of {fit.burst_rows:,} samples"
+    elif fit.jitter:
+        unevenness = "jitter"
+    doubt = (
+        f"labels placed by time could be up to {1000 * unsure_s:.3g} ms off, owing to {unevenness} in {name}"
+        if unsure_s > _SURE_SAMPLES * fit.step
+        else ""
+    )
+    source = f"as the file states; {name} gave" if nominal_hz else f"from {name}, which gave"
+    source += f" {measured_hz:.6g} Hz" + (f" through {unevenness}" if unevenness else "")
+    rate_hz = nominal_hz or _measured_rate(fit, usual_hz)
+    return Clock(rate_hz, breaks, "", source, tuple(notices), doubt, fit.times, fit.restarts)
+
+
+def _loss_notice(name: str, lost: int, rows: int, breaks: Sequence[int]) -> str:
+    return (
+        f"by {name}, {lost:,} of {rows + lost:,} samples are missing in {len(breaks):,} gap(s), "
+        f"the first after sample {breaks[0] - 1:,}. Gaps are kept as breaks"
+    )
+
+
+def _measured_rate(fit: Fit, usual_hz: Sequence[float]) -> float:
+    """A rate of the device, or else the roundest one that lies within the error of the measurement."""
+    rate_hz = 1 / fit.step
+    candidates = [(hz, 0.03) for hz in usual_hz]
+    if fit.jitter:  # stamped on arrival, so by another clock than the one that sampled
+        tolerance = min(_CRYSTAL_TOLERANCE + fit.relative_error, 0.01)
+        candidates += [(hz, tolerance) for hz in _COMMON_HZ]
+    candidates += [(round(rate_hz, decimals), fit.relative_error) for decimals in range(7)]
+    return next((float(hz) for hz, error in candidates if hz and abs(hz / rate_hz - 1) <= error), rate_hz)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...types import Floats, Ints
 from ..contents import Variable
+from .clock import Clock
 
 # A pause longer than both is a gap, however much the stamps jitter.
 GAP_S, GAP_SAMPLES = 0.25, 5
@@ -28,6 +29,15 @@ class Timeline:
         starts, edges = np.array(starts_s, float), np.arange(len(starts_s) + 1) * piece_rows
         gaps = np.abs(np.diff(starts) * rate_hz - piece_rows) > 1
         return cls(starts, edges, np.full(len(starts), 1 / rate_hz), rate_hz, edges[1:-1][gaps])
+
+    @classmethod
+    def of(cls, clock: Clock) -> "Timeline":
+        """From a clock that has a rate and a time for each row."""
+        assert clock.times_s is not None and clock.rate_hz
+        breaks = np.array(clock.breaks, np.int64)
+        steps = np.append(np.maximum(np.diff(clock.times_s), 1e-9), 1 / clock.rate_hz)
+        steps[breaks - 1] = np.minimum(steps[breaks - 1], 1 / clock.rate_hz)
+        return cls(clock.times_s, np.arange(len(steps) + 1), steps, clock.rate_hz, breaks)
 
     @classmethod
     def stamped(cls, stamps_s: Floats, rate_hz: float | None = None) -> "Timeline":

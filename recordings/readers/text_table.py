@@ -148,10 +148,7 @@ def _classify_columns(
             signal_columns.append(column)
             continue
         others.append(replace(variable, name=column.name or f"column_{position}"))
-        if (
-            variable.role == "time"
-            and (clock := read_clock(name, variable.load([0])[:, 0], unit_s)) != Clock()
-        ):
+        if variable.role == "time" and (clock := read_clock(name, variable.load([0])[:, 0], unit_s)):
             clocks.append(clock)
     return signal_columns, others, clocks
 
