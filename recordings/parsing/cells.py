@@ -4,7 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -95,6 +95,11 @@ class CellColumn:
             self._codes[self.rows] = np.array([codes.get(cell, 0) for cell in cells], np.int32)
             self.first_text_line = self.first_text_line or lines[cells.index(next(iter(codes)))]
         return self.add_numbers(np.array([known[cell] for cell in cells], dtype=np.float64))
+
+    def at(self, rows: Ints) -> "CellColumn":
+        """A column of only these rows."""
+        codes = {0: self.codes[rows]} if self.texts else {}
+        return replace(self, rows=len(rows), _numbers=[self.numbers[rows]], _codes=codes)
 
     @property
     def numbers(self) -> Floats:

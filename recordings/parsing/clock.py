@@ -41,6 +41,7 @@ __all__ = [
 ]
 
 FASTEST_AMPLIFIER_HZ = 50_000
+UNITS_S = (1.0, 1e-3, 1e-6, 1e-9)
 _NOMINAL_TOLERANCE = 0.02  # beyond which the stamps contradict a stated rate
 _CRYSTAL_TOLERANCE = 0.002  # between an amplifier's clock and that of the computer that stamps its samples
 _COMMON_HZ = (100, 125, 128, 160, 200, 220, 250, 256, 300, 400, 500, 512, 600, 1000, 1024, 1200, 2000, 2048)
@@ -59,6 +60,22 @@ class Clock:
     doubt: str = ""  # why labels placed by time could be more than two samples off, if they could
     times_s: Floats | None = None  # of each row, on the file's clock, without jitter; never falling
     restarts: int = 0  # how often the file's clock goes back. `times_s` carries on instead
+    unitless: Fit | None = None  # the times of a column whose unit is unknown
+
+    def at_rate(self, rate_hz: float) -> "Clock":
+        """This clock once the user has given the rate, which settles an unknown unit."""
+        if self.unitless is None:
+            return replace(self, rate_hz=rate_hz)
+        return self.in_unit(_agreeing_unit_s(self.unitless, rate_hz), rate_hz)
+
+    def in_unit(self, unit_s: float, nominal_hz: float | None = None) -> "Clock":
+        """This clock with its unknown unit settled."""
+        assert self.unitless is not None
+        return _from_fit(_scaled(self.unitless, unit_s), "the time column", nominal_hz, ())
+
+    def with_doubt(self) -> "Clock":
+        """For a reader that places labels by this clock, so that the user hears of its `doubt`."""
+        return replace(self, notices=(*self.notices, self.doubt), doubt="") if self.doubt else self
 
     def __bool__(self) -> bool:
         return bool(self.rate_hz or self.breaks or self.remark)
@@ -118,9 +135,7 @@ def read_clock(
         return fit_clock(counter=counter, nominal_hz=nominal_hz)
     unit_s, remark = unit_s or named_unit_s(name) or unix_unit_s(times), ""
     if unit_s is None and nominal_hz:
-        units_s = (1.0, 1e-3, 1e-6, 1e-9)
-        agreeing = (unit for unit in units_s if abs(fit.step * unit * nominal_hz - 1) < 0.2)
-        unit_s = next(agreeing, 1 / (fit.step * nominal_hz))
+        unit_s = _agreeing_unit_s(fit, nominal_hz)
     if unit_s is None and 1000 / fit.step > FASTEST_AMPLIFIER_HZ:
         unit_s = 1.0
         remark = f"taking '{name}' as seconds, since its steps of {fit.step:.3g} are too short for ms"
@@ -131,8 +146,13 @@ def read_clock(
             f"or --rate {as_seconds.rate_hz:g} if it is seconds"
         )
         remark = f"'{name}' has no unit and steps by {fit.step:.6g}: {choices}"
-        return Clock(None, as_seconds.breaks, remark, notices=as_seconds.notices)
+        return Clock(None, as_seconds.breaks, remark, notices=as_seconds.notices, unitless=fit)
     return replace(_from_fit(_scaled(fit, unit_s), f"'{name}'", nominal_hz, usual_hz), remark=remark)
+
+
+def _agreeing_unit_s(fit: Fit, rate_hz: float) -> float:
+    agreeing = (unit_s for unit_s in UNITS_S if abs(fit.step * unit_s * rate_hz - 1) < 0.2)
+    return next(agreeing, 1 / (fit.step * rate_hz))
 
 
 def _scaled(fit: Fit, unit_s: float) -> Fit:
@@ -165,6 +185,8 @@ def _from_fit(fit: Fit, name: str, nominal_hz: float | None, usual_hz: Sequence[
         if unsure_s > _SURE_SAMPLES * fit.step
         else ""
     )
+    if fit.restarts:
+        doubt = f"labels placed by time are wrong from where time first goes back in {name}"
     source = f"as the file states; {name} gave" if nominal_hz else f"from {name}, which gave"
     source += f" {measured_hz:.6g} Hz" + (f" through {unevenness}" if unevenness else "")
     rate_hz = nominal_hz or _measured_rate(fit, usual_hz)

@@ -15,7 +15,7 @@ from .clock import is_time_name, unix_unit_s, words
 MAX_CODES = 256
 _TRIGGER = re.compile(
     r"(trig|trigger|stim|stimulus|sti|marker|mrk|event|ttl|status|cue)s?"
-    r"( ?(channel|code|id|type|value))?( ?\d+)?"
+    r"( ?(channel|code|id|type|value|value ?int|hardware))?( ?\d+)?"
 )
 _CLASS = re.compile(r"(label|class|classes|condition|state|trial type)s?")
 
@@ -48,15 +48,23 @@ def as_time_or_trigger(name: str, values: NDArray[Any]) -> Variable | None:
         return None
     filled = np.nan_to_num(values, nan=0, posinf=0.5, neginf=0.5)  # an empty cell is no event
     codes = np.unique(filled)
-    if len(codes) > MAX_CODES or (codes != np.round(codes.astype(float))).any():
+    fractional = (codes != np.round(codes.astype(float))).any()
+    # A marker such as 1.1 stands alone among zeros, which the values of a measurement do not.
+    if len(codes) > MAX_CODES or (fractional and not _are_marks(values, filled)):
         return None
     if _CLASS.fullmatch(words(name)):  # 0 is a class like any other
         event_rows = _changes(values, ~np.isnan(values))
     else:
         values, event_rows = filled, _changes(filled, filled != 0)
-    return column_variable(
-        name, values, "trigger", events=(event_rows, tuple(map(label_text, values[event_rows].tolist())))
-    )
+    labels = tuple(label_text(float(str(code)) if fractional else code) for code in values[event_rows])
+    return column_variable(name, values, "trigger", events=(event_rows, labels))
+
+
+def _are_marks(values: NDArray[Any], filled: NDArray[Any]) -> bool:
+    """Whether values are mostly zero, and mostly come back to zero before they change again."""
+    changes = _changes(filled, filled != 0)
+    from_zero = np.r_[0, filled][changes] == 0
+    return bool(not np.isinf(values).any() and (filled == 0).mean() > 0.5 and from_zero.mean() > 0.5)
 
 
 def text_labels(name: str, codes: Ints, classes: Sequence[str]) -> Variable:

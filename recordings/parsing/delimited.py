@@ -3,7 +3,7 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, islice
 from pathlib import Path
@@ -59,17 +59,29 @@ class _Dialect:
         return number(cell, self.decimal) is None
 
 
-def read_sheet(path: Path) -> Sheet:
+# Takes a file's lines, and gives its titles and the lines of its table.
+Mender = Callable[[Iterator[Line]], tuple[list[Line], Iterator[Line]]]
+
+
+def read_sheet(path: Path, mend: Mender = lambda lines: ([], lines)) -> Sheet:
+    """`mend` rewrites the lines of a layout that is no plain table."""
+
+    def read(text: TextIO) -> Sheet:
+        titles, lines = mend(_lines(path, text))
+        sheet = _read(path, lines)
+        sheet.preamble = "\n".join([*(line.text for line in titles), sheet.preamble]).lstrip("\n")
+        return sheet
+
     with path.open("rb") as file:
         encoding = marked_encoding(file.read(64))
     try:
         with path.open(encoding=encoding) as text:
-            return _read(path, _lines(path, text))
+            return read(text)
     except UnicodeError as error:
         if encoding != "utf-8-sig":
             raise InputError(f"{path} is cut short or is not {encoding} text. Save it again.") from error
     with path.open(encoding=FALLBACK_ENCODING, errors="replace") as text:
-        sheet = _read(path, _lines(path, text))
+        sheet = read(text)
     sheet.notices.append("reading it as Windows-1252, as it is not UTF-8. If names look wrong, save as UTF-8")
     return sheet
 
@@ -203,6 +215,8 @@ def _read_header(dialect: _Dialect, head: Sequence[Line], sample: Sequence[list[
         else:
             start = index
             break
+    if width == 1 and header in sample:  # a list of labels, whose first is no header
+        return Sheet([CellColumn()]), head.index(next(line for line in head if not _COMMENT.match(line.text)))
     if len(header) == width - 1:  # R leaves out the name of its row numbers
         header = ["", *header] if all(row[-1].strip() for row in sample) else [*header, ""]
     columns = [CellColumn(name) for name in header or [""] * width]

@@ -3,15 +3,19 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...types import Floats, Ints
 from ..contents import Variable
 from .clock import Clock
 
-# A pause longer than both is a gap, however much the stamps jitter.
+# A target is interpolated across a gap that is no longer than one of these.
 GAP_S, GAP_SAMPLES = 0.25, 5
+EARLY_SAMPLES = 2.0  # an event this close before a sample is not lost in the gap there
+_MOST_HELD_CODES = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,19 +42,6 @@ class Timeline:
         steps = np.append(np.maximum(np.diff(clock.times_s), 1e-9), 1 / clock.rate_hz)
         steps[breaks - 1] = np.minimum(steps[breaks - 1], 1 / clock.rate_hz)
         return cls(clock.times_s, np.arange(len(steps) + 1), steps, clock.rate_hz, breaks)
-
-    @classmethod
-    def stamped(cls, stamps_s: Floats, rate_hz: float | None = None) -> "Timeline":
-        """From a time for each sample. Without `rate_hz`, it is the mean rate between gaps."""
-        starts = np.maximum.accumulate(np.asarray(stamps_s, np.float64))
-        steps = np.diff(starts)
-        median_step_s, long_step_s = np.percentile(steps[steps > 0], (50, 95)) if steps.any() else (1.0, 1.0)
-        gaps = steps > min(
-            1.5 * median_step_s + 10 * (long_step_s - median_step_s), max(GAP_S, GAP_SAMPLES * median_step_s)
-        )
-        rate_hz = rate_hz or float(f"{1 / steps[~gaps].mean():.7g}")
-        steps = np.append(np.where(gaps, 1 / rate_hz, np.maximum(steps, 1e-9)), 1 / rate_hz)
-        return cls(starts, np.arange(len(starts) + 1), steps, rate_hz, np.flatnonzero(gaps) + 1)
 
     @property
     def duration_s(self) -> float:
@@ -93,24 +84,69 @@ def rows_in(duration_s: float, rate_hz: float) -> int:
     return max(1, math.ceil(round(duration_s * rate_hz, 6)))
 
 
-def align_to(variable: Variable, timeline: Timeline, main: Timeline, *, held: bool = False) -> Variable:
+def align_to(
+    variable: Variable, timeline: Timeline, main: Timeline, *, held: bool = False, clock: Clock | None = None
+) -> Variable:
     """`variable` on the time axis of `main`: its nearest sample at each row, and NaN where it has none.
 
-    A `held` stream sends a value only when it changes. It gives its latest one, at the rate of `main`.
+    Short gaps are interpolated, except in a signal. A `held` stream sends a value only when it changes. It
+    gives its latest one, at the rate of `main`, and so does a trigger. Whoever uses the variable is told the
+    notices of its `clock`.
     """
     if timeline is main:
         return variable
+    held = held or variable.events is not None
     rate_hz = main.rate_hz if held else timeline.rate_hz
 
-    def load(columns: Sequence[int]) -> Floats:
-        grid_s = main.grid_s(rate_hz)
+    def load(columns: Sequence[int]) -> NDArray[Any]:
+        grid_s, values = main.grid_s(rate_hz), variable.load(columns)
         if held:
-            rows = np.searchsorted(timeline.starts_s, grid_s + 1e-6, "right") - 1
+            rows = np.searchsorted(timeline.grid_s(timeline.rate_hz), grid_s + 1e-6, "right") - 1
         else:
             nearest = timeline.elapsed_s(grid_s + 0.5 / rate_hz, 1e-6) * rate_hz
             rows = np.nan_to_num(nearest + 1e-6, nan=-1).astype(np.int64)
-        values = np.asarray(variable.load(columns), np.float32).take(rows, axis=0, mode="clip")
-        values[rows < 0] = np.nan
-        return values
+        if variable.classes:
+            return np.where(rows[:, None] < 0, 0, values.take(rows, axis=0, mode="clip"))
+        aligned = np.asarray(values, np.float32).take(rows, axis=0, mode="clip")
+        aligned[rows < 0] = np.nan
+        if not held and variable.role != "signal" and len(timeline.breaks):
+            _bridge_short_gaps(aligned, np.flatnonzero(rows < 0), grid_s, values, timeline)
+        return aligned
 
-    return replace(variable, rows=rows_in(main.duration_s, rate_hz), rate_hz=rate_hz, load=load)
+    told = [f"in '{variable.name}', {notice}" for notice in clock.with_doubt().notices] if clock else []
+    aligned = replace(variable, rows=rows_in(main.duration_s, rate_hz), rate_hz=rate_hz, load=load)
+    if variable.events is not None:
+        aligned = replace(aligned, events=_aligned_events(variable, timeline, main))
+        if left_out := len(variable.events[0]) - len(aligned.events[0] if aligned.events else ()):
+            told.append(f"{left_out:,} event(s) of '{variable.name}' lie where the signal has no samples")
+    return replace(aligned, notice=". ".join(filter(None, [variable.notice, *told])))
+
+
+def _bridge_short_gaps(
+    aligned: Floats, empty_rows: Ints, grid_s: Floats, values: NDArray[Any], timeline: Timeline
+) -> None:
+    """Fill in the rows that lie in a short gap of `timeline`. Whole codes are held, and never mixed."""
+    times_s = timeline.grid_s(timeline.rate_hz)
+    after = np.searchsorted(times_s, grid_s[empty_rows]).clip(1, len(times_s) - 1)
+    gap_s = times_s[after] - times_s[after - 1]
+    share = (grid_s[empty_rows] - times_s[after - 1]) / np.maximum(gap_s, 1e-9)
+    short = (gap_s <= max(GAP_S, GAP_SAMPLES / timeline.rate_hz)) & (share >= 0) & (share <= 1)
+    first, last = (np.asarray(values[rows[short]], np.float32) for rows in (after - 1, after))
+    are_codes = [len(np.unique(column)) <= _MOST_HELD_CODES and not (column % 1).any() for column in values.T]
+    aligned[empty_rows[short]] = np.where(are_codes, first, first + share[short, None] * (last - first))
+
+
+def _aligned_events(trigger: Variable, timeline: Timeline, main: Timeline) -> tuple[Ints, tuple[str, ...]]:
+    """A trigger's events as rows of `main`. A code set in a gap counts if it still holds at the gap's end."""
+    assert trigger.events is not None
+    rows, labels = trigger.events
+    own_s, main_s = timeline.grid_s(timeline.rate_hz), main.grid_s(main.rate_hz)
+    placed = main.elapsed_s(own_s[rows], EARLY_SAMPLES) * main.rate_hz
+    resumed = np.searchsorted(main_s, own_s[rows]).clip(max=len(main_s) - 1)
+    row_then = np.searchsorted(own_s, main_s[resumed] + 1e-6, "right") - 1
+    codes = trigger.load([0])[:, 0]
+    holds = (rows <= row_then) & (row_then < np.r_[rows[1:], len(codes)]) & (codes[row_then] == codes[rows])
+    placed = np.where(np.isnan(placed) & holds, resumed, placed)
+    kept = np.flatnonzero(~np.isnan(placed))
+    samples = np.rint(placed[kept]).clip(max=len(main_s) - 1).astype(np.int64)
+    return samples, tuple(labels[event] for event in kept)

@@ -44,4 +44,4 @@ def _is_part_of_cycle(before: Floats, after: Floats, jumps: NDArray[np.bool_]) -
     _, kind, repeats = np.unique(before[places] + 1j * after[places], return_inverse=True, return_counts=True)
     values, visits = np.unique(before, return_counts=True)
     chances = visits[np.searchsorted(values, before[places])]
-    return places[repeats[kind] >= np.maximum(_LEAST_CYCLES, 0.9 * chances)]
+    return np.asarray(places[repeats[kind] >= np.maximum(_LEAST_CYCLES, 0.9 * chances)])

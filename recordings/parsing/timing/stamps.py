@@ -82,7 +82,7 @@ def fit_stamps(stamps: Floats, lost: Ints | None = None) -> Fit | None:
     fitted = step * counts
     row_edges, stamp_edges = np.r_[0, starts, len(stamps)], np.r_[0, np.flatnonzero(cuts) + 1, len(rows)]
     for (start, stop), (first, last) in zip(pairwise(row_edges), pairwise(stamp_edges), strict=True):
-        knots = at[first:last], lag[first:last]
+        knots: tuple[Floats, Floats] = at[first:last], lag[first:last]
         if not (even or wanders):
             knots = _drift(*knots, quantile=0.25 if 2 * len(rows) <= len(stamps) else 0.5)
         fitted[start:stop] += np.interp(counts[start:stop], *knots)

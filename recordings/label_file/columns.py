@@ -1,0 +1,133 @@
+"""Labels that run beside the signal: placed by their time column, or else row by row."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..contents import AmbiguousError, Column, Contents, Variable, load_columns
+from ..labels import on_clock_of, with_labels
+from ..parsing.clock import UNITS_S, Clock
+from ..parsing.timeline import EARLY_SAMPLES, Timeline, align_to
+from ..recording import Recording
+from .shared_time import Labelled, tell, timeline_of
+
+_SAME_RATE = 0.02  # a --target-rate that differs by more overrides the file's times
+_UNTOLD_SHARE = 0.01  # of the recording, that the labels may fall short by without a warning
+
+
+def with_columns(
+    contents: Contents, recording: Recording, file: Contents, chosen: list[Column], rate_hz: float | None
+) -> Labelled:
+    clock = _label_clock(contents, recording, file, rate_hz) if chosen else None
+    if clock is None:
+        if file.breaks and not recording.trial_samples and file.breaks != recording.breaks:
+            tell(file.path, "its rows are laid end to end, so labels after its first gap may come too early")
+        return Labelled(_by_row(recording, file, chosen, rate_hz), f"from {file.path.name}, row by row")
+    if _same_stamps(contents.clock, clock):
+        recording = _by_row(recording, file, chosen, recording.rate_hz)
+        return Labelled(recording, f"from {file.path.name}, whose times are the recording's")
+    main = timeline_of(contents, recording)
+    timeline, how = _on_recordings_clock(file, Timeline.of(clock), main)
+    for notice in clock.with_doubt().notices:
+        tell(
+            file.path, notice.replace("Gaps are kept as breaks", "Short gaps are bridged, long ones are NaN")
+        )
+    placed = {variable: align_to(variable, timeline, main) for variable in {item.variable for item in chosen}}
+    for variable in placed.values():
+        if variable.notice:
+            tell(file.path, variable.notice)
+    chosen = [Column(placed[variable], position) for variable, position in chosen]
+    recording = _by_row(recording, file, chosen, chosen[0].variable.rate_hz)
+    return Labelled(recording, f"by the times in {file.path.name}, {how}")
+
+
+def _label_clock(
+    contents: Contents, recording: Recording, file: Contents, rate_hz: float | None
+) -> Clock | None:
+    """The file's clock, with a time for each row. None where its rows are to be counted instead."""
+    clock = file.clock
+    if clock is None or recording.trial_samples:
+        return None
+    if clock.unitless is not None and rate_hz:
+        return clock.at_rate(rate_hz)
+    if clock.unitless is not None:
+        own = contents.clock.unitless if contents.clock else None
+        if own is not None and np.array_equal(own.times, clock.unitless.times):
+            return None
+        for unit_s in UNITS_S:
+            if 0.5 < np.ptp(clock.unitless.times) * unit_s / recording.duration_s < 2:
+                tell(file.path, f"taking its times in units of {unit_s:g} s, as they then span the recording")
+                return clock.in_unit(unit_s)
+    if clock.times_s is None or not clock.rate_hz:
+        return None
+    return clock if math.isclose(rate_hz or clock.rate_hz, clock.rate_hz, rel_tol=_SAME_RATE) else None
+
+
+def _same_stamps(own: Clock | None, other: Clock) -> bool:
+    if own is None or own.times_s is None or other.times_s is None:
+        return False
+    return np.array_equal(own.times_s, other.times_s)
+
+
+def _on_recordings_clock(file: Contents, labels: Timeline, main: Timeline) -> tuple[Timeline, str]:
+    """The two share a clock if that makes them overlap. Otherwise both start at the same moment."""
+    start_s, main_start_s = float(labels.starts_s[0]), float(main.starts_s[0])
+    span_s, main_span_s = labels.end_s - start_s, main.end_s - main_start_s
+    slack_s = EARLY_SAMPLES / min(labels.rate_hz, main.rate_hz)
+
+    def overlap_s(shift_s: float) -> float:
+        return min(labels.end_s + shift_s, main.end_s) - max(start_s + shift_s, main_start_s)
+
+    shift_s, how, enough_s = 0.0, "on the recording's clock", 0.5 * min(span_s, main_span_s)
+    if overlap_s(0) < enough_s <= overlap_s(main_start_s):
+        shift_s, how = main_start_s, "counted from the first sample"
+    elif overlap_s(0) < enough_s:
+        shift_s, how = main_start_s - start_s, "with both starting at the same moment"
+        tell(
+            file.path,
+            f"its times start at {start_s:.10g} s and the recording's at {main_start_s:.10g} s, so they are "
+            "on different clocks. Taking both to start at the same moment",
+        )
+    elif abs(start_s - main_start_s) > slack_s:
+        order = "after" if start_s > main_start_s else "before"
+        tell(
+            file.path,
+            f"by their times, the labels start {abs(start_s - main_start_s):.6g} s {order} the signal",
+        )
+    if main_span_s - overlap_s(shift_s) > max(slack_s, _UNTOLD_SHARE * main_span_s):
+        tell(file.path, f"its times cover {overlap_s(shift_s):.6g} s of the recording's {main_span_s:.6g} s")
+    return replace(labels, starts_s=labels.starts_s + shift_s), how
+
+
+def _by_row(recording: Recording, file: Contents, chosen: list[Column], rate_hz: float | None) -> Recording:
+    """Add labels with one row for each sample, trial or step of their clock."""
+    rows, trial_samples = len(recording.signal), recording.trial_samples
+    source = Variable(
+        "signal", rows, 1, lambda _: recording.signal, recording.rate_hz, trial_samples=trial_samples
+    )
+    labels = chosen[0].variable if chosen else next(iter(file.variables), source)
+    rate_hz = rate_hz or (None if chosen else file.event_rate_hz) or labels.rate_hz
+    if trial_samples or (rate_hz is None and labels.rows == rows):
+        rate_hz = recording.rate_hz
+    if rate_hz is None:
+        raise AmbiguousError(
+            f"it has {labels.rows:,} rows for {rows:,} samples and states no rate. "
+            "Give it with --target-rate HZ; "
+            f"{labels.rows / recording.duration_s:.6g} Hz would span the recording."
+        )
+    timed = {variable: replace(variable, rate_hz=rate_hz) for variable in file.variables}
+    chosen = [Column(timed[variable], position) for variable, position in chosen]
+    file, chosen = with_labels(replace(file, variables=(), event_rate_hz=rate_hz), source, chosen)
+    file = on_clock_of(file, source)
+    if file.event_labels:
+        recording = replace(
+            recording,
+            event_samples=file.event_samples,
+            event_labels=file.event_labels,
+            event_tags=file.event_tags,
+        )
+    if not chosen:
+        return recording
+    names = tuple(column.label for column in chosen)
+    return replace(recording, target=load_columns(chosen), target_names=names, target_rate_hz=rate_hz)

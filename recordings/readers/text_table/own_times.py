@@ -1,0 +1,102 @@
+"""Columns that run at another rate than the table's rows: after a time column of their own, or sparse."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ....types import Floats, Ints
+from ...contents import Variable
+from ...parsing.cells import CellColumn
+from ...parsing.clock import Clock, fit_clock, is_index_name, is_time_name, named_unit_s, read_clock
+from ...parsing.columns import as_time_or_trigger, text_labels
+from ...parsing.delimited import Sheet
+from ...parsing.timeline import Timeline, align_to
+from .matrix import matrix
+
+_LEAST_SPARSE_VALUES = 10
+
+
+@dataclass(frozen=True)
+class Group:
+    """Columns that share a clock, with only the rows that they fill."""
+
+    columns: list[CellColumn]
+    clock: Clock
+
+    def beside(self, main: Clock, named: bool) -> list[Variable]:
+        """The columns on the signal's time axis, at their own rate. Empty if either has no times."""
+        if self.clock.times_s is None or main.times_s is None:
+            return []
+        labels = {column.name: found for column in self.columns if (found := _as_labels(column))}
+        variables = list(labels.values())
+        if numeric := [column for column in self.columns if column.name not in labels]:
+            variables.append(matrix(f"at_{self.clock.rate_hz:.6g}_Hz", None, numeric, named))
+        timeline, main_timeline = Timeline.of(self.clock), Timeline.of(main)
+        return [align_to(variable, timeline, main_timeline, clock=self.clock) for variable in variables]
+
+
+def _as_labels(column: CellColumn) -> Variable | None:
+    if column.texts:
+        return text_labels(column.name, column.codes, list(column.texts))
+    return as_time_or_trigger(column.name, column.numbers)
+
+
+def split_own_times(sheet: Sheet) -> list[Group]:
+    """Where time columns differ in length or rate, leave in the sheet only the columns of the fullest."""
+    starts = [position for position, column in enumerate(sheet.columns) if _is_time(column)]
+    blocks = [sheet.columns[start:stop] for start, stop in zip(starts, [*starts[1:], None], strict=False)]
+    if len(blocks) < 2 or starts[0] or any(len(block) < 2 for block in blocks):
+        return []
+    merged: list[list[CellColumn]] = []
+    for time, *columns in blocks:
+        same = (block for block in merged if np.array_equal(block[0].numbers, time.numbers, equal_nan=True))
+        if block := next(same, None):
+            block += columns
+        else:
+            merged.append([time, *columns])
+    rows = [_timed_rows(block) for block in merged]
+    one_name = len({block[0].name for block in merged}) == 1
+    if not one_name and 0.9 * max(map(len, rows)) < min(map(len, rows)):
+        return []  # two clocks that stamp the same rows
+    parts = [[column.at(kept) for column in block] for block, kept in zip(merged, rows, strict=True)]
+    parts.sort(key=lambda block: -block[0].rows)
+    if not parts[0][0].rows:
+        return []
+    sheet.columns[:] = parts[0]
+    return [
+        Group(columns, read_clock(time.name, time.numbers, named_unit_s(time.unit)))
+        for time, *columns in parts[1:]
+    ]
+
+
+def _is_time(column: CellColumn) -> bool:
+    return (column.is_time or is_time_name(column.name)) and not (is_index_name(column.name) or column.texts)
+
+
+def _timed_rows(block: Sequence[CellColumn]) -> Ints:
+    """The rows that have a time. A short column is filled up with empty cells or with zeros."""
+    times: Floats = block[0].numbers
+    rows = np.flatnonzero(np.isfinite(times))
+    return np.asarray(rows[rows <= rows[times[rows] != 0].max(initial=-1)])
+
+
+def split_sparse(columns: list[CellColumn], clock: Clock) -> tuple[list[CellColumn], list[Group]]:
+    """Set apart the columns that have a value only every few rows, if others have one in most."""
+    if clock.times_s is None:
+        return columns, []
+    dense, sparse = [], dict[bytes, list[CellColumn]]()
+    for column in columns:
+        filled = np.isfinite(column.numbers)
+        if _LEAST_SPARSE_VALUES <= filled.sum() and (filled[1:] & filled[:-1]).sum() < 0.1 * filled.sum():
+            sparse.setdefault(np.packbits(filled).tobytes(), []).append(column)
+        else:
+            dense.append(column)
+    if not dense:
+        return columns, []
+    groups = []
+    for alike in sparse.values():
+        rows = np.flatnonzero(np.isfinite(alike[0].numbers))
+        own = replace(fit_clock(clock.times_s[rows]), notices=(), doubt="")  # the table's clock tells those
+        groups.append(Group([column.at(rows) for column in alike], own))
+    return dense, groups
