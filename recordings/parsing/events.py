@@ -10,13 +10,21 @@ from typing import NamedTuple
 import numpy as np
 
 from ...types import Floats, Ints
+from ..channels.trigger_codes import PULSE, onsets, read_trigger
 from ..contents import Contents, Variable
 
 log = logging.getLogger(__name__)
 
+__all__ = [
+    *("CLOCK_HZ", "NO_TAG", "TRIGGER_NAME", "Event"),
+    *("onsets", "ticks", "trigger", "trigger_events", "triggers", "with_events"),
+]
+
 CLOCK_HZ = 1e6
 NO_TAG = "n/a"
-TRIGGER_NAME = re.compile(r"status|trig(ger)?s?|sti ?\d+|stim|markers?", re.IGNORECASE)
+TRIGGER_NAME = re.compile(
+    r"status|(trig(ger)?s?|trg|ttl|stim?|markers?)([ _-]?(channel|code))?([ _-]?\d+)?", re.IGNORECASE
+)
 _SUMMED_TRIGGERS = ("STI101", "STI 014")  # Neuromag also stores each of their lines by itself
 
 
@@ -46,8 +54,14 @@ def with_events(
             " It may be cut short." if any(event.at_s >= duration_s for event in events) else "",
         )
     names = dict.fromkeys(name for event in kept for name in event.tags)
+    notices = [
+        variable.notice
+        for variable in contents.variables
+        if variable.role == "trigger" and variable.notice and not _has_pulses(variable)
+    ]
     return replace(
         contents,
+        notices=tuple(dict.fromkeys([*contents.notices, *notices])),
         event_samples=ticks([event.at_s for event in kept]) if kept else None,
         event_labels=tuple(event.label for event in kept),
         event_tags={name: tuple(event.tags.get(name, NO_TAG) for event in kept) for name in names},
@@ -56,20 +70,17 @@ def with_events(
     )
 
 
-def onsets(codes: Floats | Ints) -> Ints:
-    """The samples at which a code changes to anything but zero."""
-    return np.flatnonzero((codes[1:] != codes[:-1]) & (codes[1:] != 0)) + 1
-
-
 def triggers(variable: Variable, columns: Sequence[int]) -> list[Variable]:
-    """Each of these columns as a trigger of its own, with its events if it holds whole codes."""
+    """Each of these columns as a trigger of its own, with its events if it has codes or pulses.
+
+    It loads as the codes that its events have, so that a --target gives the same classes.
+    """
     found = []
-    for column, values in zip(columns, np.nan_to_num(variable.load(columns)).T, strict=True):
-        codes, events = np.rint(values), None
-        if np.abs(values - codes).max() <= 0.1:  # EDF's scaling leaves codes a little off
-            samples = onsets(codes)
-            events = samples, tuple(str(int(code)) for code in codes[samples])
-        found.append(trigger(variable.labels[column], variable, partial(variable.load, [column]), events))
+    for column, values in zip(columns, variable.load(columns).T, strict=True):
+        name = variable.labels[column]
+        codes = read_trigger(name, values, variable.rate_hz)
+        load = partial(variable.load, [column]) if codes.mended is None else codes.mended.copy
+        found.append(replace(trigger(name, variable, load, codes.events), notice=codes.notice))
     return found
 
 
@@ -93,11 +104,14 @@ def trigger(
 
 
 def trigger_events(variables: Iterable[Variable]) -> list[Event]:
-    """An event for each code. Where several channels have any, the labels are `channel/code`."""
+    """An event for each code. Where several channels have any, the labels are `channel/code`.
+
+    An analogue trigger's pulses are left out. They serve only if it is chosen, or the file has no other events.
+    """
     active = {
         variable.name: (variable.rate_hz or 1, variable.events)
         for variable in variables
-        if variable.events and variable.events[1]
+        if variable.events and variable.events[1] and not _has_pulses(variable)
     }
     summed = [name for name in _SUMMED_TRIGGERS if name in active]
     names = summed[:1] or list(active)
@@ -109,3 +123,7 @@ def trigger_events(variables: Iterable[Variable]) -> list[Event]:
             Event(sample / rate_hz, prefix + code) for sample, code in zip(samples, codes, strict=True)
         ]
     return events
+
+
+def _has_pulses(variable: Variable) -> bool:
+    return variable.events is not None and variable.events[1][:1] == (PULSE,)
