@@ -2,12 +2,13 @@
 
 import logging
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
-from itertools import groupby
+from itertools import compress, groupby
 from typing import TypeAlias
 
 from ..errors import InputError
+from .channels.kinds import NO_MEASUREMENT, Kind, kind_of, usual_inputs
 from .contents import AmbiguousError, Column, Contents, columns_of, format_choices
 from .recording import with_blanks
 
@@ -59,26 +60,31 @@ def choose_target(contents: Contents, target: Sel | None) -> list[Column]:
 def choose_signal(
     contents: Contents, signal: Sel | None, targets: Sequence[Column], hint: ReadHint | None = None
 ) -> list[Column]:
-    """The signal's columns. No target, text or time column is ever among them."""
+    """The signal's columns. No target or text is ever among them, and a time only if a bundle names it."""
     taken = set(targets)
-    candidates = [
+    numbers = [
         column
         for column in columns_of(contents.variables)
-        if column not in taken
-        and column.variable.role not in ("target", "time")
-        and not column.variable.classes
+        if column not in taken and column.variable.role != "target" and not column.variable.classes
     ]
-    if signal is not None:
-        candidates = _requested_signal(contents, signal, candidates)
-    if hint is not None and (named := _by_name(hint.channels, candidates)):
-        return named
-    return candidates if signal is not None else _default_signal(contents, candidates, hint)
+    candidates = [column for column in numbers if column.variable.role != "time"]
+    if signal is None:
+        named = hint and (_by_name(hint.channels, candidates) or _by_name(hint.channels, numbers))
+        return named or _default_signal(contents, candidates, hint)
+    requested, by_the_way = _requested_signal(contents, signal, candidates)
+    named = hint and (_by_name(hint.channels, requested) or _by_name(hint.channels, requested + by_the_way))
+    return named or _with_notice(requested, by_the_way)
 
 
-def _requested_signal(contents: Contents, signal: Sel, candidates: Sequence[Column]) -> list[Column]:
-    """The candidates that --signal names. A term gives triggers only if it matches nothing else."""
+def _requested_signal(
+    contents: Contents, signal: Sel, candidates: Sequence[Column]
+) -> tuple[list[Column], list[Column]]:
+    """The candidates that --signal names, and the triggers and bookkeeping that its globs also match.
+
+    A glob gives those only if it matches nothing else.
+    """
     everything = columns_of(contents.variables)
-    chosen = []
+    chosen, matched = [], []
     for term in _terms(signal, everything, "--signal"):
         found = _match(term, candidates)
         if not found and _match(term, everything):
@@ -88,12 +94,17 @@ def _requested_signal(contents: Contents, signal: Sel, candidates: Sequence[Colu
             )
         if not found:
             raise _no_match(contents, "--signal", term)
-        chosen += [column for column in found if column.variable.role != "trigger"] or found
-    return list(dict.fromkeys(chosen))
+        measured = [column for column in found if column.variable.role != "trigger"]
+        matched += measured
+        if set(term) & set("*?["):
+            measured = [column for column in measured if _kind(column) not in NO_MEASUREMENT] or measured
+        chosen += measured or found
+    kept = dict.fromkeys(chosen)
+    return list(kept), [column for column in dict.fromkeys(matched) if column not in kept]
 
 
 def _default_signal(contents: Contents, candidates: Sequence[Column], hint: ReadHint | None) -> list[Column]:
-    """Without --signal: the variable that fits the bundle, or the neural channels of the only variable."""
+    """Without --signal: the variable that fits the bundle, or the usual inputs of the only variable."""
     channels = [column for column in candidates if column.variable.role != "trigger"]
     groups = [list(group) for _, group in groupby(channels, key=lambda column: column.variable)]
     groups = [group for group in groups if group[0].variable.role == "signal"] or groups
@@ -104,12 +115,42 @@ def _default_signal(contents: Contents, candidates: Sequence[Column], hint: Read
             f"{contents.path} has nothing that can be the signal. {_describe_contents(contents)} "
             "Save a matrix of samples × channels as 'signal', or trials × samples × channels as 'trials'."
         )
-    if len(groups) > 1 or not _neural(groups[0]):
+    if len(groups) > 1 or not (inputs := _usual(groups[0])):
         raise AmbiguousError(
             f"{contents.path} does not say which part is the signal. {_describe_contents(contents)} "
             "Choose with --signal, and the labels with --target."
         )
-    return _neural(groups[0])
+    kept = set(inputs)
+    return _with_notice(inputs, [column for column in groups[0] if column not in kept])
+
+
+def _kind(column: Column) -> Kind:
+    return kind_of(column.label) if column.variable.channels else Kind.UNKNOWN
+
+
+def _usual(columns: Sequence[Column]) -> list[Column]:
+    """Those of one variable's columns that are inputs by their names and their stated types."""
+    variable = columns[0].variable
+    if not variable.channels:
+        return _neural(columns)
+    neural = [variable.neural[column.position] for column in columns] if variable.neural else ()
+    return list(compress(columns, usual_inputs([column.label for column in columns], neural)))
+
+
+def _with_notice(inputs: list[Column], left_out: Sequence[Column]) -> list[Column]:
+    """The inputs, with a notice on their variable that names the channels `left_out`."""
+    if not left_out:
+        return inputs
+    by_reason: dict[str, list[str]] = {}
+    for column in left_out:
+        kind = _kind(column)
+        reason = "by type, unit or role" if kind in (Kind.BRAIN, Kind.UNKNOWN) else kind.value
+        by_reason.setdefault(reason, []).append(column.label)
+    listed = "; ".join(f"{format_choices(names, 6)} ({reason})" for reason, names in by_reason.items())
+    notice = f"left out of the signal: {listed}. To use any, name all the inputs with --signal"
+    source = inputs[0].variable
+    noted = replace(source, notice=". ".join(filter(None, (source.notice, notice))))
+    return [Column(noted if variable is source else variable, position) for variable, position in inputs]
 
 
 def _terms(selection: Sel, columns: Sequence[Column], flag: str) -> Iterator[str]:
@@ -155,13 +196,10 @@ def _by_name(names: Sequence[str], columns: Sequence[Column]) -> list[Column]:
 
 
 def _by_count(contents: Contents, groups: Sequence[list[Column]], hint: ReadHint) -> list[Column]:
-    """The one group of columns that has as many channels as the bundle, in all or of a neural type."""
-    count = hint.count
-    fits = [
-        group if len(group) == count else _neural(group)
-        for group in groups
-        if count in (len(group), len(_neural(group)))
-    ]
+    """The one group that has as many channels as the bundle: in all, as usual inputs, or of a neural type."""
+    count, fits = hint.count, []
+    for group in groups:
+        fits += [columns for columns in (group, _usual(group), _neural(group)) if len(columns) == count][:1]
     if len(fits) > 1:
         raise AmbiguousError(
             f"{contents.path} has several variables with the bundle's {count} channels: "

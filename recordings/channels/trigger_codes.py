@@ -137,7 +137,7 @@ def _without_idle_level(codes: Ints, rate_hz: float | None) -> tuple[Ints, str]:
 def _without_transitions(codes: Ints) -> tuple[Ints, str]:
     """Codes without the single samples that were taken while the lines changed from one code to the next.
 
-    Such a sample lies between its neighbours, in its bits or in its size. A lone pulse of one sample does not.
+    Such a sample lies between its neighbours, in its bits or in its size. A lone short pulse does not.
     """
     levels, lengths = _runs(codes)
     settled = (lengths > 1) | (levels == 0)

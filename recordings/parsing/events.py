@@ -16,8 +16,16 @@ from ..contents import Contents, Variable
 log = logging.getLogger(__name__)
 
 __all__ = [
-    *("CLOCK_HZ", "NO_TAG", "TRIGGER_NAME", "Event"),
-    *("onsets", "ticks", "trigger", "trigger_events", "triggers", "with_events"),
+    "CLOCK_HZ",
+    "NO_TAG",
+    "TRIGGER_NAME",
+    "Event",
+    "onsets",
+    "ticks",
+    "trigger",
+    "trigger_events",
+    "triggers",
+    "with_events",
 ]
 
 CLOCK_HZ = 1e6
@@ -106,7 +114,7 @@ def trigger(
 def trigger_events(variables: Iterable[Variable]) -> list[Event]:
     """An event for each code. Where several channels have any, the labels are `channel/code`.
 
-    An analogue trigger's pulses are left out. They serve only if it is chosen, or the file has no other events.
+    An analogue trigger's pulses are left out. They serve only if it is chosen, or there are no other events.
     """
     active = {
         variable.name: (variable.rate_hz or 1, variable.events)

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from ...errors import InputError
 from ...types import Floats
+from ..channels.kinds import usual_inputs
 from ..contents import label_text
 
 # Libraries return float64, so a long file is converted piece by piece. A power of two transposes slowly.
@@ -92,12 +93,13 @@ def unit_text(unit: str) -> str:
 
 
 def neural_by_label(names: Sequence[str], units: Sequence[str]) -> list[bool]:
-    """Guess which channels are neural: those in volts whose name has no type prefix, as `EOG left` has."""
-    other = re.compile(r"(EOG|ECG|EKG|EMG|ERG|Resp|Temp|SaO2|Light|Sound|Event)[ :-]", re.IGNORECASE)
-    return [
+    """Guess which channels are the inputs: the usual ones in volts, without a type prefix such as `Temp`."""
+    other = re.compile(r"(ERG|Resp|Temp|SaO2|Light|Sound|Event)[ :-]", re.IGNORECASE)
+    possible = [
         not other.match(name) and unit.lower() in ("", "v", "mv", "µv", "nv")
         for name, unit in zip(names, units, strict=True)
     ]
+    return usual_inputs(names, possible)
 
 
 def group_by_rate(samples: Mapping[int, int], neural: Sequence[bool]) -> list[list[int]]:

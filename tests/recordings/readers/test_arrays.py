@@ -197,7 +197,7 @@ def test_real_grip_trials(shared_data):
 
 def test_real_fieldtrip_needs_no_flags(shared_data):
     recording = read(shared_data / "formats/raw_v73.mat")
-    assert (recording.signal.shape, recording.rate_hz, recording.channels[9]) == ((2001, 125), 400, "11")
+    assert (recording.signal.shape, recording.rate_hz, recording.channels[9]) == ((2001, 124), 400, "11")
 
 
 def test_bad_channels_that_name_no_channel_get_a_warning(tmp_path, caplog):

@@ -45,7 +45,8 @@ def triplet(shared_data, tmp_path):
 @pytest.mark.parametrize("name", FILES)
 def test_files_load_under_any_name(shared_data, tmp_path, name):
     channels, rate_hz, samples = FILES[name]
-    recording = read(shared_data / name, signal="signal,Status" if name.endswith(".bdf") else None)
+    every_channel = {"bdf": "signal,Status", "edf": "signal"}.get(name[-3:])
+    recording = read(shared_data / name, signal=every_channel)
     assert recording.signal.shape == (samples, channels)
     assert recording.rate_hz == pytest.approx(rate_hz, abs=0.005)
     for other in ("bare", "wrong.npz"):
@@ -199,7 +200,7 @@ def test_a_renamed_brainvision_triplet(shared_data, triplet):
     stored = np.fromfile(triplet.with_suffix(".eeg"), "<f4").reshape(2238, 65)
     shutil.copyfile(triplet, triplet.with_suffix(""))
     for path in (shared_data / "formats/test_NO.vhdr", *triplet.parent.iterdir()):
-        recording = read(path)
+        recording = read(path, signal="signal")
         np.testing.assert_allclose(recording.signal, stored, rtol=1e-6)
         assert recording.rate_hz == 5000
 
