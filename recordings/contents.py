@@ -46,6 +46,7 @@ class Variable:
     classes: tuple[str, ...] = ()  # for a text column: its distinct texts, which load as 1, 2, …
     cube: NDArray[Any] | None = None  # a 3-D array that is yet to be cut into trials
     axis_orders: tuple[tuple[str, ...], ...] = ()  # the orders that the axes of `cube` may have
+    by_time: bool = False  # its rows were put on the signal's time axis by their own times
     notice: str = ""  # a guess to tell the user of, if this variable is used
 
     @property

@@ -56,14 +56,18 @@ def with_labels(
     return contents, [column for column in targets if not column.variable.classes]
 
 
-def _default_trigger(contents: Contents, source: Variable) -> Variable | None:
-    """The first trigger that has events and lasts as long as the signal."""
+def default_triggers(contents: Contents, source: Variable) -> list[Variable]:
+    """The triggers that have events and last as long as the signal, with the likeliest first."""
     triggers = [
         variable
         for variable in contents.variables
         if variable.events and len(variable.events[0]) and _same_duration(variable, source)
     ]
-    triggers.sort(key=_has_one_label)  # a column that never changes, such as a subject's name, comes last
+    return sorted(triggers, key=_has_one_label)  # one that never changes, such as a subject's name, is last
+
+
+def _default_trigger(contents: Contents, source: Variable) -> Variable | None:
+    triggers = default_triggers(contents, source)
     if len(triggers) > 1:
         message = "%s: events are from '%s'. Choose among %s with --target."
         log.info(message, contents.path.name, triggers[0].name, format_choices(triggers))

@@ -10,12 +10,13 @@ from ...errors import InputError
 from ...types import Floats, Json
 from ..column_choice import Choice, choose_target
 from ..contents import AmbiguousError, Column, Contents, columns_of
-from ..label_file import select_with_file
+from ..label_file import Labelled, attach_labels
 from ..reading import scan
 from ..recording import Recording
 from ..selection import choose, select
 from .quality import missing, stretches, suspect_channels
 from .suggestion import complete_choice, has_labels, train_line
+from .timing import label_source, timing_line
 
 MOST_STRETCHES = 100  # that are listed; all are counted
 
@@ -30,12 +31,15 @@ def summarise(path: Path, choice: Choice, target_file: Path | None = None) -> Su
     """Describe the file as far as `choice` allows. What training must still be told is under `needs`."""
     contents, labels = scan(path), scan(target_file) if target_file else None
 
-    def attempt(flags: Choice) -> Recording:
-        return select_with_file(contents, labels, flags) if labels else select(contents, flags)
+    def attempt(flags: Choice) -> Labelled:
+        if labels:
+            return attach_labels(contents, labels, flags)
+        selected = select(contents, flags)
+        return Labelled(selected, label_source(contents, flags, selected))
 
-    recording, needs = None, None
+    recording, placed, needs = None, "", None
     try:
-        recording = attempt(choice)
+        recording, placed = attempt(choice)
     except AmbiguousError as error:
         needs = str(error)
     signal_file_choice = replace(choice, target=None) if labels else choice
@@ -51,15 +55,22 @@ def summarise(path: Path, choice: Choice, target_file: Path | None = None) -> Su
             _, inputs, _ = choose(contents, replace(likely, target=None) if labels else likely)
             source = inputs[0].variable
             rate_unknown = not (choice.rate_hz or source.rate_hz or source.trial_samples)
-            contents = replace(contents, notices=()) if recording else contents  # told once already
-            recording = attempt(replace(likely, rate_hz=1.0) if rate_unknown else likely)
+            contents = _told(contents) if recording else contents
+            recording, placed = attempt(replace(likely, rate_hz=1.0) if rate_unknown else likely)
             recording = replace(recording, rate_known=recording.rate_known and not rate_unknown)
             if needs and likely.target == choice.target:
                 table |= _labels(contents, targets, recording) | {"target_rate": table["target_rate"]}
+    table["timing"] = timing_line(contents, columns, choice.rate_hz, table["rate"], placed)
     usable = any(variable.role in (None, "signal") for variable in contents.variables)
     table |= (_health(recording) if recording else {}) | {"needs": needs}
     table["try"] = train_line(path, likely, target_file, recording, rate_unknown) if usable else None
     return Summary(table, recording)
+
+
+def _told(contents: Contents) -> Contents:
+    """Without the notices, which the user has had once already."""
+    clock = None if contents.clock is None else replace(contents.clock, notices=())
+    return replace(contents, notices=(), clock=clock)
 
 
 def _listed(contents: Contents, choice: Choice, readable: bool) -> tuple[list[Column], list[Column]]:
@@ -88,6 +99,7 @@ def _layout(contents: Contents, columns: list[Column], rate_hz: float | None) ->
         ),
         "bad_channels": [column.label for column in columns if column.label in column.variable.bad_channels],
         "rate": rate_hz,
+        "timing": None,  # filled in once the labels are placed
         "samples": samples,
         "duration_s": samples / rate_hz if samples and rate_hz else None,
         "trials": _common_value({len(variable.starts) for variable in variables}) or None,

@@ -49,9 +49,9 @@ def attach_labels(
         if onset := onsets_in(file, chosen, recording):
             return with_event_table(contents, recording, file, onset, chosen, rate_hz)
         chosen = chosen or _only_labels(file)
-        if rate_hz is None and _has_no_clock(file, chosen, recording):
-            if listed := with_label_list(recording, file, chosen):
-                return listed
+        untimed = rate_hz is None and _has_no_clock(file, chosen, recording)
+        if untimed and (listed := with_label_list(recording, file, chosen)):
+            return listed
         return with_columns(contents, recording, file, chosen, rate_hz)
     except InputError as error:
         raise type(error)(f"{file.path}: {error}") from error

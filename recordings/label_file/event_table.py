@@ -45,7 +45,8 @@ def with_event_table(
         held = format_choices(column.label for column in others) or "no other column"
         raise AmbiguousError(f"beside its onsets it has {held}. Name the labels with --target.")
     label = (chosen or usual or others)[0]
-    onsets = onset.load([0])[:, 0].astype(np.float64)
+    onsets: Floats = onset.load([0])[:, 0].astype(np.float64)
+    elapsed_s: Floats
     if is_index_name(onset.name):
         elapsed_s, how = onsets / (rate_hz or recording.rate_hz), "as sample numbers"
     else:

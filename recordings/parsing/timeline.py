@@ -114,7 +114,9 @@ def align_to(
         return aligned
 
     told = [f"in '{variable.name}', {notice}" for notice in clock.with_doubt().notices] if clock else []
-    aligned = replace(variable, rows=rows_in(main.duration_s, rate_hz), rate_hz=rate_hz, load=load)
+    aligned = replace(
+        variable, rows=rows_in(main.duration_s, rate_hz), rate_hz=rate_hz, load=load, by_time=True
+    )
     if variable.events is not None:
         aligned = replace(aligned, events=_aligned_events(variable, timeline, main))
         if left_out := len(variable.events[0]) - len(aligned.events[0] if aligned.events else ()):

@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,11 +12,20 @@ from numpy.typing import NDArray
 from ...errors import InputError, require
 from ...types import Floats
 from ..contents import Contents, Role, Variable, check_size, format_choices
+from ..parsing.clock import Clock, fit_clock
 from ..parsing.events import CLOCK_HZ, Event, with_events
 from ..parsing.lab_files import in_blocks, parsing, tag_text, unique_names
 from ..parsing.spikes import SpikeTrains
-from ..parsing.timeline import Timeline, align_to
+from ..parsing.timeline import EARLY_SAMPLES, Timeline, align_to
 from ..recording import check_rate
+
+_WIDE = 10  # a series with this many times more columns than rows has time along its second axis
+
+
+class _Stream(NamedTuple):
+    variable: Variable
+    timeline: Timeline
+    clock: Clock | None  # None for a series that states a rate and has no timestamps
 
 
 def scan(path: Path) -> Contents:
@@ -42,8 +51,8 @@ def _contents(path: Path, nwb: Any) -> Contents:
     events = [event for item in everything for event in _events(item)]
     for item in series:
         name = item.name if names.count(item.name) == 1 else _path_in_file(item)
-        if timeline := _timeline(path, item):
-            streams.append((_variable(path, name, item, timeline.rate_hz), timeline))
+        if stream := _stream(path, name, item):
+            streams.append(stream)
         elif item.neurodata_type != "AnnotationSeries":
             unread.append(f"{name} ({item.neurodata_type}, not a matrix of samples in order of time)")
     units, trains = _units(nwb.units)
@@ -52,19 +61,29 @@ def _contents(path: Path, nwb: Any) -> Contents:
         rest = f", only {format_choices(unread)}" if unread else ""
         raise InputError(f"{path} holds no recording{rest}. Give a file with time series or spike times.")
     variables = [
-        align_to(variable, timeline, main) for variable, timeline in streams if timeline.overlaps(main)
+        align_to(variable, timeline, main, clock=clock)
+        for variable, timeline, clock in streams
+        if timeline.overlaps(main)
     ]
     unread += [
         f"{variable.name} (not recorded with the signal)"
-        for variable, timeline in streams
+        for variable, timeline, _ in streams
         if not timeline.overlaps(main)
     ]
     if units:
         times_s = [main.elapsed_s(train) for train in trains]
         variables.append(SpikeTrains(path, units, times_s, main.duration_s, main.breaks_s).binned())
-    at_s = main.elapsed_s([event.at_s for event in events])
+    at_s = main.elapsed_s([event.at_s for event in events], EARLY_SAMPLES)
     events = [event._replace(at_s=at) for event, at in zip(events, at_s, strict=True)]
-    contents = Contents(path, "NWB", tuple(variables), unread=tuple(unread))
+    clock = next((stream.clock for stream in streams if stream.timeline is main), None)
+    contents = Contents(
+        path,
+        "NWB",
+        tuple(variables),
+        unread=tuple(unread),
+        clock=clock.with_doubt() if clock and (events or len(variables) > 1) else clock,
+        label_source="by their times in the file",
+    )
     return with_events(contents, events, main.duration_s, main.breaks_s)
 
 
@@ -73,22 +92,23 @@ def _path_in_file(item: Any) -> str:
 
 
 def _main_timeline(
-    streams: Sequence[tuple[Variable, Timeline]], trains: Sequence[Floats], events: Sequence[Event]
+    streams: Sequence[_Stream], trains: Sequence[Floats], events: Sequence[Event]
 ) -> Timeline | None:
     """That of the largest electrical series, or else of the spikes, or else of the largest series."""
-    electrical = [stream for stream in streams if stream[0].role == "signal"]
+    electrical = [stream for stream in streams if stream.variable.role == "signal"]
     if trains and not electrical:
         times_s = np.concatenate([*trains, [event.at_s for event in events]])
         start_s = math.floor(np.nanmin(times_s))
         return Timeline.regular([start_s], round((np.nanmax(times_s) - start_s) * CLOCK_HZ) + 1, CLOCK_HZ)
     return (
-        max(electrical or streams, key=lambda stream: stream[0].rows * stream[0].columns)[1]
+        max(electrical or streams, key=lambda stream: stream.variable.rows * stream.variable.columns).timeline
         if streams
         else None
     )
 
 
-def _timeline(path: Path, series: Any) -> Timeline | None:
+def _stream(path: Path, name: str, series: Any) -> _Stream | None:
+    """None unless the series is a matrix of samples in order of time."""
     data = series.data
     sampled = series.neurodata_type not in ("SpikeEventSeries", "IntervalSeries", "ImageSeries")
     if (
@@ -98,6 +118,8 @@ def _timeline(path: Path, series: Any) -> Timeline | None:
         or not data.size
     ):
         return None
+    transposed = _is_transposed(series)
+    rows = data.shape[1 if transposed else 0]
     if series.timestamps is None:
         rate_hz = float(series.rate)
         if np.float32(rate_hz) == rate_hz:  # the schema stores 999.41 as a float32
@@ -105,19 +127,37 @@ def _timeline(path: Path, series: Any) -> Timeline | None:
         if not rate_hz:
             return None
         check_rate(rate_hz, f"the rate of {series.name!r} in {path}")
-        return Timeline.regular([series.starting_time or 0], len(data), rate_hz)
+        timeline = Timeline.regular([series.starting_time or 0], rows, rate_hz)
+        return _Stream(_variable(path, name, series, rate_hz, transposed), timeline, None)
     check_size(path, 32 * len(series.timestamps))
-    stamps_s = np.asarray(series.timestamps[:], np.float64)
-    steps_s = np.diff(stamps_s)
-    ordered = len(stamps_s) == len(data) and (steps_s >= 0).all() and steps_s.any()
-    return Timeline.stamped(stamps_s) if ordered else None
+    if len(series.timestamps) != rows:
+        return None
+    clock = fit_clock(np.asarray(series.timestamps[:], np.float64), name=f"the timestamps of {name!r}")
+    if clock.rate_hz is None or clock.restarts:
+        return None
+    return _Stream(_variable(path, name, series, clock.rate_hz, transposed), Timeline.of(clock), clock)
 
 
-def _variable(path: Path, name: str, series: Any, rate_hz: float) -> Variable:
+def _is_transposed(series: Any) -> bool:
+    """The schema puts time first, but pynwb only warns a writer who does not."""
+    if series.data.ndim != 2:
+        return False
+    first, second = series.data.shape
+    if series.timestamps is not None:
+        return bool(first != len(series.timestamps) == second)
+    electrodes = getattr(series, "electrodes", None)
+    if electrodes is not None and len(electrodes.data) in (first, second):
+        return bool(len(electrodes.data) != second)
+    return bool(second > _WIDE * first)
+
+
+def _variable(path: Path, name: str, series: Any, rate_hz: float, transposed: bool) -> Variable:
     import h5py
     from pynwb.ecephys import ElectricalSeries
 
     rows, count = len(series.data), math.prod(series.data.shape[1:])
+    if transposed:
+        rows, count = count, rows
     file_name, key, offset = series.data.file.filename, series.data.name, series.offset
     electrical = isinstance(series, ElectricalSeries)
     gains = np.full(count, float(series.conversion))
@@ -129,19 +169,21 @@ def _variable(path: Path, name: str, series: Any, rate_hz: float) -> Variable:
         chosen = list(columns)
         with parsing(path, "NWB"), h5py.File(file_name, "r", rdcc_nbytes=128 << 20) as file:
             data = file[key]
-            return in_blocks(
-                rows,
-                len(chosen),
-                count,
-                lambda start, stop: data[start:stop].reshape(-1, count)[:, chosen] * gains[chosen] + offset,
-            )
+
+            def block(start: int, stop: int) -> Any:
+                stored = data[:, start:stop].T if transposed else data[start:stop].reshape(-1, count)
+                return stored[:, chosen] * gains[chosen] + offset
+
+            return in_blocks(rows, len(chosen), count, block)
 
     channels: tuple[str, ...] = ()
     if electrical and len(series.electrodes.data) == count:
         labels = _row_names(series.electrodes.table, "electrode", "label", "channel_name")
         channels = unique_names(labels[row] for row in series.electrodes.data[:])
     role: Role | None = "signal" if electrical else None
-    return Variable(name, rows, count, load, rate_hz, role, channels, (str(series.unit),) * count)
+    return Variable(
+        name, rows, count, load, rate_hz, role, channels, (str(series.unit),) * count, transposed=transposed
+    )
 
 
 def _row_names(table: Any, prefix: str, *columns: str) -> tuple[str, ...]:

@@ -6,17 +6,22 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ...errors import InputError, require
 from ...types import Json
 from ..contents import Contents, Variable, check_size
-from ..parsing.events import Event, with_events
+from ..parsing.clock import Clock, fit_clock
+from ..parsing.events import TRIGGER_NAME, Event, triggers, with_events
 from ..parsing.lab_files import cut_short, parsing, tag_text, unique_names, unit_text
-from ..parsing.timeline import GAP_S, GAP_SAMPLES, Timeline, align_to
+from ..parsing.timeline import EARLY_SAMPLES, Timeline, align_to
 from ..recording import check_rate
 
 log = logging.getLogger(__name__)
 
 _NEURAL_TYPES = ("eeg", "ecog", "ieeg", "seeg", "lfp", "dbs", "meg", "exg")
+_EVENT_TYPES = ("marker", "event", "trig", "stim")
+_SLOWEST_LINE_HZ = 10
 
 
 def scan(path: Path) -> Contents:
@@ -36,28 +41,47 @@ def scan(path: Path) -> Contents:
                 "Check that the amplifier's stream was ticked in the recorder."
             )
         main_name = max(numeric, key=lambda name: _rank(numeric[name]))
-        main = _timeline(path, main_name, numeric[main_name])
+        clock = _clock(path, main_name, numeric[main_name])
+        main = Timeline.of(clock)
         variables, unread = [], [f"{name} (empty stream)" for name in names if name not in filled]
         for name, stream in numeric.items():
-            held = name != main_name and not _nominal_hz(stream)
-            timeline = (
-                main if name == main_name else _timeline(path, name, stream, main.rate_hz if held else None)
-            )
-            if held or timeline.overlaps(main):
-                variables.append(
-                    align_to(_variable(name, stream, timeline.rate_hz), timeline, main, held=held)
-                )
+            if name == main_name:
+                variables += _variables(name, stream, main.rate_hz)
+            elif placed := _beside(path, name, stream, main):
+                variables += placed
             else:
                 unread.append(f"{name} (not recorded at the same time as {main_name})")
         events = [
             Event(at_s, tag_text(sample), {"stream": name} if len(markers) > 1 else {})
             for name, stream in markers.items()
-            for at_s, sample in zip(main.elapsed_s(stream["time_stamps"]), stream["time_series"], strict=True)
+            for at_s, sample in zip(
+                main.elapsed_s(stream["time_stamps"], EARLY_SAMPLES), stream["time_series"], strict=True
+            )
         ]
-    if len(main.breaks):
-        log.warning("%s: %r has %d gap(s), which are kept as breaks.", path.name, main_name, len(main.breaks))
-    contents = Contents(path, "XDF", tuple(variables), unread=tuple(unread))
+    contents = Contents(
+        path,
+        "XDF",
+        tuple(variables),
+        unread=tuple(unread),
+        clock=clock.with_doubt() if len(filled) > 1 else clock,
+        label_source="by the timestamps of their streams",
+    )
     return with_events(contents, events, main.duration_s, main.breaks_s)
+
+
+def _beside(path: Path, name: str, stream: Json, main: Timeline) -> list[Variable]:
+    """Another stream on the time axis of `main`. Empty if the two do not overlap."""
+    if held := not _nominal_hz(stream):
+        clock = Clock(main.rate_hz, times_s=np.fmax.accumulate(stream["time_stamps"]))
+    else:
+        clock = _clock(path, name, stream)
+    timeline = Timeline.of(clock)
+    if not (held or timeline.overlaps(main)):
+        return []
+    return [
+        align_to(variable, timeline, main, held=held, clock=clock)
+        for variable in _variables(name, stream, timeline.rate_hz)
+    ]
 
 
 class _ErrorCounter(logging.Handler):
@@ -104,9 +128,8 @@ def _streams(path: Path) -> list[Json]:
     logger.addHandler(errors)
     try:
         with io.BufferedReader(_FirstBytes(path, end)) as file:
-            streams, _ = pyxdf.load_xdf(
-                file, jitter_break_threshold_seconds=GAP_S, jitter_break_threshold_samples=GAP_SAMPLES
-            )
+            # pyxdf's dejittering would move markers and smooth over drops.
+            streams, _ = pyxdf.load_xdf(file, dejitter_timestamps=False)
     finally:
         logger.removeHandler(errors)
         logger.propagate = propagate
@@ -134,27 +157,64 @@ def _is_neural(node: Any) -> bool:
     return _field(node, "type").strip().lower() in _NEURAL_TYPES
 
 
+def _is_for_events(node: Any) -> bool:
+    return any(word in _field(node, "type").lower() for word in _EVENT_TYPES)
+
+
 def _is_markers(stream: Json) -> bool:
-    """Text, or single codes that come at no fixed rate."""
-    kind, values = _field(stream["info"], "type").lower(), stream["time_series"]
+    """Text, or codes that are sent when something happens, whatever rate their stream states."""
+    values, nominal_hz = stream["time_series"], _nominal_hz(stream)
     if isinstance(values, list):
         return True
-    named = any(word in kind for word in ("marker", "event", "trigger"))
-    return not _nominal_hz(stream) and (named or (values.shape[1] == 1 and values.dtype.kind == "i"))
+    if not _is_for_events(stream["info"]):
+        return not nominal_hz and values.shape[1] == 1 and values.dtype.kind == "i"
+    # A trigger line is sampled all the time.
+    return nominal_hz < _SLOWEST_LINE_HZ or len(values) < 0.5 * nominal_hz * np.ptp(stream["time_stamps"]) + 2
 
 
-def _rank(stream: Json) -> tuple[bool, bool, int]:
-    return _is_neural(stream["info"]), _nominal_hz(stream) > 0, stream["time_series"].size
+def _rank(stream: Json) -> tuple[bool, bool, bool, int]:
+    info = stream["info"]
+    return _is_neural(info), not _is_for_events(info), _nominal_hz(stream) > 0, stream["time_series"].size
 
 
-def _timeline(path: Path, name: str, stream: Json, rate_hz: float | None = None) -> Timeline:
+def _clock(path: Path, name: str, stream: Json) -> Clock:
     """The nominal rate holds, as it does for the same stream live."""
-    nominal_hz, measured_hz = _nominal_hz(stream), stream["info"]["effective_srate"]
-    if nominal_hz and measured_hz and abs(measured_hz / nominal_hz - 1) > 0.02:
-        log.warning("%s: %r states %g Hz but came at %g Hz.", path.name, name, nominal_hz, measured_hz)
-    timeline = Timeline.stamped(stream["time_stamps"], rate_hz or nominal_hz)
-    check_rate(timeline.rate_hz, f"the rate of {name!r} in {path}")
-    return timeline
+    stamps_s = stream["time_stamps"]
+    clock = fit_clock(stamps_s, nominal_hz=_nominal_hz(stream) or None, name=f"the timestamps of {name!r}")
+    rate_hz = check_rate(clock.rate_hz or 1, f"the rate of {name!r} in {path}")
+    if clock.times_s is not None:
+        return clock
+    doubt = f"the timestamps of {name!r} do not run forward, so its samples are counted from the first"
+    times_s = stamps_s[0] + np.arange(len(stamps_s)) / rate_hz
+    return replace(clock, rate_hz=rate_hz, times_s=times_s, doubt=doubt if len(stamps_s) > 1 else "")
+
+
+def _variables(name: str, stream: Json, rate_hz: float) -> list[Variable]:
+    """The stream's measurements, and each of its trigger channels by itself."""
+    whole = _variable(name, stream, rate_hz)
+    if _is_for_events(stream["info"]):
+        return triggers(whole, range(whole.columns))
+    lines = [
+        column
+        for column, (label, channel) in enumerate(zip(whole.channels, _channels(stream), strict=False))
+        if _is_for_events(channel) or TRIGGER_NAME.fullmatch(label)
+    ]
+    if not lines:
+        return [whole]
+    kept = [column for column in range(whole.columns) if column not in lines]
+    rest = replace(
+        whole,
+        columns=len(kept),
+        load=lambda columns: whole.load([kept[column] for column in columns]),
+        channels=tuple(whole.channels[column] for column in kept),
+        units=tuple(whole.units[column] for column in kept),
+        neural=tuple(whole.neural[column] for column in kept) if whole.neural else (),
+    )
+    return ([rest] if kept else []) + triggers(whole, lines)
+
+
+def _channels(stream: Json) -> list[Any]:
+    return list((_field(stream["info"], "desc", "channels") or {}).get("channel", []))
 
 
 def _variable(name: str, stream: Json, rate_hz: float) -> Variable:
@@ -167,7 +227,7 @@ def _variable(name: str, stream: Json, rate_hz: float) -> Variable:
         rate_hz,
         "signal" if _is_neural(info) else None,
     )
-    channels = (_field(info, "desc", "channels") or {}).get("channel", [])
+    channels = _channels(stream)
     if len(channels) != variable.columns or not all(_field(channel, "label") for channel in channels):
         return variable
     neural = tuple(_is_neural(channel) or not _field(channel, "type") for channel in channels)

@@ -19,7 +19,8 @@ _TIME = re.compile(
     rf"( formatted| utc|( in)? ({'|'.join(_UNITS_S)}))?|seconds|milliseconds|millis"
 )
 _INDEX = re.compile(
-    r"((onset|sample|frame|row|packet|package) ?)?(index|idx|number|num|no|counter)|(sample|packet) ?(count|id)"
+    r"((onset|sample|frame|row|packet|package) ?)?(index|idx|number|num|no|counter)"
+    r"|(sample|packet) ?(count|id)"
     r"|(onset )?samples?|frame|row|unnamed 0|level 0"
 )
 

@@ -18,6 +18,7 @@ Mask = NDArray[np.bool_]
 _BURST_STEP = 0.2  # rows closer together than this share of a step arrived at once
 _WINDOW = 200  # stamps, within which a delay must pass
 _FAR_STEPS = 100  # a stamp that is out by more is no jitter
+_WILD_START_STEPS = 1e6
 _KNOT_ROWS = 1000  # between the points through which drift is followed
 _KNOT_STAMPS = 30  # the fewest that make such a point
 
@@ -128,10 +129,9 @@ def _is_wild(lag: Floats, step: float) -> Mask:
     before, after = np.r_[lag[2], lag[:-1]], np.r_[lag[1:], lag[-3]]
     early, late = np.minimum(before, after) - lag, lag - np.maximum(before, after)
     far = _FAR_STEPS * step + 2 * np.abs(after - before)
-    return (
-        np.asarray((early > far) | (late > far))
-        & np.r_[lag[0] < lag[1] - 1e6 * step, [True] * (len(lag) - 1)]
-    )
+    wild = np.asarray((early > far) | (late > far))
+    wild[0] &= lag[1] - lag[0] > _WILD_START_STEPS * step  # a pause after the first sample is not wild
+    return wild
 
 
 def _lowest_ahead(values: Floats, window: int) -> Floats:

@@ -24,9 +24,9 @@ def header_in(line: Line) -> Line | None:
 
 def recognise(sheet: Sheet) -> Layout | None:
     columns = {column.name.casefold().removeprefix("eeg."): column for column in sheet.columns}
-    if not ({"counter", "interpolated"} <= set(columns) and any(map(_is_sensor, columns))):
-        if "headset type:" not in sheet.preamble:
-            return None
+    has_its_columns = {"counter", "interpolated"} <= set(columns) and any(map(_is_sensor, columns))
+    if not has_its_columns and "headset type:" not in sheet.preamble:
+        return None
     if "interpolated" in columns and (count := np.count_nonzero(columns["interpolated"].numbers > 0)):
         sheet.notices.append(f"Emotiv's software interpolated {count:,} samples that the headset lost")
     stated = _RATE.search(sheet.preamble)

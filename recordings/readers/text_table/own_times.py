@@ -88,7 +88,7 @@ def split_sparse(columns: list[CellColumn], clock: Clock) -> tuple[list[CellColu
     dense, sparse = [], dict[bytes, list[CellColumn]]()
     for column in columns:
         filled = np.isfinite(column.numbers)
-        if _LEAST_SPARSE_VALUES <= filled.sum() and (filled[1:] & filled[:-1]).sum() < 0.1 * filled.sum():
+        if filled.sum() >= _LEAST_SPARSE_VALUES and (filled[1:] & filled[:-1]).sum() < 0.1 * filled.sum():
             sparse.setdefault(np.packbits(filled).tobytes(), []).append(column)
         else:
             dense.append(column)
