@@ -7,8 +7,9 @@ from . import session_log
 from .column_choice import Choice, ReadHint, Sel
 from .contents import Contents
 from .label_file import select_with_file
+from .parsing.bad_spans import without_bad_spans
 from .parsing.signatures import BIDS_STEM
-from .readers.table import find_format
+from .readers.table import find_folder_format, find_format
 from .recording import Recording
 from .selection import select
 
@@ -24,7 +25,7 @@ def read(
     axes: str | None = None,
     hint: ReadHint | None = None,
 ) -> Recording:
-    """Read a file or a BIDS folder, with values in the file's own units.
+    """Read a file or a folder, with values in the file's own units.
 
     `signal` and `target` are variable names, channel names or globs. `rate_hz` overrides the file's rate.
     With `target_file`, `target` is looked for there. `target_rate_hz` overrides the labels' rate.
@@ -38,16 +39,20 @@ def read(
 
 
 def scan(path: str | Path) -> Contents:
-    """Describe what a file or a BIDS folder holds."""
+    """Describe what a file or a folder holds."""
     path = Path(path)
     if path.is_dir():
         path = _recording_in(path)
-    file_format = find_format(path, _first_bytes(path))
+    file_format = (find_folder_format(path) if path.is_dir() else None) or find_format(
+        path, _first_bytes(path)
+    )
     try:
         contents = file_format.scan.load()(path)
     except MemoryError:
         raise InputError(f"{path} does not fit in memory. Split it into shorter recordings.") from None
-    if BIDS_STEM.fullmatch(contents.path.stem):
+    if file_format.annotated:
+        contents = without_bad_spans(contents)
+    if BIDS_STEM.fullmatch(Path(contents.path.name.removesuffix(".gz")).stem):
         from .readers.bids import with_sidecars
 
         contents = with_sidecars(contents)
@@ -57,11 +62,13 @@ def scan(path: str | Path) -> Contents:
 
 
 def _recording_in(folder: Path) -> Path:
-    """The folder's session log, or else its only BIDS recording."""
+    """The folder's session log, its only recording, or the folder itself if that is one."""
     if log_path := session_log.find_log(folder):
         return log_path
-    from .readers.bids import only_recording
+    from .readers.bids import find_recordings, only_recording
 
+    if not find_recordings(folder) and find_folder_format(folder):
+        return folder
     return only_recording(folder)
 
 

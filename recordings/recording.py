@@ -117,6 +117,31 @@ class Recording:
         with atomic_file(Path(path)) as file:
             np.savez(file, **{name: value for name, value in arrays.items() if value is not None})
 
+    @classmethod
+    def from_mne(
+        cls,
+        data: Any,
+        *,
+        signal: str | Sequence[str] | None = None,
+        target: str | Sequence[str] | None = None,
+    ) -> "Recording":
+        """From an MNE `Raw` or `Epochs`, in MNE's units. `signal` and `target` are as for `read`.
+
+        What came from `to_mne` gets its own units and its target back.
+        """
+        from .adapters.from_mne import recording_from_mne
+
+        return recording_from_mne(data, signal, target)
+
+    def to_mne(self) -> Any:
+        """A copy as an MNE `Raw`, or as `Epochs` if these are cut trials, with voltages in volts.
+
+        The target becomes `misc` channels at the signal's rate. Events, breaks and rows of NaN are annotated.
+        """
+        from .adapters.to_mne import recording_to_mne
+
+        return recording_to_mne(self)
+
     def _set(self, **fields: object) -> None:
         for name, value in fields.items():
             object.__setattr__(self, name, value)

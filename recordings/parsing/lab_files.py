@@ -55,12 +55,16 @@ class Alias:
 
     def __init__(self, path: Path, suffix: str) -> None:
         self._folder = tempfile.mkdtemp(prefix="cortedge-")
-        self.path = Path(self._folder, "recording" + suffix)
+        self.path = self.add(path, suffix)
+
+    def add(self, path: Path, suffix: str) -> Path:
+        """Put another file beside it, under the same name."""
+        alias = Path(self._folder, "recording" + suffix)
         for link in (os.symlink, os.link):
             with suppress(OSError):  # Windows restricts both
-                link(path.resolve(), self.path)
-                return
-        shutil.copyfile(path, self.path)
+                link(path.resolve(), alias)
+                return alias
+        return shutil.copyfile(path, alias)
 
     def __del__(self, remove: Callable[..., None] = shutil.rmtree) -> None:
         remove(self._folder, ignore_errors=True)

@@ -11,10 +11,16 @@ import numpy as np
 from ...types import Floats
 from ..contents import Role, Variable, check_size
 from ..recording import check_rate
-from .events import TRIGGER_NAME, Event, triggers
+from .events import TRIGGER_NAME, triggers
 from .lab_files import Alias, cut_short, in_blocks, parsing
 
 NEURAL_KINDS = ("eeg", "ecog", "seeg", "dbs", "csd", "mag", "grad", "hbo", "hbr")
+
+
+def neural_by_kind(kinds: Sequence[str]) -> list[bool]:
+    """Which channels are inputs by MNE's kinds: the neural ones, or else the EMG."""
+    wanted = NEURAL_KINDS if set(kinds) & set(NEURAL_KINDS) else ("emg",)
+    return [kind in wanted for kind in kinds]
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,8 +33,10 @@ class RawFile:
     neural: Sequence[bool]
     alias: Alias | None = None  # must outlive the reading
 
-    def variables(self, suffix: str = "", role: Role | None = "signal") -> list[Variable]:
-        """The channels, and apart from them the triggers."""
+    def variables(
+        self, suffix: str = "", role: Role | None = "signal", targets: Sequence[str] = ()
+    ) -> list[Variable]:
+        """The channels, and apart from them the triggers and the channels named in `targets`."""
         names, kinds = self.raw.ch_names, self.raw.get_channel_types()
         if not self.raw.n_times:
             raise cut_short(self.path, "before its first sample")
@@ -36,23 +44,19 @@ class RawFile:
         coded = [
             channel
             for channel, name in enumerate(names)
-            if kinds[channel] == "stim" or TRIGGER_NAME.fullmatch(name)
+            if name not in targets and (kinds[channel] == "stim" or TRIGGER_NAME.fullmatch(name))
         ]
-        others = sorted(set(range(len(names))) - set(coded))
+        outputs = [channel for channel, name in enumerate(names) if name in targets]
+        others = sorted(set(range(len(names))) - {*coded, *outputs})
         variables = [self._variable("signal" + suffix, role, others)] if others else []
+        if outputs:
+            variables.append(self._variable("target", "target", outputs))
         if coded:
             together = self._variable("triggers", "trigger", coded)
             if self.format == "BDF":
                 together = replace(together, load=partial(_biosemi_codes, together))
             variables += triggers(together, range(len(coded)))
         return variables
-
-    def annotations(self) -> list[Event]:
-        notes = self.raw.annotations
-        return [
-            Event(float(onset_s - self.raw.first_time), str(label).strip())
-            for onset_s, label in zip(notes.onset, notes.description, strict=True)
-        ]
 
     def _variable(self, name: str, role: Role | None, picks: list[int]) -> Variable:
         raw, rows = self.raw, int(self.raw.n_times)

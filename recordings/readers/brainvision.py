@@ -7,10 +7,14 @@ from contextlib import suppress
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
+import numpy as np
+
 from ...errors import InputError, require
 from ...text import read_text
-from ..contents import Contents
-from ..parsing.events import Event, trigger_events, with_events
+from ...types import Floats
+from ..contents import MAX_BYTES, Contents
+from ..parsing.bad_spans import annotation
+from ..parsing.events import trigger_events, with_events
 from ..parsing.lab_files import cut_short, file_beside, parsing, unit_text
 from ..parsing.mne_raw import RawFile
 
@@ -18,7 +22,7 @@ log = logging.getLogger(__name__)
 
 MAX_HEADER_BYTES = 16 << 20
 _SAMPLE_BYTES = {"short": 2, "int": 4, "single": 4}
-_MARKER = re.compile(r"^Mk\d+=([^,\n]*),([^,\n]*), *(\d+)", re.MULTILINE)
+_MARKER = re.compile(r"^Mk\d+=([^,\n]*),([^,\n]*), *(\d+)(?:, *(\d+))?", re.MULTILINE)
 
 
 def scan(path: Path) -> Contents:
@@ -47,12 +51,16 @@ def scan(path: Path) -> Contents:
         to_si=[channel["range"] for channel in raw.info["chs"]],
         neural=[kind == "eeg" for kind in raw.get_channel_types()],
     ).variables()
-    events = [Event(at / rate_hz, label) for at, label in markers if not label.startswith("New Segment")]
+    events = [
+        annotation(at / rate_hz, label, samples / rate_hz)
+        for at, samples, label in markers
+        if not label.startswith("New Segment")
+    ]
     return with_events(
         Contents(path, "BrainVision", tuple(variables)),
         events or trigger_events(variables),
         raw.n_times / rate_hz,
-        [at / rate_hz for at, label in markers if at and label.startswith("New Segment")],
+        [at / rate_hz for at, _, label in markers if at and label.startswith("New Segment")],
     )
 
 
@@ -90,10 +98,52 @@ def _open(header: str, data: Path) -> Any:
     with tempfile.TemporaryDirectory(prefix="cortedge-") as folder:
         markers, copy = Path(folder, "r.vmrk"), Path(folder, "r.vhdr")
         markers.write_text("Brain Vision Data Exchange Marker File, Version 1.0\n")
+        if is_text := _setting(header, "DataFormat").upper() == "ASCII":  # MNE reads few of its layouts
+            values, data = _text_values(header, data), Path(folder, "r.eeg")
+            values.astype("<f4").tofile(data)
+            header = re.sub(r"(?im)^(DataFormat|DataOrientation|BinaryFormat|\[Binary Infos).*\n", "", header)
+            header = re.sub(
+                r"(?im)^\[Common Infos\]", r"\g<0>\nDataFormat=BINARY\nDataOrientation=MULTIPLEXED", header
+            )
+            header += "\n[Binary Infos]\nBinaryFormat=IEEE_FLOAT_32\n"
         header = re.sub(r"(?im)^(Codepage|DataFile|MarkerFile) *=.*\n", "", header)
         lines = f"\nCodepage=UTF-8\nDataFile={data.absolute()}\nMarkerFile={markers.name}"
         copy.write_text(re.sub(r"(?im)^\[Common Infos\]", lambda found: found[0] + lines, header), "utf-8")
-        return mne.io.read_raw_brainvision(copy, verbose="error")
+        return mne.io.read_raw_brainvision(copy, preload=is_text, verbose="error")
+
+
+def _text_values(header: str, data: Path) -> Floats:
+    """ASCII data as samples × channels. A line is a sample, or a channel if the data is vectorized."""
+    skip_lines, skip_columns = (int(_setting(header, key) or 0) for key in ("SkipLines", "SkipColumns"))
+    decimal, channels = _setting(header, "DecimalSymbol") or ".", int(_setting(header, "NumberOfChannels"))
+    vectorized = _setting(header, "DataOrientation").upper() == "VECTORIZED"
+    separators = str.maketrans({";": " ", ",": "." if decimal == "," else " "})
+    rows: list[Floats] = []
+    for line_number, line in enumerate(read_text(data, MAX_BYTES).split("\n")[skip_lines:], skip_lines + 1):
+        if not line.strip():
+            continue
+        name = _setting(header, f"Ch{len(rows) + 1}").partition(",")[0] if vectorized and skip_columns else ""
+        if " " in name and line.lstrip().startswith(name):  # one column, though it has a space
+            line = line.replace(name, "name", 1)
+        cells = line.translate(separators).split()[skip_columns:]
+        try:
+            rows.append(np.array(cells, np.float32))
+        except ValueError as error:
+            raise InputError(
+                f"{data}: line {line_number} holds more than numbers ({error}). "
+                "Check SkipLines, SkipColumns and DecimalSymbol in the header."
+            ) from error
+        if len(cells) != (width := len(rows[0]) if vectorized else channels):
+            raise InputError(
+                f"{data} is cut short or unlike its header: line {line_number} has {len(cells):,} values "
+                f"in place of {width:,}. Copy it again, or check SkipColumns and DecimalSymbol."
+            )
+    if not rows or (vectorized and len(rows) != channels):
+        raise InputError(
+            f"{data} is cut short or unlike its header: it has {len(rows):,} lines for {channels} channels. "
+            "Copy it again, or check SkipLines and DataOrientation."
+        )
+    return np.stack(rows, axis=1 if vectorized else 0)
 
 
 def _check_whole(header: str, data: Path, raw: Any) -> None:
@@ -104,12 +154,15 @@ def _check_whole(header: str, data: Path, raw: Any) -> None:
         raise cut_short(data, f"after {raw.n_times:,} samples")
 
 
-def _markers(path: Path, header: str) -> list[tuple[int, str]]:
-    """Read here because MNE silently drops those past the end, which show that the data was cut."""
+def _markers(path: Path, header: str) -> list[tuple[int, int, str]]:
+    """Each marker's sample, length and label.
+
+    Read here because MNE silently drops those past the end, which show that the data was cut.
+    """
     file = _companion(path, header, "MarkerFile", ".vmrk")
     if file is None and _setting(header, "MarkerFile"):
         log.warning("%s: its MarkerFile is missing, so there are no markers.", path.name)
     return [
-        (max(int(position) - 1, 0), f"{kind}/{text}".replace("\\1", ","))
-        for kind, text, position in _MARKER.findall(_text(file) if file else "")
+        (max(int(position) - 1, 0), int(samples or 0), f"{kind}/{text}".replace("\\1", ","))
+        for kind, text, position, samples in _MARKER.findall(_text(file) if file else "")
     ]

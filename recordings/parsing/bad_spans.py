@@ -1,0 +1,94 @@
+"""Annotations that are no class: `BAD_` spans become NaN, and boundaries become breaks."""
+
+import logging
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...types import Floats
+from ..contents import Contents, Variable, format_choices
+from .events import NO_TAG, Event
+
+log = logging.getLogger(__name__)
+
+_LENGTH_TAG = "length of the annotation in s"  # carries it from a reader to `without_bad_spans`
+_PREFIX = "(Comment/)?"  # as MNE writes an annotation to BrainVision
+_BOUNDARY = re.compile(rf"{_PREFIX}(((bad|edge)[ _])?boundary|edge|New Segment/?)", re.IGNORECASE)
+_BAD_SPAN = re.compile(rf"{_PREFIX}bad", re.IGNORECASE)  # MNE's rule
+_BAD_MOMENT = re.compile(rf"{_PREFIX}bad[_ ]", re.IGNORECASE)  # a marker such as "badger" is a class
+
+
+def annotation(at_s: float, label: str, length_s: float, tags: Mapping[str, str] | None = None) -> Event:
+    """An event that lasts `length_s`, which is NaN where the file does not say."""
+    length = {_LENGTH_TAG: repr(float(length_s))} if 0 <= length_s < math.inf else {}
+    return Event(float(at_s), label, {**(tags or {}), **length})
+
+
+def is_boundary(label: str) -> bool:
+    return bool(_BOUNDARY.fullmatch(label))
+
+
+def without_bad_spans(contents: Contents) -> Contents:
+    """Take bad spans and boundaries out of the events, and put them into the samples and the breaks."""
+    tags = dict(contents.event_tags)
+    lengths = tags.pop(_LENGTH_TAG, (NO_TAG,) * len(contents.event_labels))
+    contents = replace(contents, event_tags=tags)
+    if contents.event_samples is None or contents.event_rate_hz is None or not contents.event_labels:
+        return contents
+    kept, breaks, spans_s, bad_labels = [], list(contents.breaks), [], []
+    for index, (label, length) in enumerate(zip(contents.event_labels, lengths, strict=True)):
+        at = int(contents.event_samples[index])
+        if is_boundary(label):
+            breaks.append(at)
+        elif (_BAD_MOMENT if length == NO_TAG else _BAD_SPAN).match(label):
+            start_s = at / contents.event_rate_hz
+            spans_s.append((start_s, start_s + (0 if length == NO_TAG else float(length))))
+            bad_labels.append(label)
+        else:
+            kept.append(index)
+    if len(kept) == len(lengths):
+        return contents
+    if spans_s:
+        _report(contents, spans_s, bad_labels)
+    tags = {name: tuple(values[index] for index in kept) for name, values in tags.items()}
+    return replace(
+        contents,
+        variables=tuple(_blanked(variable, spans_s) for variable in contents.variables),
+        event_samples=contents.event_samples[kept] if kept else None,
+        event_labels=tuple(contents.event_labels[index] for index in kept),
+        event_tags=tags if kept else {},
+        breaks=tuple(sorted(set(breaks))),
+    )
+
+
+def _report(contents: Contents, spans_s: Sequence[tuple[float, float]], labels: Sequence[str]) -> None:
+    moments = sum(start_s == stop_s for start_s, stop_s in spans_s)
+    log.warning(
+        "%s: %s marks %.6g s as bad, which is read as NaN and left out of training.%s "
+        "If that is a class, rename it.",
+        contents.path.name,
+        format_choices(map(repr, dict.fromkeys(labels)), 4),
+        sum(stop_s - start_s for start_s, stop_s in spans_s),
+        f" {moments} of the marks have no length, and cover one sample each." if moments else "",
+    )
+
+
+def _blanked(variable: Variable, spans_s: Sequence[tuple[float, float]]) -> Variable:
+    """The variable with NaN in each span, which covers at least one row."""
+    rate_hz, rebin = variable.rate_hz, variable.rebin
+    if not spans_s or rate_hz is None or variable.role not in ("signal", None) or variable.classes:
+        return variable
+
+    def load(columns: Sequence[int]) -> Floats:
+        values = np.require(variable.load(columns), np.float32, ["OWNDATA", "WRITEABLE"])
+        for start_s, stop_s in spans_s:
+            start = round(start_s * rate_hz)
+            values[start : max(start + 1, round(min(stop_s * rate_hz, variable.rows)))] = np.nan
+        return values
+
+    return replace(
+        variable, load=load, rebin=(lambda bins_hz: _blanked(rebin(bins_hz), spans_s)) if rebin else None
+    )
