@@ -66,7 +66,9 @@ def epochs_contents(path: Path, format_name: str, epochs: Any, *, volts_as: str 
         check_size(path, 4 * len(epochs.events) * len(epochs.ch_names) * len(epochs.times))
         if not epochs.preload:
             epochs = epochs.copy()  # loading drops the rejected epochs, and the caller's must stay
-        cube = epochs.get_data(copy=False, verbose="error") if len(epochs.events) else np.empty(0)
+        cube: Floats = np.empty((0, 0, 0))  # trials × channels × samples
+        if len(epochs.events):
+            cube = epochs.get_data(copy=False, verbose="error")
     if not cube.size:
         raise InputError(f"{path} has no epochs left. Reject fewer of them.")
     origin = Origin.of(epochs.info)

@@ -43,7 +43,7 @@ def _neo_reader(path: Path, **options: Any) -> Any:
     def with_clean_texts(spec: str, number: int) -> tuple[Any, Any]:
         basic, channels = read_header(spec, number)
         channels = np.array(channels)
-        for field in {"electrode_label", "units"} & set(channels.dtype.names):
+        for field in {"electrode_label", "units"} & set(channels.dtype.names or ()):
             texts = (decode(text.partition(b"\0")[0]).encode() for text in channels[field])
             width = channels.dtype[field].itemsize
             channels[field] = [text[:width].decode(errors="ignore").encode() for text in texts]

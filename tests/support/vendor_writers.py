@@ -70,7 +70,8 @@ def write_spikeglx(folder, steps):
     steps.astype("<i2").tofile(folder / "run_g0_t0.nidq.bin")
     meta = (
         f"typeThis=nidq fileName=run_g0_t0.nidq.bin fileSizeBytes={2 * steps.size} nSavedChans=4 "
-        "firstSample=500 niSampRate=1000 snsMnMaXaDw=2,0,1,1 niMNGain=2 niMAGain=1 niAiRangeMax=32768 niXDChans1=0:1 "
+        "firstSample=500 niSampRate=1000 snsMnMaXaDw=2,0,1,1 niMNGain=2 niMAGain=1 "
+        "niAiRangeMax=32768 niXDChans1=0:1 "
         "fileCreateTime=2020-01-01T00:00:00 fileTimeSecs=0.4 "
         "~snsChanMap=(2,0,1,1,1)(MN0C0;0:0)(MN1C0;1:1)(XA0;2:2)(XD0;3:3)"
     )
