@@ -20,6 +20,8 @@ def with_columns(
     contents: Contents, recording: Recording, file: Contents, chosen: list[Column], rate_hz: float | None
 ) -> Labelled:
     clock = _label_clock(contents, recording, file, rate_hz) if chosen else None
+    if clock is not None and clock.times_s is not None and chosen[0].variable.rows != len(clock.times_s):
+        clock = _clock_of_stream(clock, chosen[0].variable)
     if clock is None:
         if file.breaks and not recording.trial_samples and file.breaks != recording.breaks:
             tell(file.path, "its rows are laid end to end, so labels after its first gap may come too early")
@@ -33,12 +35,19 @@ def with_columns(
         tell(
             file.path, notice.replace("Gaps are kept as breaks", "Short gaps are bridged, long ones are NaN")
         )
-    placed = {variable: align_to(variable, timeline, main) for variable in {item.variable for item in chosen}}
-    for variable in placed.values():
-        if variable.notice:
-            tell(file.path, variable.notice)
-    chosen = [Column(placed[variable], position) for variable, position in chosen]
-    recording = _by_row(recording, file, chosen, chosen[0].variable.rate_hz)
+    if trigger := next((column.variable for column in chosen if column.variable.events), None):
+        placed = align_to(trigger, timeline, main)
+        if placed.notice:
+            tell(file.path, placed.notice)
+        recording = _by_row(recording, file, [Column(placed, 0)], placed.rate_hz)
+    numbers = [column for column in chosen if not column.variable.classes]
+    targets = {
+        variable: align_to(replace(variable, role="target", events=None), timeline, main)
+        for variable, _ in numbers
+    }
+    if numbers:
+        columns = [Column(targets[variable], position) for variable, position in numbers]
+        recording = _by_row(recording, file, columns, timeline.rate_hz)
     return Labelled(recording, f"by the times in {file.path.name}, {how}")
 
 
@@ -62,6 +71,15 @@ def _label_clock(
     if clock.times_s is None or not clock.rate_hz:
         return None
     return clock if math.isclose(rate_hz or clock.rate_hz, clock.rate_hz, rel_tol=_SAME_RATE) else None
+
+
+def _clock_of_stream(clock: Clock, stream: Variable) -> Clock | None:
+    """The times of a stream that runs at its own rate along the file's time axis."""
+    if not (stream.by_time and stream.rate_hz and clock.rate_hz):
+        return None
+    breaks = {math.ceil(row * stream.rate_hz / clock.rate_hz) for row in clock.breaks} - {stream.rows}
+    times_s = Timeline.of(clock).grid_s(stream.rate_hz)
+    return replace(clock, rate_hz=stream.rate_hz, times_s=times_s, breaks=tuple(sorted(breaks)))
 
 
 def _same_stamps(own: Clock | None, other: Clock) -> bool:
@@ -116,7 +134,7 @@ def _by_row(recording: Recording, file: Contents, chosen: list[Column], rate_hz:
             "Give it with --target-rate HZ; "
             f"{labels.rows / recording.duration_s:.6g} Hz would span the recording."
         )
-    timed = {variable: replace(variable, rate_hz=rate_hz) for variable in file.variables}
+    timed = {variable: replace(variable, rate_hz=rate_hz) for variable, _ in chosen}
     chosen = [Column(timed[variable], position) for variable, position in chosen]
     file, chosen = with_labels(replace(file, variables=(), event_rate_hz=rate_hz), source, chosen)
     file = on_clock_of(file, source)

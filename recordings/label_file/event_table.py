@@ -14,7 +14,8 @@ from ..recording import Recording
 from .shared_time import Labelled, tell, timeline_of
 
 _LABEL_NAMES = ("trial type", "label", "class", "condition", "description", "value")
-_MOST_EVENTS_HZ = 2  # more rows than this are samples of a state
+_MOST_EVENTS_HZ = 2  # more rows than this are samples of a state,
+_LEAST_CHANGES = 0.25  # unless the label changes in more than this share of them
 
 
 def onsets_in(file: Contents, chosen: list[Column], recording: Recording) -> Variable | None:
@@ -24,10 +25,13 @@ def onsets_in(file: Contents, chosen: list[Column], recording: Recording) -> Var
         return named[0]
     times = [variable for variable in times if not is_index_name(variable.name)]
     labels = [column.variable for column in chosen or _beside_onsets(file)]
-    are_labels = [variable.events is not None for variable in labels]
-    if times and times[0].rows <= _MOST_EVENTS_HZ * recording.duration_s and not recording.trial_samples:
-        return times[0] if (all(are_labels) if chosen else any(are_labels)) else None
-    return None
+    events = [variable.events for variable in labels if variable.events is not None]
+    if not times or not events or recording.trial_samples or (chosen and len(events) < len(labels)):
+        return None
+    rows = times[0].rows
+    few = rows <= _MOST_EVENTS_HZ * recording.duration_s
+    changing = len(events[0][0]) > _LEAST_CHANGES * rows and rows < len(recording.signal)
+    return times[0] if few or changing else None
 
 
 def with_event_table(

@@ -45,6 +45,7 @@ UNITS_S = (1.0, 1e-3, 1e-6, 1e-9)
 _NOMINAL_TOLERANCE = 0.02  # beyond which the stamps contradict a stated rate
 _CRYSTAL_TOLERANCE = 0.002  # between an amplifier's clock and that of the computer that stamps its samples
 _COMMON_HZ = (100, 125, 128, 160, 200, 220, 250, 256, 300, 400, 500, 512, 600, 1000, 1024, 1200, 2000, 2048)
+_UNSURE_RATE = 0.005  # the user is told of a larger error
 _SURE_SAMPLES = 2  # the user is told if a label could be further off
 
 
@@ -167,6 +168,16 @@ def _from_fit(fit: Fit, name: str, nominal_hz: float | None, usual_hz: Sequence[
             f"it states {nominal_hz:g} Hz but came at {measured_hz:.5g} Hz by {name}. "
             "If the stated rate is wrong, give --rate"
         )
+    elif fit.strays and not nominal_hz:
+        notices.append(
+            f"the samples are uneven in {name}, so {measured_hz:.5g} Hz is only their mean rate. "
+            "Short losses may be hidden in it. If you know the rate, give --rate"
+        )
+    elif fit.jitter and fit.relative_error > _UNSURE_RATE and not (nominal_hz or usual_hz):
+        notices.append(
+            f"by {name}, the rate is {measured_hz:.5g} Hz give or take {fit.relative_error:.1%}. "
+            "If you know the rate, give --rate"
+        )
     if fit.restarts:
         notices.append(f"time goes back {fit.restarts:,} time(s) in {name}, and each is kept as a break")
     if len(breaks) > fit.restarts:
@@ -181,7 +192,7 @@ def _from_fit(fit: Fit, name: str, nominal_hz: float | None, usual_hz: Sequence[
     elif fit.jitter:
         unevenness = "jitter"
     doubt = (
-        f"labels placed by time could be up to {1000 * unsure_s:.3g} ms off, owing to {unevenness} in {name}"
+        f"labels placed by time could be about {1000 * unsure_s:.3g} ms off, owing to {unevenness} in {name}"
         if unsure_s > _SURE_SAMPLES * fit.step
         else ""
     )

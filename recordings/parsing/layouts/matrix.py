@@ -8,7 +8,7 @@ import numpy as np
 
 from ....types import Floats
 from ...contents import Role, Variable
-from ...parsing.cells import CellColumn
+from ..cells import CellColumn
 
 _NAMED_UNIT = re.compile(r".+[\[(]\s*([munµμ]?V)\s*[\])]")
 

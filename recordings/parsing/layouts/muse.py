@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...parsing.delimited import Sheet
+from ..delimited import Sheet
 from .layout import Layout, RowEvent, take_column
 
 _RATES_HZ = (256, 220)

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ...parsing.cells import CellColumn
-from ...parsing.delimited import Line, Sheet
+from ..cells import CellColumn
+from ..delimited import Line, Sheet
 
 
 class RowEvent(NamedTuple):

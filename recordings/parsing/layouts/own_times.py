@@ -7,11 +7,11 @@ import numpy as np
 
 from ....types import Floats, Ints
 from ...contents import Variable
-from ...parsing.cells import CellColumn
-from ...parsing.clock import Clock, fit_clock, is_index_name, is_time_name, named_unit_s, read_clock
-from ...parsing.columns import as_time_or_trigger, text_labels
-from ...parsing.delimited import Sheet
-from ...parsing.timeline import Timeline, align_to
+from ..cells import CellColumn
+from ..clock import Clock, fit_clock, is_index_name, is_time_name, named_unit_s, read_clock
+from ..columns import as_time_or_trigger, text_labels
+from ..delimited import Sheet
+from ..timeline import Timeline, align_to
 from .matrix import matrix
 
 _LEAST_SPARSE_VALUES = 10

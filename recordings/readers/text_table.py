@@ -1,4 +1,4 @@
-"""Turn a sheet of cells into a signal, its labels and its clock."""
+"""Text tables: CSV and TSV, plain or in the layout of some recording software."""
 
 import re
 from collections import Counter
@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ....errors import InputError
-from ...contents import Contents, Variable, label_text
-from ...parsing.cells import CellColumn
-from ...parsing.clock import (
+from ...errors import InputError
+from ..contents import Contents, Variable, label_text
+from ..parsing.cells import CellColumn
+from ..parsing.clock import (
     Clock,
     is_index_name,
     is_ramp,
@@ -22,14 +22,14 @@ from ...parsing.clock import (
     seconds_of,
     words,
 )
-from ...parsing.columns import MAX_CODES, as_time_or_trigger, column_variable, is_label_name, text_labels
-from ...parsing.delimited import Line, Sheet, read_sheet
-from ...parsing.events import Event, with_events
-from ...parsing.timeline import Timeline
-from . import delsys, emotiv, muse, openbci, openvibe
-from .layout import Layout, padded
-from .matrix import matrix
-from .own_times import split_own_times, split_sparse
+from ..parsing.columns import MAX_CODES, as_time_or_trigger, column_variable, is_label_name, text_labels
+from ..parsing.delimited import Line, Sheet, read_sheet
+from ..parsing.events import Event, with_events
+from ..parsing.layouts import delsys, emotiv, muse, openbci, openvibe
+from ..parsing.layouts.layout import Layout, padded
+from ..parsing.layouts.matrix import matrix
+from ..parsing.layouts.own_times import split_own_times, split_sparse
+from ..parsing.timeline import Timeline
 
 _STATED_RATE = re.compile(
     r"\b(?:sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|fs|srate|sfreq)\W*?(?:[\[(](k?)Hz[\])])?[\s=:,;\"]*"

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from ...parsing.delimited import Line, Sheet
+from ..delimited import Line, Sheet
 from .layout import Layout, delimiter_of
 
 _RATE = re.compile(r"\bsampling(?: rate)?:\s*(?:eeg_)?(\d+)", re.IGNORECASE)

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...contents import label_text
-from ...parsing.cells import CellColumn, number
-from ...parsing.delimited import Sheet
+from ..cells import CellColumn, number
+from ..delimited import Sheet
 from .layout import Layout, RowEvent, take_column
 
 _TIME = re.compile(r"Time:(?:(\d+(?:\.\d+)?) ?Hz|[\dx:]+)", re.IGNORECASE)  # a signal's, or else a matrix's

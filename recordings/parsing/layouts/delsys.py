@@ -6,8 +6,8 @@ from itertools import chain, islice
 
 import numpy as np
 
-from ...parsing.cells import CellColumn
-from ...parsing.delimited import Line, Sheet
+from ..cells import CellColumn
+from ..delimited import Line, Sheet
 from .layout import Layout, delimiter_of
 
 _OPENING = re.compile(r"\W*(Label: .* Sampling frequency:|Application:\W*Trigno Discover)")

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Sequence
 
-from ...parsing.cells import CellColumn
-from ...parsing.clock import unix_unit_s
-from ...parsing.delimited import Sheet
+from ..cells import CellColumn
+from ..clock import unix_unit_s
+from ..delimited import Sheet
 from .layout import Layout
 
 _EXG = "EXG Channel"
