@@ -39,15 +39,16 @@ def read_trigger(name: str, values: NDArray[Any], rate_hz: float | None = None) 
     codes = _without_scaling_error(values)
     if _is_analogue(codes):
         return _analogue_pulses(name, values)
-    mended, notices = codes, []
+    mended, notices = codes, list[str]()
     if not (codes % 1).any():
-        mended, idle_notice = _without_idle_level(codes.astype(np.int64), rate_hz)
-        mended, transition_notice = _without_transitions(mended)
+        whole, idle_notice = _without_idle_level(codes.astype(np.int64), rate_hz)
+        whole, transition_notice = _without_transitions(whole)
+        mended = whole.astype(np.float64)
         notices = [f"'{name}' {notice}" for notice in (idle_notice, transition_notice) if notice]
     samples = onsets(mended)
     labels = tuple(f"{code:.6g}" if code % 1 else str(int(code)) for code in mended[samples].tolist())
     changed = not np.array_equal(mended, values)
-    return TriggerCodes((samples, labels), mended.astype(np.float64) if changed else None, "; ".join(notices))
+    return TriggerCodes((samples, labels), mended if changed else None, "; ".join(notices))
 
 
 def _run_starts(codes: NDArray[Any]) -> Ints:

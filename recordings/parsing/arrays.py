@@ -13,8 +13,9 @@ from ...errors import InputError
 from ..contents import Contents, Role, Variable, format_choices, label_text
 from ..recording import MAX_CHANNELS
 from ..trials import uncut_trials
-from .clock import is_index_name, is_time_name, read_clock, words
+from .clock import is_index_name, is_time_name, words
 from .columns import as_time_or_trigger, is_label_name, text_labels
+from .time_vectors import with_clocks
 
 log = logging.getLogger(__name__)
 
@@ -30,7 +31,15 @@ _RATE_NAMES = (
     *("rate", "fs", "srate", "sfreq", "fsample", "rate hz", "fs hz", "samplerate"),
     *("sampling rate", "sample rate", "sampling frequency", "sampling freq"),
 )
-_CHANNEL_NAMES = ("channels", "channel names", "channel labels", "ch names", "chan names", "channames")
+_CHANNEL_NAMES = (
+    "channels",
+    "channel names",
+    "channel labels",
+    "ch names",
+    "chan names",
+    "channames",
+    "clab",
+)
 
 
 def describe_arrays(path: Path, format_name: str, arrays: Arrays, unread: Sequence[str] = ()) -> Contents:
@@ -70,9 +79,8 @@ def describe_arrays(path: Path, format_name: str, arrays: Arrays, unread: Sequen
             variables.append(replace(labels, rate_hz=rate_hz))
         else:
             others.append(f"{name} ({' × '.join(map(str, array.shape))}, {array.dtype})")
-    variables, rate_choices = _with_clocks(variables)
     events = arrays.get("event_samples")
-    return Contents(
+    contents = Contents(
         path,
         format_name,
         tuple(variables),
@@ -82,8 +90,8 @@ def describe_arrays(path: Path, format_name: str, arrays: Arrays, unread: Sequen
         unread=tuple(others),
         event_tags=_tags(path, arrays),
         breaks=_breaks(path, arrays),
-        rate_choices=rate_choices,
     )
+    return with_clocks(contents)
 
 
 def _with_channel_key(arrays: Arrays) -> Arrays:
@@ -122,34 +130,6 @@ def _split_off_triggers_and_times(variable: Variable) -> list[Variable]:
         units=tuple(variable.units[position] for position in kept) if variable.units else (),
     )
     return [rest, *apart.values()]
-
-
-def _with_clocks(variables: list[Variable]) -> tuple[list[Variable], str]:
-    """Give variables without a rate that of a time vector of their length, or else say what it could be."""
-    choices = ""
-    for time in [
-        variable
-        for variable in variables
-        if variable.role == "time" and variable.columns == 1 and variable.rate_hz is None
-    ]:
-        clock = read_clock(time.name, time.load([0])[:, 0].astype(np.float64))
-        if clock.rate_hz is None:
-            choices = choices or clock.remark
-            continue
-        variables = [
-            replace(variable, rate_hz=clock.rate_hz, notice=clock.remark)
-            if variable.rate_hz is None and time.rows in _possible_lengths(variable)
-            else variable
-            for variable in variables
-        ]
-    return variables, choices
-
-
-def _possible_lengths(variable: Variable) -> tuple[int, ...]:
-    """The lengths that a time vector for this variable can have."""
-    if variable.cube is not None:
-        return variable.cube.shape
-    return (variable.trial_samples or variable.rows,)
 
 
 def _tags(path: Path, arrays: Arrays) -> dict[str, tuple[str, ...]]:

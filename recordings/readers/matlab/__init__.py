@@ -1,5 +1,6 @@
 """MATLAB files, and the conventions that labs use inside them.
 
-`mat_file` flattens a file into named arrays. It hands FieldTrip structs to `fieldtrip`, and lets
-`competition` add what the BCI Competition's files leave unstated. `neo_block` reads Neo's spike trains.
+`mat_file` flattens a file into named arrays, and hands FieldTrip structs to `fieldtrip`. `bnci` and `bbci`
+find a signal with its `marks`. `ninapro` and `competition` add what those data sets' files leave unstated.
+`neo_block` reads Neo's spike trains.
 """

@@ -14,7 +14,8 @@ from ....errors import InputError, require
 from ...contents import Contents, Variable, check_size
 from ...parsing.arrays import describe_arrays, rate_for, stated_rates
 from ...trials import joined_trials, uncut_trials
-from . import competition, fieldtrip
+from . import bbci, bnci, competition, fieldtrip, ninapro
+from .marks import Fields, with_marks
 
 MAX_DEPTH = 32  # of structs within structs
 
@@ -34,6 +35,13 @@ def scan(path: Path) -> Contents:
         raise InputError(
             f"{path} is cut short, damaged or no MATLAB file ({error}). Copy or save it again."
         ) from error
+    if found := bnci.find(path, fields) or bbci.find(path, fields):
+        fields, marks = found
+        return bnci.with_codes(with_marks(_describe(path, fields), marks))
+    return ninapro.with_layout(competition.with_layout(_describe(path, fields)), fields)
+
+
+def _describe(path: Path, fields: Fields) -> Contents:
     arrays, cells, unread, variables = {}, {}, [], []
     for name, value in fields.items():
         if isinstance(value, Mapping):
@@ -52,7 +60,7 @@ def scan(path: Path) -> Contents:
         else:
             unread.append(f"{name} (cell array of matrices that share no axis)")
     contents = describe_arrays(path, format_name, arrays, unread)
-    return competition.with_layout(replace(contents, variables=(*variables, *contents.variables)))
+    return replace(contents, variables=(*variables, *contents.variables))
 
 
 def _flatten(struct: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
