@@ -12,6 +12,12 @@ def bad_samples(samples: Floats) -> Bools:
     return ~(np.abs(samples) < LARGEST_SAMPLE)
 
 
+def mostly_bad(bad: Bools) -> Bools:
+    """The channels that are bad in half of the samples or more, and far more often than the best one."""
+    share = bad.mean(axis=0)
+    return np.asarray(share >= max(0.5, share.min() + 0.25))
+
+
 def hold_last_good(samples: Floats, bad: Bools, before: Floats) -> Floats:
     """A copy in which each bad sample repeats its channel's last good one. `before` precedes row 0."""
     filled = samples.copy()

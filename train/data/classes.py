@@ -25,6 +25,7 @@ from .dataset import Stretch
 
 log = logging.getLogger(__name__)
 MAX_WINDOW_VALUES = 1 << 31
+MOST_SPOILT = 0.1  # the share of a window that may be NaN
 
 
 def with_events(recording: Recording, *, states: bool) -> Recording:
@@ -103,7 +104,7 @@ def trial_stretches(
             "values. Give a shorter --window, or fewer channels."
         )
     parts = segments(recording)
-    signal, spoilt = bridge_gaps(recording.signal, parts)
+    signal, spoilt = bridge_gaps(recording.signal, parts, recording.channels)
     edges = np.array(parts)
     stretches, left_out = [], 0
     for index in np.argsort(events, kind="stable"):
@@ -111,7 +112,7 @@ def trial_stretches(
             continue
         start, stop = int(events[index]) + window.start, int(events[index]) + window.stop
         part_start, part_stop = edges[np.searchsorted(edges[:, 1], events[index], "right")]
-        if start < part_start or stop > part_stop or spoilt[start:stop].mean() > 0.1:
+        if start < part_start or stop > part_stop or spoilt[start:stop].mean() > MOST_SPOILT:
             left_out += 1
             continue
         samples = pad_to_whole_strides(signal[start:stop], stride)

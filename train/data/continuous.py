@@ -8,7 +8,8 @@ import numpy as np
 from ...errors import InputError
 from ...recordings import Recording
 from ...recordings.classes import fill_bad_samples, segments
-from ...recordings.gaps import bad_samples
+from ...recordings.contents import format_choices
+from ...recordings.gaps import bad_samples, mostly_bad
 from ...types import Bools, Floats, Ints
 from .dataset import Stretch
 
@@ -26,19 +27,39 @@ def stride_samples(stride_ms: float, rate_hz: float) -> int:
     return factor * max(1, round(stride_ms / 1000 * rate_hz / factor))
 
 
-def bridge_gaps(signal: Floats, parts: Sequence[tuple[int, int]]) -> tuple[Floats, Bools]:
-    """The signal as the device would mend each of its unbroken `parts`, and which samples were mended."""
+def bridge_gaps(
+    signal: Floats, parts: Sequence[tuple[int, int]], channels: Sequence[str] = ()
+) -> tuple[Floats, Bools]:
+    """The signal as the device would mend each of its unbroken `parts`, and which samples were mended.
+
+    A channel that is mostly NaN is mended too, but spoils no sample: see `lost_channels`.
+    """
     bad = bad_samples(signal)
     if not bad.any():
         return signal, np.zeros(len(signal), bool)
-    usable_channels = bad.mean(axis=0) < max(0.5, bad.mean(axis=0).min() + 0.25)
-    spoilt = bad[:, usable_channels].any(axis=1)
-    log.warning(
-        "the signal is NaN or infinite in %d of %d samples, which are bridged and left out of fitting "
-        "and scores; %d channel(s) are mostly so, and go unused.",
-        *(spoilt.sum(), len(signal), (~usable_channels).sum()),
-    )
-    return fill_bad_samples(signal, bad | ~usable_channels, parts), np.asarray(spoilt)
+    lost = mostly_bad(bad)
+    spoilt = np.asarray(bad[:, ~lost].any(axis=1))
+    if lost.any():
+        log.warning(
+            "channel(s) %s are mostly NaN or infinite, so training counts them as marked bad.",
+            format_choices(channels[index] if channels else index for index in np.flatnonzero(lost)),
+        )
+    if spoilt.any():
+        log.warning(
+            "the signal is NaN or infinite in %d of %d samples, which are bridged and left out of fitting "
+            "and scores.",
+            *(spoilt.sum(), len(signal)),
+        )
+    return fill_bad_samples(signal, bad, parts), spoilt
+
+
+def lost_channels(signals: Sequence[Floats]) -> list[int]:
+    """The channels that are mostly NaN in any of these signals or, if that leaves none, in all of them."""
+    lost = np.array([mostly_bad(bad_samples(signal)) for signal in signals])
+    in_any = lost.any(axis=0)
+    if in_any.all():
+        log.warning("each channel is mostly NaN in some recording, so those that any recording has are kept.")
+    return np.flatnonzero(lost.all(axis=0) if in_any.all() else in_any).tolist()
 
 
 def target_at(recording: Recording, samples: Ints) -> Floats:
@@ -68,7 +89,7 @@ def stretches_of(
     number: int,
 ) -> list[Stretch]:
     """One stretch for each part that holds a stride. `targets` has a row for each of its `stride_ends`."""
-    signal, spoilt = bridge_gaps(recording.signal, segments(recording))
+    signal, spoilt = bridge_gaps(recording.signal, segments(recording), recording.channels)
     stretches = []
     for (start, _), target in zip(parts, targets, strict=True):
         if len(target):

@@ -8,7 +8,7 @@ from ...recordings import Recording
 from ...recordings.classes import Head
 from ...recordings.contents import format_choices
 from .classes import head_of, state_stretches, trial_stretches, window_of, with_events
-from .continuous import continuous_stretches, stride_samples
+from .continuous import continuous_stretches, lost_channels, stride_samples
 from .dataset import Dataset, Stretch
 from .settings import Settings
 
@@ -45,13 +45,16 @@ def assemble(
     names = [name if len(heads) == 1 else f"{head.name}:{name}" for head in heads for name in head.classes]
     if not any(stretches):
         raise InputError("no labelled window lies within the recording. Check --window and --rate.")
+    bad = [name for recording in recordings for name in recording.bad_channels]
+    lost = lost_channels([recording.signal for recording in recordings])
+    bad += [first.channels[index] if first.channels else str(index) for index in lost]
     return Dataset(
         tuple(stretch for of_recording in stretches for stretch in of_recording),
         first.rate_hz,
         stride,
         tuple(names) or first.target_names,
         first.channels,
-        tuple(name for recording in recordings for name in recording.bad_channels),
+        tuple(bad),
         heads,
         rate_known=first.rate_known,
         **fields,

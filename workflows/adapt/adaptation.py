@@ -18,7 +18,8 @@ from ...recordings import Recording
 from ...recordings.classes import pad_to_whole_strides, segments
 from ...settings import from_table
 from ...train.data import charts
-from ...train.data.continuous import bridge_gaps
+from ...train.data.classes import MOST_SPOILT
+from ...train.data.continuous import bridge_gaps, lost_channels
 from ...train.data.dataset import Dataset, Stretch
 from ...train.data.holdout import MIN_ROWS, hold_out
 from ...train.data.settings import Settings
@@ -210,23 +211,34 @@ def _columns(old: Dataset, recording: Recording) -> list[int]:
 
 
 def _unlabelled(run: Run, recordings: Sequence[Recording]) -> Dataset:
-    """Cut the recordings into whole strides, or for a trial classifier into one window after another."""
-    old, stretches, bad = run.calibration, [], []
+    """Cut the recordings into whole strides, or for a trial classifier into one window after another.
+
+    As in training, a stride with a NaN has no target, and a window with too many is left out.
+    """
+    old, stretches, bad, signals = run.calibration, [], [], []
     for number, recording in enumerate(recordings):
         columns, parts = _columns(old, recording), segments(recording)
         marked = {recording.channels.index(name) for name in recording.bad_channels}
         bad += [old.channel_name(index) for index, column in enumerate(columns) if column in marked]
-        signal = bridge_gaps(recording.signal[:, columns], parts)[0]
+        signals.append(recording.signal[:, columns])
+        signal, spoilt = bridge_gaps(signals[-1], parts, old.channels)
         for start, stop in parts:
             length = old.window.samples if old.window else (stop - start) // old.stride * old.stride
             for first in range(start, stop - length + 1, length) if length else ():
-                samples = pad_to_whole_strides(signal[first : first + length], old.stride)
+                rows = slice(first, first + length)
+                if old.window and spoilt[rows].mean() > MOST_SPOILT:
+                    continue
+                samples = pad_to_whole_strides(signal[rows], old.stride)
                 target = np.zeros((len(samples) // old.stride, len(old.outputs)), np.float32)
                 if old.window:  # a trial is labelled at its last row only
                     target[:-1] = np.nan
+                else:
+                    target[spoilt[rows].reshape(-1, old.stride).any(axis=1)] = np.nan
                 stretches.append(Stretch(samples, target, origin=(number, first, first + length)))
-    if sum(len(stretch.target) for stretch in stretches) < MIN_ROWS:
+    usable = sum(len(stretch.target) if old.window else stretch.labelled.sum() for stretch in stretches)
+    if usable < MIN_ROWS:
         raise InputError(f"the recording has under {MIN_ROWS} usable strides. Record for longer.")
+    bad += [old.channel_name(index) for index in lost_channels(signals)]
     return replace(old.with_stretches(stretches), marked_bad=tuple(bad), joined_trials=False)
 
 

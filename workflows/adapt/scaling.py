@@ -38,9 +38,11 @@ def split_stage(network: Chain) -> Parts:
     return Parts(layers[:count], sources, layers[count:])
 
 
-def _moments(data: Dataset) -> tuple[Floats, Floats]:
+def _moments(data: Dataset, only_labelled: bool = False) -> tuple[Floats, Floats]:
     """Return each channel's mean and spread. The spread is 0 where it is mere rounding."""
     rows = np.concatenate([stretch.signal for stretch in data.stretches])
+    if only_labelled:
+        rows = rows[np.concatenate([stretch.labelled for stretch in data.stretches]).repeat(data.stride)]
     mean, spread = rows.mean(axis=0, dtype=np.float64), rows.std(axis=0, dtype=np.float64)
     return mean, np.where(spread > 1e-6 * np.abs(mean), spread, 0)
 
@@ -82,13 +84,14 @@ def rescaled(network: Chain, old: Dataset, new: Dataset) -> Chain:
     """Copy the network with scalings that give `new`'s channels and features `old`'s mean and spread.
 
     Fourier coefficients are left alone: they follow from the scaled signal, and depend on the events' timing.
+    In a stream, `new` has no target at the strides that were filled in, and those do not count.
     """
     new, layers = _without_bad(new), list(copy.deepcopy(network))
     end = next((index for index, layer in enumerate(layers) if isinstance(layer, Fourier)), len(layers))
     end = max(index for index, layer in enumerate(layers[:end]) if isinstance(layer, Scale))
     for index, layer in enumerate(layers[: end + 1]):
         if isinstance(layer, Scale):
-            (old_mean, old_spread), (mean, spread) = _moments(old), _moments(new)
+            (old_mean, old_spread), (mean, spread) = _moments(old), _moments(new, not new.window)
             centre = mean - (old_mean - layer.centre.numpy()) * _ratio(spread, old_spread)
             layers[index] = Scale.of(centre, layer.gain.numpy() * _ratio(old_spread, spread), layer.limit)
         old, new = apply_layers(old, layer), apply_layers(new, layers[index])

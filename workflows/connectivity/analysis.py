@@ -11,7 +11,7 @@ import torch
 from ...errors import InputError
 from ...recordings import Recording
 from ...recordings.classes import segments
-from ...train.data.continuous import bridge_gaps, decimation
+from ...train.data.continuous import bridge_gaps, decimation, lost_channels
 from ...train.data.dataset import Dataset, Stretch
 from ...train.data.holdout import MAX_CHANNELS
 from ...train.features.conditioning import fit_conditioning
@@ -77,7 +77,9 @@ class Analysis:
 
 def _unbroken(recording: Recording, stride: int) -> list[tuple[int, Floats]]:
     """Return the first sample and the whole strides of each run without a break or a bad sample."""
-    signal, spoilt = bridge_gaps(recording.signal, segments(recording))
+    signal, spoilt = bridge_gaps(recording.signal, segments(recording), recording.channels)
+    if lost := lost_channels([recording.signal]):
+        signal[:, lost] = 0  # in the mended copy
     runs = []
     for start, stop in segments(recording):
         edges = start + np.flatnonzero(np.diff(~spoilt[start:stop], prepend=False, append=False))
