@@ -10,6 +10,7 @@ import numpy as np
 from ...errors import InputError, require
 from ...text import decode
 from ..contents import Contents, Variable
+from ..parsing.bad_spans import annotation
 from ..parsing.events import Event, trigger_events, with_events
 from ..parsing.lab_files import Alias, cut_short, group_by_rate, neural_by_label, parsing, unit_text
 from ..parsing.mne_raw import RawFile
@@ -17,7 +18,9 @@ from ..parsing.timeline import Timeline
 
 log = logging.getLogger(__name__)
 
-_TIMED_TEXTS = re.compile(rb"([+-]\d+\.?\d*)(?:\x15[\d.]*)?\x14([^\x00]*)")
+_TIMED_TEXTS = re.compile(
+    rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*)?[\d.]*)?\x14([^\x00]*)"
+)  # onset, length, texts
 
 
 class _Header:
@@ -65,7 +68,7 @@ def scan(path: Path) -> Contents:
         else:
             raise ValueError("some of its discontinuous records have no time")
     at_s = timeline.elapsed_s([note.at_s for note in notes])
-    events = [Event(at, note.label) for at, note in zip(at_s, notes, strict=True)]
+    events = [note._replace(at_s=at) for at, note in zip(at_s, notes, strict=True)]
     contents = Contents(path, header.format, tuple(variables))
     return with_events(contents, events + trigger_events(variables), timeline.duration_s, timeline.breaks_s)
 
@@ -117,10 +120,12 @@ def _annotations(path: Path, header: _Header) -> tuple[list[float], list[Event]]
             for channel in channels:
                 file.seek(offsets[channel] + record * header.record_bytes)
                 lists = _TIMED_TEXTS.findall(file.read(offsets[channel + 1] - offsets[channel]))
-                if channel == channels[0] and lists and lists[0][1].startswith(b"\x14"):
+                if channel == channels[0] and lists and lists[0][2].startswith(b"\x14"):
                     starts_s.append(float(lists[0][0]))
-                for onset, texts in lists:
+                for onset, length, texts in lists:
                     notes += [
-                        Event(float(onset), decode(text).strip()) for text in texts.split(b"\x14") if text
+                        annotation(float(onset), decode(text).strip(), float(length or "nan"))
+                        for text in texts.split(b"\x14")
+                        if text
                     ]
     return starts_s, notes
