@@ -177,8 +177,10 @@ def _with_types(variable: Variable, rows: list[Row], path: Path, inputs: tuple[s
 
 def _events(path: Path) -> list[Event]:
     """BIDS allows onsets that are unknown. Those are left out."""
-    events = []
-    for row in _read_table(path, "onset"):
+    events, rows = [], _read_table(path, "onset")
+    if unknown := sum(row["onset"] == NO_TAG for row in rows):
+        log.warning("%s: %d of %d events have no onset and are left out.", path.name, unknown, len(rows))
+    for row in rows:
         if row["onset"] == NO_TAG:
             continue
         if (at_s := number(row["onset"], ".")) is None:
