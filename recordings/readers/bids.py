@@ -4,6 +4,7 @@ import json
 import logging
 import math
 import re
+import unicodedata
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -160,7 +161,7 @@ def _key(name: str) -> str:
 
 
 def _type(row: Row) -> str:
-    return row["type"].upper()
+    return re.sub(r"\W", "", unicodedata.normalize("NFKC", row["type"])).upper()
 
 
 def _with_types(variable: Variable, rows: list[Row], path: Path, inputs: tuple[str, ...]) -> Variable:

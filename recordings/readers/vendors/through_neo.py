@@ -1,5 +1,6 @@
 """Neuralynx, Intan, Open Ephys, SpikeGLX, TDT and Plexon, through Neo."""
 
+import json
 import logging
 import re
 import struct
@@ -73,16 +74,26 @@ def open_ephys(path: Path) -> Contents:
     folder = _folder(path)
     reader = "OpenEphysRawIO" if any(folder.glob("*.continuous")) else "OpenEphysBinaryRawIO"
     contents = _read(path, conventions, reader, dirname=str(folder))
-    for file in folder.rglob("continuous/*/sample_numbers.npy"):
-        with parsing(file, "Open Ephys"):
-            numbers = np.load(file, mmap_mode="r", allow_pickle=False)
-            lost = int(numbers[-1]) - int(numbers[0]) + 1 - len(numbers) if len(numbers) else 0
-        if lost:
-            log.warning(
-                "%s lost %d samples, which Neo does not place. Events after the loss are late by that much.",
-                *(file.parent, lost),
-            )
+    for description in folder.rglob("structure.oebin"):
+        with parsing(description, "Open Ephys"):
+            for stream in json.loads(description.read_bytes())["continuous"]:
+                _check_stream(
+                    description.parent / "continuous" / stream["folder_name"], stream["num_channels"]
+                )
     return contents
+
+
+def _check_stream(folder: Path, channels: int) -> None:
+    """Neo reads only the first of a stream's sample numbers, so it notices neither a cut nor a loss."""
+    files = (folder / name for name in ("sample_numbers.npy", "timestamps.npy"))  # the second before GUI 0.6
+    file = next(filter(Path.is_file, files), None)
+    numbers = np.load(file, mmap_mode="r", allow_pickle=False) if file else np.empty(0)
+    if not len(numbers):
+        return
+    if (rows := (folder / "continuous.dat").stat().st_size // (2 * channels)) < len(numbers):
+        log.warning("%s is cut short after %d of its %d samples.", folder, rows, len(numbers))
+    if lost := int(numbers[-1]) - int(numbers[0]) + 1 - len(numbers):
+        log.warning("%s lost %d samples. Events after the loss are late by that much.", folder, lost)
 
 
 def spikeglx(path: Path) -> Contents:

@@ -95,3 +95,9 @@ def test_a_bad_interval_in_brainvision_is_no_class(tmp_path):
     markers = "Mk1=Bad Interval,UserDefined,11,3,0\nMk2=Stimulus,S  1,51,1,0\nMk3=Comment,BAD_x,101,2,0\n"
     recording = read(write_ascii(tmp_path, ["0 1 2"] * 400, "MULTIPLEXED", markers=markers))
     assert (recording.event_labels, nan_rows(recording)) == (("Stimulus/S  1",), [10, 11, 12, 100, 101])
+
+
+def test_a_stray_mark_does_not_change_a_channel_type(tmp_path):
+    write_run(tmp_path)
+    (tmp_path / "task-a_channels.tsv").write_text(CHANNELS.replace("EEG", "eeg.", 1))
+    assert read(tmp_path).channels == ("C3", "01")

@@ -232,3 +232,9 @@ def test_noise_under_a_known_suffix_is_refused(tmp_path, suffix):
     (path := tmp_path / f"r.{suffix}").write_bytes(np.random.default_rng(0).bytes(20_000))
     with pytest.raises(InputError, match="DLL" if suffix == "pl2" else tmp_path.name):
         read(path)
+
+
+def test_a_cut_open_ephys_stream_is_told(tmp_path, caplog):
+    data = next(write.write_open_ephys(tmp_path, TWO, 0, {50: 1}).rglob("continuous.dat"))
+    data.write_bytes(data.read_bytes()[:1200])
+    assert len(read(tmp_path).signal) == 300 and "cut short" in caplog.text
