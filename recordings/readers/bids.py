@@ -4,6 +4,7 @@ import json
 import logging
 import math
 import re
+import unicodedata
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -160,7 +161,7 @@ def _key(name: str) -> str:
 
 
 def _type(row: Row) -> str:
-    return row["type"].upper()
+    return re.sub(r"\W", "", unicodedata.normalize("NFKC", row["type"])).upper()
 
 
 def _with_types(variable: Variable, rows: list[Row], path: Path, inputs: tuple[str, ...]) -> Variable:
@@ -177,8 +178,10 @@ def _with_types(variable: Variable, rows: list[Row], path: Path, inputs: tuple[s
 
 def _events(path: Path) -> list[Event]:
     """BIDS allows onsets that are unknown. Those are left out."""
-    events = []
-    for row in _read_table(path, "onset"):
+    events, rows = [], _read_table(path, "onset")
+    if unknown := sum(row["onset"] == NO_TAG for row in rows):
+        log.warning("%s: %d of %d events have no onset and are left out.", path.name, unknown, len(rows))
+    for row in rows:
         if row["onset"] == NO_TAG:
             continue
         if (at_s := number(row["onset"], ".")) is None:
