@@ -56,7 +56,7 @@ def even_pieces(times: Floats, counts: Floats, known_cuts: Mask, step: float, ji
 
 
 def uneven_pieces(times: Floats, counts: Floats, known_cuts: Mask, step: float) -> Pieces:
-    """Many losses make the mean step too long, and that hides them. So a poor fit is tried from shorter ones."""
+    """Many losses stretch the mean step, which hides them. So a poor fit is tried from shorter steps."""
     best = _settle(times, counts, known_cuts, step)
     for factor in _RETRIES:
         if best.misfit < max(best.step, 0.3 * best.scatter):
