@@ -4,12 +4,14 @@ import logging
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
 
 from ...errors import InputError
 from ...recordings import Recording, read
+from ...recordings.channels.kinds import usual_inputs
 from ...recordings.session_log import FILE_NAME, LogReader
 from ...settings import from_table
 from ...types import Floats
@@ -156,6 +158,13 @@ def _read_log(path: Path) -> CuedRecording | None:
         for number, (cue, sample) in enumerate(zip(cues, samples, strict=False))
     ]
     return CuedRecording(heading, replace(logged, event_samples=None, event_labels=()), tuple(shown))
+
+
+def has_inputs(channels: Sequence[str], channel_count: int, recording: Recording) -> bool:
+    """Whether a log of a stream with these channels reads as `recording` does, without EOG and the like."""
+    inputs = list(compress(channels, usual_inputs(channels)))
+    renamed = any(now and now != then for now, then in zip(inputs, recording.channels, strict=False))
+    return not renamed and (len(inputs) if channels else channel_count) == recording.signal.shape[1]
 
 
 def _joined(parts: Sequence[CuedRecording]) -> CuedRecording:

@@ -21,7 +21,7 @@ from ..live.hand import DrawnHand
 from ..live.poses import Task
 from ..live.screen import Display, Screen, Table, View, open_screen
 from . import verdict
-from .cued_recording import CuedRecording, Heading, read_logs
+from .cued_recording import CuedRecording, Heading, has_inputs, read_logs
 from .cueing import Cueing
 from .cues import FEWEST_ROUNDS, MORE_ROUNDS, plan_rounds
 from .folder import Folder
@@ -138,8 +138,7 @@ class _Sitting:
             raise InputError(
                 f"{self._folder.path} must not mix simulated rounds with real ones. Choose another --out."
             )
-        renamed = any(now and now != then for now, then in zip(info.channels, before.channels, strict=False))
-        if renamed or (info.channel_count, info.rate_hz) != (before.signal.shape[1], before.rate_hz):
+        if not has_inputs(info.channels, info.channel_count, before) or info.rate_hz != before.rate_hz:
             raise InputError(
                 f"{info.name} differs in its channels or its rate from what {self._folder.path} holds. "
                 "Set the amplifier as it was, or choose another --out."

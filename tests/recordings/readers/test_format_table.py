@@ -40,7 +40,8 @@ def test_importing_the_table_imports_no_reader():
         (
             "r.mat",
             lambda path: scipy.io.savemat(path, {"signal": VALUES}),
-            {"matlab", "matlab.mat_file", "matlab.fieldtrip", "matlab.competition"},
+            {"matlab", "matlab.mat_file", "matlab.marks"}
+            | {f"matlab.{layout}" for layout in ("fieldtrip", "competition", "bnci", "bbci", "ninapro")},
         ),
     ],
 )
