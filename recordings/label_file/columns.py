@@ -13,6 +13,7 @@ from ..recording import Recording
 from .shared_time import Labelled, tell, timeline_of
 
 _SAME_RATE = 0.02  # a --target-rate that differs by more overrides the file's times
+_SAME_SPAN = 0.1  # times without a unit must span the recording this closely
 _UNTOLD_SHARE = 0.01  # of the recording, that the labels may fall short by without a warning
 
 
@@ -32,9 +33,7 @@ def with_columns(
     main = timeline_of(contents, recording)
     timeline, how = _on_recordings_clock(file, Timeline.of(clock), main)
     for notice in clock.with_doubt().notices:
-        tell(
-            file.path, notice.replace("Gaps are kept as breaks", "Short gaps are bridged, long ones are NaN")
-        )
+        tell(file.path, notice)
     if trigger := next((column.variable for column in chosen if column.variable.events), None):
         placed = align_to(trigger, timeline, main)
         if placed.notice:
@@ -58,14 +57,16 @@ def _label_clock(
     clock = file.clock
     if clock is None or recording.trial_samples:
         return None
-    if clock.unitless is not None and rate_hz:
-        return clock.at_rate(rate_hz)
+    if rate_hz and (clock.times_s is None or clock.counts is not None):
+        clock = clock.at_rate(rate_hz)
+        return clock if clock.times_s is not None else None
     if clock.unitless is not None:
         own = contents.clock.unitless if contents.clock else None
-        if own is not None and np.array_equal(own.times, clock.unitless.times):
+        row_a_sample = len(clock.unitless.times) == len(recording.signal) and not clock.breaks
+        if row_a_sample or (own is not None and np.array_equal(own.times, clock.unitless.times)):
             return None
         for unit_s in UNITS_S:
-            if 0.5 < np.ptp(clock.unitless.times) * unit_s / recording.duration_s < 2:
+            if abs(np.ptp(clock.unitless.times) * unit_s / recording.duration_s - 1) < _SAME_SPAN:
                 tell(file.path, f"taking its times in units of {unit_s:g} s, as they then span the recording")
                 return clock.in_unit(unit_s)
     if clock.times_s is None or not clock.rate_hz:

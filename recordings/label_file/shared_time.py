@@ -19,7 +19,7 @@ class Labelled(NamedTuple):
 def timeline_of(contents: Contents, recording: Recording) -> Timeline:
     """The recording's own timestamps, or else seconds from its first sample. Warns of what they hide."""
     clock, rows = contents.clock, len(recording.signal)
-    if clock is not None and clock.unitless is not None:
+    if clock is not None and clock.times_s is None:
         clock = clock.at_rate(recording.rate_hz)
     if clock is None or clock.times_s is None:
         if recording.breaks and not recording.trial_samples:

@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...types import Floats
+from ...types import Floats, Ints
 from .timing.counter import lost_before
 from .timing.names import (
     is_index_name,
@@ -62,9 +62,12 @@ class Clock:
     times_s: Floats | None = None  # of each row, on the file's clock, without jitter; never falling
     restarts: int = 0  # how often the file's clock goes back. `times_s` carries on instead
     unitless: Fit | None = None  # the times of a column whose unit is unknown
+    counts: Ints | None = None  # each row's place by a counter that shows losses, if there are no stamps
 
     def at_rate(self, rate_hz: float) -> "Clock":
         """This clock once the user has given the rate, which settles an unknown unit."""
+        if self.counts is not None:
+            return replace(self, rate_hz=rate_hz, times_s=self.counts / rate_hz)
         if self.unitless is None:
             return replace(self, rate_hz=rate_hz)
         return self.in_unit(_agreeing_unit_s(self.unitless, rate_hz), rate_hz)
@@ -109,9 +112,9 @@ def fit_clock(
     if lost is None or not lost.any():
         return clock
     breaks = tuple(np.flatnonzero(lost).tolist())
-    times_s = (np.arange(len(lost)) + np.cumsum(lost)) / nominal_hz if nominal_hz else None
     notice = _loss_notice("the counter", int(lost.sum()), len(lost), breaks)
-    return replace(clock, breaks=breaks, notices=(notice,), times_s=times_s)
+    clock = replace(clock, breaks=breaks, notices=(notice,), counts=np.arange(len(lost)) + np.cumsum(lost))
+    return clock.at_rate(nominal_hz) if nominal_hz else clock
 
 
 def read_clock(
@@ -152,7 +155,7 @@ def read_clock(
 
 
 def _agreeing_unit_s(fit: Fit, rate_hz: float) -> float:
-    agreeing = (unit_s for unit_s in UNITS_S if abs(fit.step * unit_s * rate_hz - 1) < 0.2)
+    agreeing = (unit_s for unit_s in UNITS_S if abs(fit.step * unit_s * rate_hz - 1) < _NOMINAL_TOLERANCE)
     return next(agreeing, 1 / (fit.step * rate_hz))
 
 
@@ -207,7 +210,7 @@ def _from_fit(fit: Fit, name: str, nominal_hz: float | None, usual_hz: Sequence[
 def _loss_notice(name: str, lost: int, rows: int, breaks: Sequence[int]) -> str:
     return (
         f"by {name}, {lost:,} of {rows + lost:,} samples are missing in {len(breaks):,} gap(s), "
-        f"the first after sample {breaks[0] - 1:,}. Gaps are kept as breaks"
+        f"the first after sample {breaks[0] - 1:,}"
     )
 
 

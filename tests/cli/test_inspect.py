@@ -117,3 +117,20 @@ def test_the_line_to_try_survives_a_shell(cli, tmp_path):
 def test_each_recording_needs_its_own_label_file(cli, tmp_path):
     arguments = ("train", "a.csv", "b.csv", "--target-file", "y.csv", "--out", tmp_path / "run")
     assert "1 --target-file for 2 recordings" in cli(*arguments, code=2).err
+
+
+def test_one_line_says_how_the_rate_was_found_and_the_labels_placed(cli, tmp_path):
+    rows = np.arange(500)
+    table = np.c_[rows / 250, np.sin(rows), rows == 100]
+    np.savetxt(tmp_path / "r.csv", table, "%g", ",", header="time_s,C3,marker", comments="")
+    (tmp_path / "e.csv").write_text("onset,label\n0.5,left\n")
+    simulate_fingers(2, channels=4).save(tmp_path / "r.npz")
+
+    def timing(name, *flags):
+        return cli("inspect", tmp_path / name, *flags, "--json").json["timing"]
+
+    assert timing("r.csv") == "250 Hz, from 'time_s', which gave 250 Hz; labels where 'marker' changes"
+    assert timing("r.csv", "--rate", "251", "--target-file", tmp_path / "e.csv") == (
+        "251 Hz, as --rate gives it; labels by 'onset' in e.csv, counted from the first sample"
+    )
+    assert timing("r.npz") == "1000 Hz, as the file states; labels row by row beside the signal, at 25 Hz"

@@ -103,3 +103,19 @@ def test_a_list_of_another_length_is_refused_with_the_counts(plain, table):
     with pytest.raises(InputError, match=r"5 labels.*4 of '768', 4 of '783'.*'onset'") as refusal:
         read(plain, target_file=table("y.csv", "", "12212"))
     assert "rate" not in str(refusal.value).partition("y.csv")[2]
+
+
+def test_a_time_that_only_numbers_the_samples_is_not_taken_for_ms(tmp_path, table):
+    Recording(SIGNAL, 1024).save(tmp_path / "r.npz")
+    recording = read(tmp_path / "r.npz", target_file=table("x.csv", "time,x", ROWS, SIGNAL[:, 0]))
+    np.testing.assert_array_equal(recording.target[:, 0], SIGNAL[:, 0].astype("f4"))
+    path = table("r.csv", "time,a,b", ROWS, *SIGNAL.T)
+    assert events(read(path, rate_hz=1024, target_file=table("e.csv", "onset,label", [1], "a"))) == [
+        (1024, "a")
+    ]
+
+
+def test_frame_numbers_place_a_target_once_its_rate_is_given(plain, table):
+    frames = np.delete(np.arange(1000), range(3, 400, 4))
+    recording = read(plain, target_file=table("x.csv", "frame,x", frames, frames + 0.5), target_rate_hz=50)
+    np.testing.assert_allclose(recording.target[:, 0], np.arange(1000) + 0.5, atol=1e-3)

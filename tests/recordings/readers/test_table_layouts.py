@@ -168,3 +168,10 @@ def test_an_xdf_trigger_line_in_a_stream_of_its_own(tmp_path, caplog, kind):
     with caplog.at_level(logging.INFO):
         recording = read(write_xdf(tmp_path / "r.xdf", xdf_stream("amp", "EEG", 100, eeg_s, VALUES), line))
     assert events(recording) == [(50, "1"), (400, "3")] and "1 event(s)" in caplog.text
+
+
+def test_a_trigger_column_loses_its_stuck_bit_and_half_set_codes(saved):
+    codes = np.full(600, 256)
+    codes[100], codes[101:106], codes[300:305] = 257, 259, 258
+    recording = read(saved(["a,b,trigger"], np.c_[VALUES, codes]), rate_hz=100)
+    assert events(recording) == [(101, "3"), (300, "2")]
