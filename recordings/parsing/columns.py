@@ -9,10 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...types import Ints
+from ..channels.trigger_codes import read_trigger
 from ..contents import Role, Variable, label_text
 from .clock import is_time_name, unix_unit_s, words
 
 MAX_CODES = 256
+_LEAST_RUN_ROWS = 10  # a column that changes more often may list events, and is no sampled trigger line
 _TRIGGER = re.compile(
     r"(trig|trigger|stim|stimulus|sti|marker|mrk|event|ttl|status|cue)s?"
     r"( ?(channel|code|id|type|value|value ?int|hardware))?( ?\d+)?"
@@ -56,6 +58,11 @@ def as_time_or_trigger(name: str, values: NDArray[Any]) -> Variable | None:
         event_rows = _changes(values, ~np.isnan(values))
     else:
         values, event_rows = filled, _changes(filled, filled != 0)
+        runs = 1 + np.count_nonzero(filled[1:] != filled[:-1])
+        if 1 < runs <= len(filled) / _LEAST_RUN_ROWS:
+            line = read_trigger(name, filled)
+            if line.events and line.mended is not None:
+                return column_variable(name, line.mended, "trigger", events=line.events, notice=line.notice)
     labels = tuple(label_text(float(str(code)) if fractional else code) for code in values[event_rows])
     return column_variable(name, values, "trigger", events=(event_rows, labels))
 

@@ -113,7 +113,8 @@ def align_to(
             _bridge_short_gaps(aligned, np.flatnonzero(rows < 0), grid_s, values, timeline)
         return aligned
 
-    told = [f"in '{variable.name}', {notice}" for notice in clock.with_doubt().notices] if clock else []
+    notices = clock.with_doubt().notices if clock else ()
+    told = [notice if variable.name in notice else f"in '{variable.name}', {notice}" for notice in notices]
     aligned = replace(
         variable, rows=rows_in(main.duration_s, rate_hz), rate_hz=rate_hz, load=load, by_time=True
     )

@@ -134,6 +134,7 @@ def through_nwb(folder, stamps_s, signal, cues_s, rate_hz):
     return read(folder / "r.nwb")
 
 
+@pytest.mark.filterwarnings("ignore:AnnotationSeries is deprecated")
 @pytest.mark.parametrize(
     ("through", "seeds"),
     [
