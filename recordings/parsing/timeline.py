@@ -56,7 +56,7 @@ class Timeline:
 
         A time up to `early_samples` before the first sample, or the first after a gap, counts as its time.
         """
-        times = np.asarray(times_s, np.float64)
+        times = np.where(np.isfinite(times_s), times_s, np.nan).astype(np.float64)
         following = np.searchsorted(self.starts_s, times, "right")
         piece = np.maximum(following - 1, 0)
         rows = self.edges[piece] + (times - self.starts_s[piece]) / self.steps_s[piece]

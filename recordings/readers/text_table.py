@@ -50,7 +50,7 @@ def scan(path: Path) -> Contents:
     layout = next(filter(None, (recognise(sheet) for recognise in _LAYOUTS)), Layout())
     named = any(column.name for column in sheet.columns)
     _name_counters(sheet)
-    slower = split_own_times(sheet)
+    slower = split_own_times(path, sheet)
     nominal_hz = None if slower else layout.nominal_hz or _stated_rate(sheet.preamble)
     _name_apart([*sheet.columns, *(column for group in slower for column in group.columns)], named)
     numeric, others, unread = _classify_columns(path, sheet.columns, layout)

@@ -157,3 +157,9 @@ def test_events_land_within_two_samples_or_the_user_is_told(tmp_path, caplog, th
             assert np.abs(recording.event_samples - rows).max() <= 2, seed
         assert recording.rate_hz == pytest.approx(rate_hz, rel=0.02) or "give --rate" in caplog.text, seed
     assert quiet >= len(seeds) // 4, "a warning on every file would tell the user nothing"
+
+
+def test_a_source_with_no_even_clock_keeps_its_stamps():
+    for rows in (12, 3000):
+        stamps_s = np.cumsum(np.random.default_rng(0).exponential(0.1, rows))
+        np.testing.assert_allclose(fit_clock(stamps_s).times_s, stamps_s)

@@ -2,13 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
+from ....errors import InputError
 from ....types import Floats, Ints
 from ...contents import Variable
 from ..cells import CellColumn
-from ..clock import Clock, fit_clock, is_index_name, is_time_name, named_unit_s, read_clock
+from ..clock import Clock, fit_clock, is_index_name, is_time_name, named_unit_s, read_clock, words
 from ..columns import as_time_or_trigger, text_labels
 from ..delimited import Sheet
 from ..timeline import Timeline, align_to
@@ -42,11 +44,20 @@ def _as_labels(column: CellColumn) -> Variable | None:
     return as_time_or_trigger(column.name, column.numbers)
 
 
-def split_own_times(sheet: Sheet) -> list[Group]:
+def split_own_times(path: Path, sheet: Sheet) -> list[Group]:
     """Where time columns differ in length or rate, leave in the sheet only the columns of the fullest."""
     starts = [position for position, column in enumerate(sheet.columns) if _is_time(column)]
     blocks = [sheet.columns[start:stop] for start, stop in zip(starts, [*starts[1:], None], strict=False)]
-    if len(blocks) < 2 or starts[0] or any(len(block) < 2 for block in blocks):
+    if len(blocks) < 2:
+        return []
+    one_name = len({block[0].name for block in blocks}) == 1
+    unowned = not all(is_index_name(column.name) for column in sheet.columns[: starts[0]])
+    if unowned or any(len(block) < 2 for block in blocks):
+        if one_name and len({len(_timed_rows(block)) for block in blocks}) > 1:
+            raise InputError(
+                f"{path} has time columns of different lengths, and does not show which column each is for. "
+                "Put each before the columns that it times."
+            )
         return []
     merged: list[list[CellColumn]] = []
     for time, *columns in blocks:
@@ -56,7 +67,6 @@ def split_own_times(sheet: Sheet) -> list[Group]:
         else:
             merged.append([time, *columns])
     rows = [_timed_rows(block) for block in merged]
-    one_name = len({block[0].name for block in merged}) == 1
     if not one_name and 0.9 * max(map(len, rows)) < min(map(len, rows)):
         return []  # two clocks that stamp the same rows
     parts = [[column.at(kept) for column in block] for block, kept in zip(merged, rows, strict=True)]
@@ -71,7 +81,9 @@ def split_own_times(sheet: Sheet) -> list[Group]:
 
 
 def _is_time(column: CellColumn) -> bool:
-    return (column.is_time or is_time_name(column.name)) and not (is_index_name(column.name) or column.texts)
+    if column.texts or is_index_name(column.name) or words(column.name).startswith("onset"):
+        return False
+    return column.is_time or is_time_name(column.name)
 
 
 def _timed_rows(block: Sequence[CellColumn]) -> Ints:

@@ -11,6 +11,8 @@ from .lag import FAR_STEPS, Mask, Pieces, drift, even_pieces, find_restarts, une
 _BURST_STEP = 0.2  # rows closer together than this share of a step arrived at once
 _EVEN_JITTER = 0.75  # of a step; stamps that stay within it show each lost sample
 _STRAY_SHARE = 3e-4  # of the duration; a crystal's drift bends the stamps far less
+_LEAST_FRESH = 0.6  # share of the rows that do not come in a burst, in a source with no even clock
+_FEW_STAMPS = 50  # too few to tell jitter from an uneven source
 _WILD_START_STEPS = 1e6
 _SPANS = (1, 32, 256, 4096)  # rows, over which the step is first measured
 
@@ -39,7 +41,7 @@ def fit_stamps(stamps: Floats, lost: Ints | None = None) -> Fit | None:
     if step is None:
         return None
     rows = rows[~_is_wild(stamps[rows] - step * all_counts[rows], step)]
-    usable = len(rows)
+    usable_rows, usable = rows, len(rows)
     rows = rows[_ends_of_bursts(stamps[rows], step)]
     origin = stamps[rows[0]]
     times, counts = stamps[rows] - origin, all_counts[rows]
@@ -55,10 +57,20 @@ def fit_stamps(stamps: Floats, lost: Ints | None = None) -> Fit | None:
     else:
         pieces = uneven_pieces(times, counts, cuts, step)
     starts = _first_rows(rows, pieces.cuts, np.flatnonzero(lost))
+    # Stamps that rise unevenly and never catch up are those of a source with no even clock.
+    rising = len(rows) > _LEAST_FRESH * usable and (np.diff(stamps[usable_rows]) > 0).all()
+    if (
+        pieces.jitter
+        and rising
+        and (usable < _FEW_STAMPS or wanders(times - pieces.step * counts, pieces.cuts))
+    ):
+        fitted = np.interp(all_counts, all_counts[usable_rows], stamps[usable_rows])
+    else:
+        fitted = origin + _times_of_rows(all_counts, starts, times, counts, pieces, len(rows) / usable)
     return Fit(
         pieces.step,
         pieces.relative_error + 1e-9,
-        origin + _times_of_rows(all_counts, starts, times, counts, pieces, len(rows) / usable),
+        fitted,
         np.union1d(starts, np.flatnonzero(lost)),
         int((restarts & ~counted).sum()),
         pieces.jitter,
@@ -130,16 +142,12 @@ def _times_of_rows(
 ) -> Floats:
     """Each row's time on the even clock. `fresh_share` is 1 unless the rows came in bursts."""
     lag = times - pieces.step * counts
-    # Stamps that rise unevenly and never catch up are those of a source with no even clock.
-    as_stamped = not pieces.jitter or (
-        fresh_share == 1 and (np.diff(times)[~pieces.cuts] > 0).all() and wanders(lag, pieces.cuts)
-    )
     fitted = pieces.step * all_counts
     row_edges = np.r_[0, starts, len(all_counts)]
     stamp_edges = np.r_[0, np.flatnonzero(pieces.cuts) + 1, len(times)]
     for (start, stop), (first, last) in zip(pairwise(row_edges), pairwise(stamp_edges), strict=True):
         knots: tuple[Floats, Floats] = counts[first:last], lag[first:last]
-        if not as_stamped:  # a burst can only be late, so there the earlier stamps are the truer ones
+        if pieces.jitter:  # a burst can only be late, so there the earlier stamps are the truer ones
             knots = drift(*knots, quantile=0.25 if fresh_share <= 0.5 else 0.5)
         fitted[start:stop] += np.interp(all_counts[start:stop], *knots)
     overlaps = np.zeros(len(fitted))

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from lab_writers import write_xdf, xdf_stream
 
+from cortedge.errors import InputError
 from cortedge.recordings import read
 
 VALUES = np.random.default_rng(0).integers(-99, 99, (600, 2))
@@ -175,3 +176,10 @@ def test_a_trigger_column_loses_its_stuck_bit_and_half_set_codes(saved):
     codes[100], codes[101:106], codes[300:305] = 257, 259, 258
     recording = read(saved(["a,b,trigger"], np.c_[VALUES, codes]), rate_hz=100)
     assert events(recording) == [(101, "3"), (300, "2")]
+
+
+def test_own_times_may_follow_an_index_but_not_their_columns(saved):
+    rows = [[n, n / 1000, VALUES[n, 0], *([n / 100, n % 7] if n < 60 else ["", ""])] for n in ROWS]
+    assert read(saved([",X[s],EMG,X[s],Angle"], rows), target="Angle").target_rate_hz == 100
+    with pytest.raises(InputError, match="before the columns"):
+        read(saved(["Angle,X[s],EMG,X[s]"], [row[:0:-1] for row in rows]))
