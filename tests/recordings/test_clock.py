@@ -163,3 +163,11 @@ def test_a_source_with_no_even_clock_keeps_its_stamps():
     for rows in (12, 3000):
         stamps_s = np.cumsum(np.random.default_rng(0).exponential(0.1, rows))
         np.testing.assert_allclose(fit_clock(stamps_s).times_s, stamps_s)
+
+
+@pytest.mark.parametrize(
+    ("rate_hz", "decimals"), [(256, 2), (128, 2), (1259, 3), (1926, 3), (2048, 3), (4800, 3)]
+)
+def test_stamps_rounded_to_more_than_a_step_show_no_loss(rate_hz, decimals):
+    clock = fit_clock((np.arange(9000) / rate_hz).round(decimals))
+    assert (clock.rate_hz, clock.breaks) == (rate_hz, ())

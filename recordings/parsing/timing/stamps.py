@@ -120,10 +120,12 @@ def _ends_of_bursts(stamps: Floats, step: float) -> Mask:
 def _mean_step(times: Floats, counts: Floats, step: float, usable: Mask) -> tuple[float, float]:
     """The mean of the steps that jitter can explain, and the most that it adds to one."""
     spans, rows = np.diff(times)[usable], np.diff(counts)[usable]
-    jitter = 0.5 * step
+    # Rounded stamps give bursts that differ by a row, and the shorter ones must not look like losses.
+    least = 1.25 if np.mean(rows > 1) > 0.25 else 0.5
+    jitter = least * step
     for _ in range(2 if len(spans) else 0):
         excess = spans - step * rows
-        jitter = max(0.5 * step, -1.5 * float(excess.min()))
+        jitter = max(least * step, -1.5 * float(excess.min()))
         usual = excess <= jitter
         if spans[usual].sum() > 0:
             step = float(spans[usual].sum() / rows[usual].sum())
