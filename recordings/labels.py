@@ -8,6 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import InputError
+from .channels.trigger_codes import onsets, read_trigger
+from .classes import MAX_CLASSES
 from .contents import Column, Contents, Variable, format_choices, label_text
 
 log = logging.getLogger(__name__)
@@ -38,8 +40,8 @@ def with_labels(
         if one_per_event and event_count != source.rows:
             return _per_trial(contents, source, contents.event_samples.tolist(), targets)
     trigger = next((column.variable for column in targets if column.variable.events), None)
-    if trigger is None and contents.event_samples is None:
-        trigger = _default_trigger(contents, source)
+    if trigger is None and contents.event_samples is None and default_triggers(contents, source):
+        trigger = _chosen_codes(targets, source) or _default_trigger(contents, source)
     if trigger is not None and trigger.events:
         if not _same_duration(trigger, source):
             raise InputError(
@@ -54,6 +56,18 @@ def with_labels(
             contents, event_samples=samples, event_labels=labels, event_tags={}, event_rate_hz=clock_hz
         )
     return contents, [column for column in targets if not column.variable.classes]
+
+
+def _chosen_codes(targets: Sequence[Column], source: Variable) -> Variable | None:
+    """A --target that is one column of class codes, as a trigger. It wins over the file's own."""
+    if len(targets) != 1 or targets[0].variable.role == "target" or targets[0].variable.rows != source.rows:
+        return None
+    variable, position = targets[0]
+    codes = np.nan_to_num(variable.load([position])[:, 0])
+    if (codes % 1).any() or len(np.unique(codes)) > MAX_CLASSES or not read_trigger("", codes).events:
+        return None
+    samples = onsets(codes)
+    return replace(variable, events=(samples, tuple(map(label_text, codes[samples]))), notice="")
 
 
 def default_triggers(contents: Contents, source: Variable) -> list[Variable]:

@@ -8,6 +8,7 @@ from ...errors import InputError
 from ...types import Floats
 from ..contents import AmbiguousError, Column, Contents, Variable, columns_of, format_choices
 from ..labels import texts_of
+from ..parsing.bad_spans import recording_without_bad_spans
 from ..parsing.clock import UNITS_S, is_index_name, named_unit_s, words
 from ..parsing.timeline import EARLY_SAMPLES, Timeline
 from ..recording import Recording
@@ -72,12 +73,21 @@ def with_event_table(
     recording = replace(
         recording, event_samples=samples[kept].astype(int), event_labels=labels, event_tags=texts
     )
+    recording = recording_without_bad_spans(recording, _lengths_s(file, onset.rows)[kept], file.path)
     return Labelled(recording, f"by '{onset.name}' in {file.path.name}, {how}")
 
 
 def _beside_onsets(file: Contents) -> list[Column]:
     columns = columns_of([variable for variable in file.variables if variable.role != "time"])
     return [column for column in columns if words(column.label) != "duration"]
+
+
+def _lengths_s(file: Contents, rows: int) -> Floats:
+    """Each event's `duration`, which is in seconds as in BIDS. NaN where the table has none."""
+    for column in columns_of(file.variables):
+        if words(column.label) == "duration" and not column.variable.classes:
+            return column.variable.load([column.position])[:, 0]
+    return np.full(rows, np.nan)
 
 
 def _unit_s(onset: Variable, onsets: Floats) -> float:

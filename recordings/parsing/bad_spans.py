@@ -5,11 +5,13 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 from ...types import Floats
 from ..contents import Contents, Variable, format_choices
+from ..recording import Recording
 from .events import NO_TAG, Event
 
 log = logging.getLogger(__name__)
@@ -61,6 +63,37 @@ def without_bad_spans(contents: Contents) -> Contents:
         event_labels=tuple(contents.event_labels[index] for index in kept),
         event_tags=tags if kept else {},
         breaks=tuple(sorted(set(breaks))),
+    )
+
+
+def recording_without_bad_spans(recording: Recording, lengths_s: Floats, labelled_by: Path) -> Recording:
+    """`without_bad_spans` for a recording whose events, of these lengths, came from a second file."""
+    rows, columns = recording.signal.shape
+    signal = Variable("signal", rows, columns, lambda _: recording.signal.copy(), recording.rate_hz, "signal")
+    lengths = tuple(
+        annotation(0, "", length_s).tags.get(_LENGTH_TAG, NO_TAG) for length_s in lengths_s.tolist()
+    )
+    found = without_bad_spans(
+        Contents(
+            labelled_by,
+            "events",
+            (signal,),
+            recording.event_samples,
+            recording.event_labels,
+            event_tags={**recording.event_tags, _LENGTH_TAG: lengths},
+            breaks=recording.breaks,
+            event_rate_hz=recording.rate_hz,
+        )
+    )
+    if len(found.event_labels) == len(recording.event_labels):
+        return recording
+    return replace(
+        recording,
+        signal=found.variables[0].load(range(columns)),
+        event_samples=found.event_samples,
+        event_labels=found.event_labels,
+        event_tags=found.event_tags,
+        breaks=found.breaks,
     )
 
 

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from ...errors import InputError, require
 from ...types import Floats
 from ..contents import Contents, Role, Variable, check_size, format_choices
+from ..parsing.bad_spans import annotation
 from ..parsing.clock import Clock, fit_clock
 from ..parsing.events import CLOCK_HZ, Event, with_events
 from ..parsing.lab_files import in_blocks, parsing, tag_text, unique_names
@@ -210,6 +211,10 @@ def _events(item: Any) -> Iterator[Event]:
         for at_s, text in zip(item.get_timestamps()[:], item.data[:], strict=True):
             yield Event(float(at_s), tag_text(text))
     if not isinstance(item, TimeIntervals) and kind != "EventsTable":
+        return
+    if item.name == "invalid_times":
+        for start_s, stop_s in zip(item["start_time"][:], item["stop_time"][:], strict=True):
+            yield annotation(start_s, "BAD_invalid_times", stop_s - start_s)
         return
     first = "timestamp" if kind == "EventsTable" else "start_time"
     times, tags = {item.name: np.asarray(item[first][:], np.float64)}, {}

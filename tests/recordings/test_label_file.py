@@ -119,3 +119,12 @@ def test_frame_numbers_place_a_target_once_its_rate_is_given(plain, table):
     frames = np.delete(np.arange(1000), range(3, 400, 4))
     recording = read(plain, target_file=table("x.csv", "frame,x", frames, frames + 0.5), target_rate_hz=50)
     np.testing.assert_allclose(recording.target[:, 0], np.arange(1000) + 0.5, atol=1e-3)
+
+
+def test_a_bad_span_in_a_table_of_events_is_left_out_and_is_no_class(plain, table):
+    file = table(
+        "x.csv", "onset,duration,trial_type", [1, 2, 5], ["n/a", 1.5, 1], ["left", "BAD_move", "right"]
+    )
+    recording = read(plain, target_file=file)
+    assert events(recording) == [(100, "left"), (500, "right")] and recording.event_tags == {}
+    assert np.flatnonzero(np.isnan(recording.signal[:, 0])).tolist() == list(range(200, 350))
