@@ -12,6 +12,9 @@ PULSE = "pulse"  # the label of an event in an analogue trigger, which has no co
 _MOST_LEVELS = 256
 _MOST_CHANGES = 0.2  # of the samples; a channel that changes more often is measuring something
 _FEWEST_TO_JUDGE = 50  # changes
+_SHORTEST_REST = 3  # samples between two codes; noise often comes back sooner
+_MOST_SHORT_RESTS = 0.02  # of the rests
+_FLICKER = 2  # steps, by which an idle converter's last bits move
 _SCALING_ERROR = 0.1  # EDF's scaling leaves whole codes a little off
 _LONGEST_PULSE_S = 0.1  # a code that lasts longer may be a state
 _LARGEST_CODE = 2.0**53
@@ -62,6 +65,12 @@ def _runs(codes: NDArray[Any]) -> tuple[NDArray[Any], Ints]:
     return codes[starts], np.diff(starts, append=len(codes))
 
 
+def _commonest(levels: NDArray[Any], lengths: Ints) -> float:
+    """The level of these runs that fills the most samples."""
+    distinct, which = np.unique(levels, return_inverse=True)
+    return float(distinct[np.bincount(which, lengths).argmax()])
+
+
 def _without_scaling_error(values: Floats) -> Floats:
     """Whole codes where the values only just miss them. Markers such as 1.1 and 2.1 stay as they are."""
     levels = np.unique(_runs(values)[0])
@@ -76,11 +85,16 @@ def _without_scaling_error(values: Floats) -> Floats:
 
 
 def _is_analogue(values: Floats) -> bool:
-    """Whether the values seldom rest, or move through more levels than codes do."""
+    """Whether the values seldom rest, flicker about one level, or move through more levels than codes do."""
     levels, lengths = _runs(values)
     if len(levels) < _FEWEST_TO_JUDGE:
         return False
-    if len(levels) > _MOST_CHANGES * len(values):
+    idle = _commonest(levels, lengths)
+    rests = lengths[levels == idle]
+    if len(rests) > 0.4 * len(levels) and (rests < _SHORTEST_REST).mean() <= _MOST_SHORT_RESTS:
+        return False  # it rests after each of its codes, however fast they come
+    flickers = idle - _FLICKER <= levels.min() < idle < levels.max() <= idle + _FLICKER
+    if len(levels) > _MOST_CHANGES * len(values) or (flickers and np.median(lengths[levels != idle]) == 1):
         return True
     if (levels == 0).mean() > 0.2:  # it goes back to 0 between its codes
         return False
@@ -113,12 +127,13 @@ def _without_idle_level(codes: Ints, rate_hz: float | None) -> tuple[Ints, str]:
     a state, such as 1 for rest between long stretches of 2 and 3, is left alone.
     """
     levels, lengths = _runs(codes)
-    distinct, which = np.unique(levels, return_inverse=True)
-    if len(distinct) < 2:
+    if len(levels) < 2:
         return codes, ""
-    samples_at = np.bincount(which, lengths)
-    idle = int(distinct[samples_at.argmax()])
-    if not idle or 2 * samples_at.max() <= len(codes):
+    lowest = int(levels.min())
+    # Long codes may leave little time to rest, but the channel still falls back to its high bits after each.
+    always_high = lowest > 0 and lowest % 256 == 0 and (levels == lowest).mean() > 0.4
+    idle = lowest if always_high else int(_commonest(levels, lengths))
+    if not idle or not (always_high or 2 * lengths[levels == idle].sum() > len(codes)):
         return codes, ""
     is_code = (levels != idle) & (levels != 0)
     if not is_code.any():

@@ -112,3 +112,18 @@ def test_the_user_is_told_of_an_idle_trigger(shared_data, caplog):
     with caplog.at_level(logging.INFO):
         read(shared_data / "awkward/analog_trigger.edf")
     assert caplog.text.count("'Trigger' holds noise") == 1
+
+
+@pytest.mark.parametrize(("period", "samples"), [(5, 1), (8, 1), (9, 4)])
+def test_codes_in_quick_succession_are_no_noise(period, samples):
+    sent = [(start, samples, 1 + start % 7) for start in range(10, 990, period)]
+    assert events(channel(*sent)) == [(start, str(code)) for start, _, code in sent]
+
+
+@pytest.mark.parametrize("idle", [0, 100])
+def test_an_idle_channel_whose_last_bit_flickers_gives_no_events(idle):
+    assert events(idle + np.rint(0.27 * NOISE)) is None
+
+
+def test_a_high_bit_is_stuck_even_if_codes_fill_most_of_the_time():
+    assert events(256 + channel((100, 250, 1), (400, 250, 2), (700, 250, 3))) == SENT
