@@ -24,13 +24,14 @@ NO_MEASUREMENT = (Kind.TRIGGER, Kind.BOOKKEEPING)
 # so a short word counts only where nothing else could be meant.
 _TRIGGER = (
     r"(\w+ )?(trig|trigger|marker|ttl)s?"
-    r"( (channel|ch|in|input|out|code|id|type|value|int|index|hardware))*( \d+)?"
+    r"( (channel|chan|ch|line|in|input|out|code|id|type|value|int|index|hardware|[a-z]))*( \d+)?"
     r"|(status|sti|stim|stimulus|restimulus|trg|mrk|events?|digital|din)"
     r"( (channel|ch|in|input|code|id|type|value|marker|date|duration))*( \d+)?"
 )
 _BOOKKEEPING = (
     r"(subject|subj|participant|patient|user|session|run|block|trial|epoch|repetition|rerepetition|rep"
     r"|exercise|segment|seq|sequence|packet|package)( (id|index|idx|number|num|no|nr|count))?|id|unnamed \d+"
+    r"|sample (index|number)"
     r"|(.+ )?(counter|battery|interpolated|timestamp|time stamp|sync|rssi|checksum|impedance|quality)( .+)?"
     r"|(cq|eq|hsi) [a-z].*|(eeg )?raw cq|head ?band on|validation( indicator)?|time( [a-z]+)?"
 )
@@ -43,11 +44,12 @@ _BRAIN = (
     r"(.+ )?([is]?eeg|ecog|lfp|meg)( .+)?"
     r"|(fp|af|f|fc|ft|c|cp|t|tp|p|po|o)(z| \d\d?)( .+)?"  # the 10-20 system
 )
+_MECHANICS = re.compile(r"force|torque|angle|gonio|position|velocity|load ?cell", re.IGNORECASE)
 _PATTERNS = {
     Kind.BOOKKEEPING: re.compile(_BOOKKEEPING),
     Kind.TRIGGER: re.compile(_TRIGGER),
     Kind.SENSOR: re.compile(_SENSOR),
-    Kind.EYE: re.compile(r".*eog.*|(eeg )?[lr]oc( (a|m) \d| ref)?"),
+    Kind.EYE: re.compile(r".*eog.*|[vh]eo[lru]?|(eeg )?[lr]oc( (a|m) \d| ref)?"),
     Kind.HEART: re.compile(r".*e[ck]g.*"),
     Kind.MUSCLE: re.compile(r".*emg.*"),
     Kind.BRAIN: re.compile(_BRAIN),
@@ -74,7 +76,12 @@ def usual_inputs(names: Sequence[str], neural: Sequence[bool] = ()) -> list[bool
     allowed = [
         kind for kind, is_neural in zip(kinds, neural or [True] * len(kinds), strict=True) if is_neural
     ]
-    if Kind.BRAIN in allowed or allowed.count(Kind.UNKNOWN) > allowed.count(Kind.MUSCLE):
+    electrodes = sum(  # that could be on the brain, as forces and angles cannot
+        kind is Kind.UNKNOWN and (not neural or neural[place]) and not _MECHANICS.search(names[place])
+        for place, kind in enumerate(kinds)
+    )
+    has_unknown_only = Kind.UNKNOWN in allowed and Kind.MUSCLE not in allowed
+    if Kind.BRAIN in allowed or has_unknown_only or electrodes > allowed.count(Kind.MUSCLE):
         wanted = {Kind.BRAIN, Kind.UNKNOWN}
     elif Kind.MUSCLE in allowed:
         wanted = {Kind.MUSCLE, Kind.UNKNOWN}

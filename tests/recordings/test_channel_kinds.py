@@ -26,6 +26,7 @@ def path(request, tmp_path):
     """VEOG|hEOG|EOG-left|EOGL|EEG EOG1|LOC|ECG|EKG2|ECG (mV)|EMG1|chinEMG|Trig1|TRIGGER|STI 014|Marker0
     |Event Id|MarkerValueInt|EEG.Counter|EEG.Interpolated|CQ.AF3|Battery|Epoch|trial|subject_id|Unnamed: 0
     |Sync|AccX|acc_y|Accel Channel 0|Gyro Z|x_dir|GSR|Resp|SpO2|Temperature|Photodiode
+    |VEO|HEO|TrigChan|Trigger Line|Trig_A|SampleNumber
     """.split("|"),  # noqa: SIM905
 )
 def test_other_channels_stay_out_beside_the_brains(name):
@@ -46,6 +47,7 @@ def test_names_that_only_resemble_them_stay_in(name):
     ("names", "neural", "kept"),
     [
         ("EMG1 EMG2 Biceps ECG AccX Sync", (), "EMG1 EMG2 Biceps"),
+        ("EMG1 Force_x Force_y knee_angle", (), "EMG1 Force_x Force_y knee_angle"),
         ("Cz EMG1 EMG2 EMG3", (), "Cz"),
         ("1 2 3 EMGleft", (), "1 2 3"),
         ("EMG1 EMG2 Sync grip", (False, False, True, False), "EMG1 EMG2"),
