@@ -1,5 +1,6 @@
 """Columns that run at another rate than the table's rows: after a time column of their own, or sparse."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,13 +11,15 @@ from ....errors import InputError
 from ....types import Floats, Ints
 from ...contents import Variable
 from ..cells import CellColumn
-from ..clock import Clock, fit_clock, is_index_name, is_time_name, named_unit_s, read_clock, words
+from ..clock import Clock, fit_clock, is_index_name, is_ramp, is_time_name, named_unit_s, read_clock, words
 from ..columns import as_time_or_trigger, text_labels
 from ..delimited import Sheet
 from ..timeline import Timeline, align_to
 from .matrix import matrix
 
 _LEAST_SPARSE_VALUES = 10
+_REPEAT = re.compile(r"\.\d+$")  # what pandas adds to a name that it has met before
+_OWN_TIME = re.compile(r"(.+ )?(t|time|times|timestamps?|x s)\d*( .+)?")  # such as `t2` or `time_angle`
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,7 @@ def _as_labels(column: CellColumn) -> Variable | None:
 
 def split_own_times(path: Path, sheet: Sheet) -> list[Group]:
     """Where time columns differ in length or rate, leave in the sheet only the columns of the fullest."""
+    _mark_own_times(sheet.columns)
     starts = [position for position, column in enumerate(sheet.columns) if _is_time(column)]
     blocks = [sheet.columns[start:stop] for start, stop in zip(starts, [*starts[1:], None], strict=False)]
     if len(blocks) < 2:
@@ -78,6 +82,18 @@ def split_own_times(path: Path, sheet: Sheet) -> list[Group]:
         Group(columns, read_clock(time.name, time.numbers, named_unit_s(time.unit)))
         for time, *columns in parts[1:]
     ]
+
+
+def _mark_own_times(columns: Sequence[CellColumn]) -> None:
+    """Where ramps of different lengths have a word for time in their names, they are all times."""
+    ramps = [
+        column
+        for column in columns
+        if _OWN_TIME.fullmatch(words(column.name)) and is_ramp(column.numbers[_timed_rows([column])])
+    ]
+    if len({len(_timed_rows([column])) for column in ramps}) > 1:
+        for column in ramps:
+            column.name, column.is_time = _REPEAT.sub("", column.name), True
 
 
 def _is_time(column: CellColumn) -> bool:

@@ -183,3 +183,24 @@ def test_own_times_may_follow_an_index_but_not_their_columns(saved):
     assert read(saved([",X[s],EMG,X[s],Angle"], rows), target="Angle").target_rate_hz == 100
     with pytest.raises(InputError, match="before the columns"):
         read(saved(["Angle,X[s],EMG,X[s]"], [row[:0:-1] for row in rows]))
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        ("X[s]", "X[s].1", "X[s].2"),
+        ("Time (s)", "Time (s).1", "Time (s).2"),
+        ("t1", "t2", "t3"),
+        ("time_emg1", "time_emg2", "time_angle"),
+        ("EMG 1 time", "EMG 2 time", "Angle time"),
+    ],
+)
+def test_a_column_keeps_its_own_rate_however_its_time_column_is_told_apart(tmp_path, times):
+    lines = ["{},emg1,{},emg2,{},angle".format(*times)]
+    for row in range(1000):
+        slow = f"{row / 100},{10 * row}" if row < 100 else ","
+        lines.append(f"{row / 1000},{row % 7},{row / 1000},{row % 5},{slow}")
+    (tmp_path / "r.csv").write_text("\n".join(lines))
+    recording = read(tmp_path / "r.csv", target="angle")
+    assert (recording.channels, recording.rate_hz, recording.target_rate_hz) == (("emg1", "emg2"), 1000, 100)
+    np.testing.assert_array_equal(recording.target[:, 0], np.arange(0, 1000, 10))
