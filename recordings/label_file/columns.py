@@ -129,6 +129,8 @@ def _by_row(recording: Recording, file: Contents, chosen: list[Column], rate_hz:
     rate_hz = rate_hz or (None if chosen else file.event_rate_hz) or labels.rate_hz
     if trial_samples or (rate_hz is None and labels.rows == rows):
         rate_hz = recording.rate_hz
+    if rate_hz is None and file.rate_choices:
+        raise AmbiguousError(f"{file.rate_choices.replace('--rate', '--target-rate')}.")
     if rate_hz is None:
         raise AmbiguousError(
             f"it has {labels.rows:,} rows for {rows:,} samples and states no rate. "

@@ -16,6 +16,7 @@ from .clock import Clock
 GAP_S, GAP_SAMPLES = 0.25, 5
 EARLY_SAMPLES = 2.0  # an event this close before a sample is not lost in the gap there
 _MOST_HELD_CODES = 32
+_UNEVEN_STEPS = 1.25  # a stream with a longer step between its breaks has no even clock
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,9 +90,9 @@ def align_to(
 ) -> Variable:
     """`variable` on the time axis of `main`: its nearest sample at each row, and NaN where it has none.
 
-    Short gaps are interpolated, except in a signal. A `held` stream sends a value only when it changes. It
-    gives its latest one, at the rate of `main`, and so does a trigger. Whoever uses the variable is told the
-    notices of its `clock`.
+    Short gaps and uneven steps are interpolated, except in a signal. A `held` stream sends a value only when
+    it changes. It gives its latest one, at the rate of `main`, and so does a trigger. Whoever uses the
+    variable is told the notices of its `clock`.
     """
     if timeline is main:
         return variable
@@ -109,8 +110,9 @@ def align_to(
             return np.where(rows[:, None] < 0, 0, values.take(rows, axis=0, mode="clip"))
         aligned = np.asarray(values, np.float32).take(rows, axis=0, mode="clip")
         aligned[rows < 0] = np.nan
-        if not held and variable.role != "signal" and len(timeline.breaks):
-            _bridge_short_gaps(aligned, np.flatnonzero(rows < 0), grid_s, values, timeline)
+        uneven = timeline.steps_s.max() * timeline.rate_hz > _UNEVEN_STEPS
+        if not held and variable.role != "signal" and (uneven or len(timeline.breaks)):
+            _bridge_short_gaps(aligned, np.flatnonzero((rows < 0) | uneven), grid_s, values, timeline)
         return aligned
 
     notices = clock.with_doubt().notices if clock else ()

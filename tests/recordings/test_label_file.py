@@ -128,3 +128,25 @@ def test_a_bad_span_in_a_table_of_events_is_left_out_and_is_no_class(plain, tabl
     recording = read(plain, target_file=file)
     assert events(recording) == [(100, "left"), (500, "right")] and recording.event_tags == {}
     assert np.flatnonzero(np.isnan(recording.signal[:, 0])).tolist() == list(range(200, 350))
+
+
+@pytest.mark.parametrize(("rate_hz", "lost_share", "jitter_s"), [(30, 0.4, 0.004), (60, 0.2, 0.002)])
+def test_a_target_is_interpolated_where_jitter_hides_its_dropped_frames(
+    tmp_path, rate_hz, lost_share, jitter_s
+):
+    rng = np.random.default_rng(0)
+    times_s = np.arange(30 * rate_hz) / rate_hz
+    times_s = (times_s + rng.normal(0, jitter_s, len(times_s)))[rng.random(len(times_s)) > lost_share]
+    np.savez(tmp_path / "r.npz", signal=np.zeros((3000, 2)), rate=100)
+    np.savetxt(tmp_path / "t.csv", np.c_[times_s, times_s], "%.4f", ",", header="time_s,x", comments="")
+    recording = read(tmp_path / "r.npz", target_file=tmp_path / "t.csv")
+    error_s = recording.target[:, 0] - np.arange(len(recording.target)) / recording.target_rate_hz
+    assert np.nanmax(np.abs(error_s)) < 0.5 / rate_hz and np.isnan(error_s).mean() < 0.05
+
+
+def test_times_without_a_unit_give_the_choice_of_rates(tmp_path):
+    np.savez(tmp_path / "r.npz", signal=np.zeros((3000, 2)), rate=100)
+    table = np.c_[np.arange(500) / 25, np.sin(np.arange(500))]
+    np.savetxt(tmp_path / "t.csv", table, "%.4f", ",", header="time,x", comments="")
+    with pytest.raises(InputError, match="--target-rate 25 if it is seconds"):
+        read(tmp_path / "r.npz", target_file=tmp_path / "t.csv")
