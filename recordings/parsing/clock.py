@@ -105,7 +105,8 @@ def fit_clock(
     Stamps that do not run forward and a counter that does not count are ignored.
     """
     lost = None if counter is None else lost_before(counter)
-    fit = None if stamps_s is None else fit_stamps(np.asarray(stamps_s, np.float64), lost)
+    known_steps = _known_steps(nominal_hz, usual_hz, 1.0)
+    fit = None if stamps_s is None else fit_stamps(np.asarray(stamps_s, np.float64), lost, known_steps)
     if fit is not None:
         return _from_fit(fit, name, nominal_hz, usual_hz)
     clock = Clock(nominal_hz, source="as the file states" if nominal_hz else "")
@@ -134,10 +135,11 @@ def read_clock(
     times = np.asarray(times, np.float64)
     if is_index_name(name):
         return fit_clock(counter=times, nominal_hz=nominal_hz)
-    fit = fit_stamps(times, None if counter is None else lost_before(counter))
+    unit_s, remark = unit_s or named_unit_s(name) or unix_unit_s(times), ""
+    lost = None if counter is None else lost_before(counter)
+    fit = fit_stamps(times, lost, _known_steps(nominal_hz, usual_hz, unit_s) if unit_s else ())
     if fit is None:
         return fit_clock(counter=counter, nominal_hz=nominal_hz)
-    unit_s, remark = unit_s or named_unit_s(name) or unix_unit_s(times), ""
     if unit_s is None and nominal_hz:
         unit_s = _agreeing_unit_s(fit, nominal_hz)
     if unit_s is None and 1000 / fit.step > FASTEST_AMPLIFIER_HZ:
@@ -154,6 +156,10 @@ def read_clock(
     return replace(_from_fit(_scaled(fit, unit_s), f"'{name}'", nominal_hz, usual_hz), remark=remark)
 
 
+def _known_steps(nominal_hz: float | None, usual_hz: Sequence[float], unit_s: float) -> list[float]:
+    return [1 / (rate_hz * unit_s) for rate_hz in ([nominal_hz] if nominal_hz else usual_hz)]
+
+
 def _agreeing_unit_s(fit: Fit, rate_hz: float) -> float:
     agreeing = (unit_s for unit_s in UNITS_S if abs(fit.step * unit_s * rate_hz - 1) < _NOMINAL_TOLERANCE)
     return next(agreeing, 1 / (fit.step * rate_hz))
@@ -165,6 +171,7 @@ def _scaled(fit: Fit, unit_s: float) -> Fit:
 
 def _from_fit(fit: Fit, name: str, nominal_hz: float | None, usual_hz: Sequence[float]) -> Clock:
     breaks, rows, measured_hz = tuple(fit.breaks.tolist()), len(fit.times), 1 / fit.step
+    rate_hz = nominal_hz or _measured_rate(fit, usual_hz)
     notices = []
     if nominal_hz and abs(measured_hz / nominal_hz - 1) > max(_NOMINAL_TOLERANCE, fit.relative_error):
         notices.append(
@@ -176,6 +183,11 @@ def _from_fit(fit: Fit, name: str, nominal_hz: float | None, usual_hz: Sequence[
             f"the samples are uneven in {name}, so {measured_hz:.5g} Hz is only their mean rate. "
             "Short losses may be hidden in it. If you know the rate, give --rate"
         )
+    elif usual_hz and not nominal_hz and rate_hz not in usual_hz:
+        notices.append(
+            f"by {name}, the rate is {measured_hz:.5g} Hz, but such a device samples at "
+            f"{' or '.join(f'{hz:g}' for hz in usual_hz)} Hz. If you know the rate, give --rate"
+        )
     elif fit.jitter and fit.relative_error > _UNSURE_RATE and not (nominal_hz or usual_hz):
         notices.append(
             f"by {name}, the rate is {measured_hz:.5g} Hz give or take {fit.relative_error:.1%}. "
@@ -185,7 +197,12 @@ def _from_fit(fit: Fit, name: str, nominal_hz: float | None, usual_hz: Sequence[
         notices.append(f"time goes back {fit.restarts:,} time(s) in {name}, and each is kept as a break")
     if len(breaks) > fit.restarts:
         gaps = (fit.times[fit.breaks] - fit.times[fit.breaks - 1]) / fit.step - 1
-        notices.append(_loss_notice(name, round(float(gaps.sum())), rows, breaks))
+        lost = round(float(gaps.sum()))
+        notices.append(
+            _loss_notice(name, lost, rows, breaks)
+            if lost or not fit.counter_jumps
+            else f"the counter jumps where {name} shows no loss, and each jump is kept as a break"
+        )
     if fit.ignored:
         notices.append(f"{fit.ignored:,} row(s) have no usable time in {name}, and are placed by the others")
 
@@ -194,8 +211,9 @@ def _from_fit(fit: Fit, name: str, nominal_hz: float | None, usual_hz: Sequence[
         unevenness = f"bursts of {fit.burst_rows:,} samples"
     elif fit.jitter:
         unevenness = "jitter"
+    unsure = f"{unsure_s:.3g} s" if unsure_s >= 1 else f"{1000 * unsure_s:.3g} ms"
     doubt = (
-        f"labels placed by time could be about {1000 * unsure_s:.3g} ms off, owing to {unevenness} in {name}"
+        f"labels placed by time could be about {unsure} off, owing to {unevenness} in {name}"
         if unsure_s > _SURE_SAMPLES * fit.step
         else ""
     )
@@ -203,7 +221,6 @@ def _from_fit(fit: Fit, name: str, nominal_hz: float | None, usual_hz: Sequence[
         doubt = f"labels placed by time are wrong from where time first goes back in {name}"
     source = f"as the file states; {name} gave" if nominal_hz else f"from {name}, which gave"
     source += f" {measured_hz:.6g} Hz" + (f" through {unevenness}" if unevenness else "")
-    rate_hz = nominal_hz or _measured_rate(fit, usual_hz)
     return Clock(rate_hz, breaks, "", source, tuple(notices), doubt, fit.times, fit.restarts)
 
 

@@ -10,7 +10,7 @@ import scipy.io
 from lab_writers import write_xdf, xdf_stream
 
 from cortedge.recordings import read
-from cortedge.recordings.parsing.clock import fit_clock
+from cortedge.recordings.parsing.clock import fit_clock, read_clock
 
 ROWS = np.arange(3000)
 
@@ -171,3 +171,48 @@ def test_a_source_with_no_even_clock_keeps_its_stamps():
 def test_stamps_rounded_to_more_than_a_step_show_no_loss(rate_hz, decimals):
     clock = fit_clock((np.arange(9000) / rate_hz).round(decimals))
     assert (clock.rate_hz, clock.breaks) == (rate_hz, ())
+
+
+@pytest.mark.parametrize("rate_hz", [700, 768, 800, 960, 999.41])
+@pytest.mark.parametrize("unit_s", [1, 1e-3])
+def test_stamps_in_whole_ms_show_no_loss_just_under_1_khz(rate_hz, unit_s):
+    clock = read_clock("time", (np.arange(9000) / rate_hz).round(3) / unit_s, unit_s)
+    assert clock.rate_hz == pytest.approx(rate_hz, rel=1e-4) and not clock.breaks and not clock.notices
+
+
+def test_stamps_in_whole_ms_still_show_scattered_losses():
+    clock = fit_clock(np.delete(ROWS, [400, 900, 1700, 2100, 2800]) / 1000)
+    assert (clock.rate_hz, len(clock.breaks)) == (1000, 5)
+
+
+@pytest.mark.parametrize("rows", range(5000, 5005))
+def test_a_last_row_that_starts_a_burst_is_no_break(rows):
+    assert fit_clock((np.arange(rows) / 250).round(2)).breaks == ()
+
+
+def test_a_known_rate_tells_very_long_bursts_from_pauses():
+    stamps_s = arriving(np.arange(8000) / 1000, 1000)
+    for clock in (fit_clock(stamps_s, nominal_hz=1000), read_clock("time_s", stamps_s, usual_hz=(250, 1000))):
+        assert (clock.rate_hz, clock.breaks, clock.notices) == (1000, (), ())
+
+
+def test_a_rate_that_the_device_cannot_have_is_told():
+    assert "give --rate" in fit_clock(ROWS / 195, usual_hz=(250, 1000)).notices[0]
+
+
+def test_a_counter_that_jumps_in_even_stamps_is_named_as_the_cause():
+    clock = fit_clock(ROWS / 250, counter=np.r_[0:1000, 0:800, 0:1200])
+    assert clock.breaks == (1000, 1800) and "the counter jumps" in clock.notices[0]
+
+
+@pytest.mark.parametrize("rows", [[3], [50], [50, 51], [700, 701, 702], [2998, 2999]])
+def test_zeros_written_for_missing_stamps_spoil_nothing_else(rows):
+    clock = fit_clock(np.where(np.isin(ROWS, rows), 0, ROWS / 250))
+    assert (clock.rate_hz, clock.breaks) == (250, ())
+    np.testing.assert_allclose(clock.times_s, ROWS / 250, atol=1e-9)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_counter_that_jumps_between_all_bursts_gives_no_numpy_warning():
+    stamps_s = np.array([2, 4, 4.001, 4.001, 6.001, 6.001, 6.001, 6.001, 8.001]) / 1000
+    assert fit_clock(stamps_s, counter=np.array([1.0, 1, 2, 5, 6, 7, 8, 11, 11])).breaks

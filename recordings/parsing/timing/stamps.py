@@ -1,5 +1,7 @@
 """Fit an even clock to timestamps, in whatever unit they have."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -14,6 +16,7 @@ _STRAY_SHARE = 3e-4  # of the duration; a crystal's drift bends the stamps far l
 _LEAST_FRESH = 0.6  # share of the rows that do not come in a burst, in a source with no even clock
 _FEW_STAMPS = 50  # too few to tell jitter from an uneven source
 _WILD_START_STEPS = 1e6
+_LEAST_ROUNDING_STEPS = 4  # double steps, to show that they come at even distances
 _SPANS = (1, 32, 256, 4096)  # rows, over which the step is first measured
 
 
@@ -30,16 +33,24 @@ class Fit:
     burst_rows: int = 1  # that usually arrive at once
     ignored: int = 0  # stamps that are missing or wild
     strays: bool = False  # from an even clock so far that `step` is only a mean
+    counter_jumps: bool = False
 
 
-def fit_stamps(stamps: Floats, lost: Ints | None = None) -> Fit | None:
-    """None if the stamps do not run forward. `lost` is what a counter shows missing before each row."""
+def fit_stamps(stamps: Floats, lost: Ints | None = None, known_steps: Sequence[float] = ()) -> Fit | None:
+    """None if the stamps do not run forward. `lost` is what a counter shows missing before each row.
+
+    `known_steps` are those that the source can have. They tell very long bursts from pauses.
+    """
     lost = np.zeros(len(stamps), np.int64) if lost is None else lost
     all_counts = np.arange(len(stamps), dtype=np.float64) + np.cumsum(lost)
     rows = np.flatnonzero(np.isfinite(stamps))
+    rows = rows[~_is_blank(stamps[rows])]
     step = _rough_step(stamps[rows], all_counts[rows])
     if step is None:
         return None
+    mean_step = float(np.ptp(stamps[rows]) / np.ptp(all_counts[rows]))
+    if known_steps and step < _BURST_STEP * min(known_steps):
+        step = next((known for known in known_steps if 0.5 * known < mean_step < 2 * known), step)
     rows = rows[~_is_wild(stamps[rows] - step * all_counts[rows], step)]
     usable_rows, usable = rows, len(rows)
     rows = rows[_ends_of_bursts(stamps[rows], step)]
@@ -54,6 +65,8 @@ def fit_stamps(stamps: Floats, lost: Ints | None = None) -> Fit | None:
     cuts = restarts | (counted & (np.diff(times) - step * np.diff(counts) < -jitter))
     if len(rows) == usable and jitter < _EVEN_JITTER * step:
         pieces = even_pieces(times, counts, cuts, step, jitter)
+        if _is_rounding_to_ms(times, pieces):
+            pieces = Pieces(cuts, float(times[-1] / (counts[-1] - counts[0])), step / float(times[-1]), 0.0)
     else:
         pieces = uneven_pieces(times, counts, cuts, step)
     starts = _first_rows(rows, pieces.cuts, np.flatnonzero(lost))
@@ -77,7 +90,16 @@ def fit_stamps(stamps: Floats, lost: Ints | None = None) -> Fit | None:
         int(np.median(np.diff(rows))) if len(rows) < usable else 1,
         len(stamps) - usable,
         pieces.misfit > max(pieces.step, 0.3 * pieces.scatter, _STRAY_SHARE * pieces.step * len(stamps)),
+        bool(lost.any()),
     )
+
+
+def _is_blank(stamps: Floats) -> Mask:
+    """Zeros that stand for missing stamps: time was past 0 before them, and does not go back after them."""
+    given = np.flatnonzero(stamps)
+    following = np.searchsorted(given, np.arange(len(stamps)))
+    before, after = np.r_[0, stamps[given]][following], np.r_[stamps[given], np.inf][following]
+    return np.asarray((stamps == 0) & (before > 0) & (after > before))
 
 
 def _rough_step(stamps: Floats, counts: Floats) -> float | None:
@@ -113,7 +135,7 @@ def _is_wild(lag: Floats, step: float) -> Mask:
 def _ends_of_bursts(stamps: Floats, step: float) -> Mask:
     """Only a burst's last sample was fresh when it was stamped. Without bursts, each is one."""
     ends = np.r_[np.abs(np.diff(stamps)) >= _BURST_STEP * step, True]
-    ends[-1] = ends[-2] or ends.sum() < 4  # the file may end in mid-burst
+    ends[-1] = (ends[-2] and ends.mean() > _LEAST_FRESH) or ends.sum() < 4  # the file may end in mid-burst
     return ends if ends.sum() >= 3 else np.ones(len(stamps), bool)
 
 
@@ -121,7 +143,7 @@ def _mean_step(times: Floats, counts: Floats, step: float, usable: Mask) -> tupl
     """The mean of the steps that jitter can explain, and the most that it adds to one."""
     spans, rows = np.diff(times)[usable], np.diff(counts)[usable]
     # Rounded stamps give bursts that differ by a row, and the shorter ones must not look like losses.
-    least = 1.25 if np.mean(rows > 1) > 0.25 else 0.5
+    least = 1.25 if 4 * np.count_nonzero(rows > 1) > len(rows) else 0.5
     jitter = least * step
     for _ in range(2 if len(spans) else 0):
         excess = spans - step * rows
@@ -130,6 +152,18 @@ def _mean_step(times: Floats, counts: Floats, step: float, usable: Mask) -> tupl
         if spans[usual].sum() > 0:
             step = float(spans[usual].sum() / rows[usual].sum())
     return step, jitter
+
+
+def _is_rounding_to_ms(times: Floats, pieces: Pieces) -> bool:
+    """Whether steps of 2 ms lie evenly among those of 1 ms, as rounding gives them a little under 1 kHz."""
+    places = np.flatnonzero(pieces.cuts)
+    in_ms = any(math.isclose(pieces.step, millisecond, rel_tol=1e-3) for millisecond in (1e-3, 1))
+    if not in_ms or len(places) < _LEAST_ROUNDING_STEPS:
+        return False
+    distances = np.diff(places)
+    throughout = max(places[0], len(pieces.cuts) - places[-1]) <= distances.max() + 1
+    doubles = np.allclose(np.diff(times)[places], 2 * pieces.step, rtol=0.01)
+    return bool(doubles and throughout and np.ptp(distances) <= 2)
 
 
 def _first_rows(rows: Ints, cuts: Mask, counted_breaks: Ints) -> Ints:
