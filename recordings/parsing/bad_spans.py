@@ -25,8 +25,11 @@ _BAD_MOMENT = re.compile(rf"{_PREFIX}bad[_ ]", re.IGNORECASE)  # a marker such a
 
 def annotation(at_s: float, label: str, length_s: float, tags: Mapping[str, str] | None = None) -> Event:
     """An event that lasts `length_s`, which is NaN where the file does not say."""
-    length = {_LENGTH_TAG: repr(float(length_s))} if 0 <= length_s < math.inf else {}
-    return Event(float(at_s), label, {**(tags or {}), **length})
+    return Event(float(at_s), label, {**(tags or {}), _LENGTH_TAG: _length_as_tag(length_s)})
+
+
+def _length_as_tag(length_s: float) -> str:
+    return repr(float(length_s)) if 0 <= length_s < math.inf else NO_TAG
 
 
 def is_boundary(label: str) -> bool:
@@ -70,9 +73,7 @@ def recording_without_bad_spans(recording: Recording, lengths_s: Floats, labelle
     """`without_bad_spans` for a recording whose events, of these lengths, came from a second file."""
     rows, columns = recording.signal.shape
     signal = Variable("signal", rows, columns, lambda _: recording.signal.copy(), recording.rate_hz, "signal")
-    lengths = tuple(
-        annotation(0, "", length_s).tags.get(_LENGTH_TAG, NO_TAG) for length_s in lengths_s.tolist()
-    )
+    lengths = tuple(map(_length_as_tag, lengths_s.tolist()))
     found = without_bad_spans(
         Contents(
             labelled_by,

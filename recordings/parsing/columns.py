@@ -15,6 +15,7 @@ from .clock import is_time_name, unix_unit_s, words
 
 MAX_CODES = 256
 _LEAST_RUN_ROWS = 10  # a column that changes more often may list events, and is no sampled trigger line
+_MANY_EVENTS = 200
 _TRIGGER = re.compile(
     r"(trig|trigger|stim|stimulus|sti|marker|mrk|event|ttl|status|cue)s?"
     r"( ?(channel|code|id|type|value|value ?int|hardware))?( ?\d+)?"
@@ -64,7 +65,10 @@ def as_time_or_trigger(name: str, values: NDArray[Any]) -> Variable | None:
             if line.events and line.mended is not None:
                 return column_variable(name, line.mended, "trigger", events=line.events, notice=line.notice)
     labels = tuple(label_text(float(str(code)) if fractional else code) for code in values[event_rows])
-    return column_variable(name, values, "trigger", events=(event_rows, labels))
+    notice = ""
+    if not _CLASS.fullmatch(words(name)) and len(event_rows) > max(_MANY_EVENTS, len(values) / 2):
+        notice = f"'{name}' changes in most rows. If it is an analogue line, its events are noise"
+    return column_variable(name, values, "trigger", events=(event_rows, labels), notice=notice)
 
 
 def _are_marks(values: NDArray[Any], filled: NDArray[Any]) -> bool:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError, require
-from ...types import Json
+from ...types import Floats, Json
 from ..contents import Contents, Variable, check_size
 from ..parsing.clock import Clock, fit_clock
 from ..parsing.events import TRIGGER_NAME, Event, triggers, with_events
@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 
 _NEURAL_TYPES = ("eeg", "ecog", "ieeg", "seeg", "lfp", "dbs", "meg", "exg")
 _EVENT_TYPES = ("marker", "event", "trig", "stim")
-_SLOWEST_LINE_HZ = 10
+_FEWEST_LINE_SAMPLES, _FASTEST_MARKERS_HZ = 50, 20
 
 
 def scan(path: Path) -> Contents:
@@ -168,8 +168,14 @@ def _is_markers(stream: Json) -> bool:
         return True
     if not _is_for_events(stream["info"]):
         return not nominal_hz and values.shape[1] == 1 and values.dtype.kind == "i"
-    # A trigger line is sampled all the time.
-    return nominal_hz < _SLOWEST_LINE_HZ or len(values) < 0.5 * nominal_hz * np.ptp(stream["time_stamps"]) + 2
+    # A trigger line is sampled all the time, and mostly stays as it is.
+    fewest = max(_FEWEST_LINE_SAMPLES, 0.5 * nominal_hz * np.ptp(stream["time_stamps"]))
+    return not nominal_hz or len(values) < fewest or _mostly_changes(values, nominal_hz)
+
+
+def _mostly_changes(values: Floats, nominal_hz: float) -> bool:
+    """At a fast rate, that is an analogue line's noise rather than a run of markers."""
+    return nominal_hz <= _FASTEST_MARKERS_HZ and np.diff(values, axis=0).any(axis=1).mean() > 0.5
 
 
 def _rank(stream: Json) -> tuple[bool, bool, bool, int]:

@@ -127,3 +127,11 @@ def test_an_idle_channel_whose_last_bit_flickers_gives_no_events(idle):
 
 def test_a_high_bit_is_stuck_even_if_codes_fill_most_of_the_time():
     assert events(256 + channel((100, 250, 1), (400, 250, 2), (700, 250, 3))) == SENT
+
+
+def test_a_tables_trigger_that_changes_at_most_samples_is_doubted(tmp_path, caplog):
+    values = np.random.default_rng(0).normal(size=(2000, 3)) * [1, 1, 3] + [0, 0, 100]
+    np.savetxt(tmp_path / "r.csv", values, ["%.3f", "%.3f", "%.0f"], ",", header="C3,C4,trigger", comments="")
+    with caplog.at_level(logging.INFO, "cortedge"):
+        assert read(tmp_path / "r.csv", rate_hz=100).channels == ("C3", "C4")
+    assert "its events are noise" in caplog.text
