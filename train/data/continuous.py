@@ -42,7 +42,7 @@ def bridge_gaps(
     if lost.any():
         log.warning(
             "channel(s) %s are mostly NaN or infinite, so training counts them as marked bad.",
-            format_choices(channels[index] if channels else index for index in np.flatnonzero(lost)),
+            format_choices(channels[index] if channels else index for index in np.flatnonzero(lost).tolist()),
         )
     if spoilt.any():
         log.warning(

@@ -21,7 +21,7 @@ from ..layers.chains.cost import int8_bytes
 from ..layers.rnn import Rnn, set_rnn_window
 from ..layers.step import Branches, Chain, Step
 from ..layers.window import select_columns
-from .adam import fit_adam
+from .adam import continue_adam, fit_adam
 from .batches import Batches, batches_for
 from .inputs import rank_inputs
 from .losses import loss_for
@@ -116,8 +116,9 @@ def fit_network(
     """Fit an ensemble on the best of the front end's features.
 
     `body(inputs, settings)` makes a member's layers, all but the last. They warm up in `memory` strides.
-    Each member finds its best epoch on a validation part, and is then fitted anew for that many epochs with
-    the part included. Going on from the best state instead would overfit a small, noisy recording.
+    Each member finds its best epoch on a validation part, and then also learns from that part. A classifier
+    goes on from its best state: its log loss rises once it grows too sure, while its choices still improve.
+    A regression would overfit by going on, so it is fitted anew for the same number of epochs.
     """
     front = front.settled()
     data, ranking = front.data, rank_inputs(front.data, settings.max_inputs)
@@ -153,7 +154,9 @@ def fit_network(
             pretrain(member, training)
         start = copy.deepcopy(member.state_dict())
         history = fit_adam(member, batches(member, training, seed + number), validation, loss, settings)
-        if validation:
+        if data.heads:
+            continue_adam(member, batches(member, kept, seed + number), history, loss, settings)
+        elif validation:
             member.load_state_dict(start)
             again = replace(settings, epochs=history.best_epoch)
             fit_adam(member, batches(member, kept, seed + number), None, loss, again)

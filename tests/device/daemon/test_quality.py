@@ -18,7 +18,7 @@ def monitor_for(made):
     def make(training, rate_hz):
         levels, count = tuple(signal_levels(training).tolist()), training.shape[1]
         changes = {"channels": (), "channel_count": count, "rate_hz": rate_hz, "input_levels": levels}
-        changes["input_limits"] = None
+        changes["input_limits"] = changes["drift_reference"] = None
         example = training[: max(40, round(rate_hz / 4))]
         return InputMonitor(replace(Bundle.open(made().bundle).manifest, **changes), example)
 

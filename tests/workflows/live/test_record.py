@@ -4,6 +4,7 @@ import signal
 import subprocess
 import sys
 from contextlib import contextmanager
+from functools import partial
 
 import numpy as np
 import pytest
@@ -65,13 +66,15 @@ def test_a_file_is_recorded_to_its_end(cli, tmp_path):
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_ends_the_recording_in_order(tmp_path, ending):
     command = [*CORTEDGE, "record", "--source", "sim://emg", "--out", tmp_path]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as recorder:
+    heed = partial(signal.signal, ending, signal.SIG_DFL)  # a shell's background job ignores SIGINT
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([*command, "--duration", "60"], preexec_fn=heed, **pipes) as recorder:
         assert "Ctrl-C" in recorder.stderr.readline()
         while sum(path.stat().st_size for path in tmp_path.glob("*/*")) < 5000:
             assert recorder.poll() is None
         recorder.send_signal(ending)
         assert "of the simulated user" in recorder.stdout.read()
-    assert recorder.returncode == 0 and read(tmp_path).signal.shape[1] == 12
+    assert recorder.returncode == 0 and 0 < read(tmp_path).duration_s < 60
 
 
 def test_a_full_log_ends_the_recording_and_keeps_its_start(cli, tmp_path):
