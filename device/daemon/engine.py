@@ -8,11 +8,8 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Protocol
 
-import numpy as np
-
 from ...errors import InputError
 from ...firmware_bridge import ArmError
-from ...recordings.session_log import Block
 from ...types import Floats, Ints
 from ..control import Snapshot
 from ..decoder import Decoder
@@ -139,7 +136,7 @@ class Engine:
                 if not behind:
                     self._command()
                 self._account(rows, decode_s, waited_s)
-            self._record(chunk, rows, decode_s)
+            self._journal.chunk(chunk, rows, decode_s)
             self._inspect(samples, bad, chunk.clock_jump_s)
 
     def caught_up(self) -> None:
@@ -292,15 +289,6 @@ class Engine:
         if missed := min(len(rows), int(late_s / self.step_s)):
             self.status.deadline_misses += missed
             self._report.missed_deadline(late_s)
-
-    def _record(self, chunk: Chunk, rows: Floats, decode_s: float) -> None:
-        if not self._journal.open:
-            return
-        if chunk.markers:
-            self._journal.note("markers", markers=[(int(row), label) for row, label in chunk.markers])
-        target = np.empty((len(chunk.samples), 0), np.float32) if chunk.target is None else chunk.target
-        time_s = chunk.received_s - self._journal.start_s
-        self._journal.block(Block(time_s, decode_s, int(chunk.lost), chunk.samples, rows, target))
 
     def _inspect(self, samples: Floats, bad: int, clock_jump_s: float) -> None:
         if bad:

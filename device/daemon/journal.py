@@ -11,15 +11,18 @@ from datetime import datetime, timezone
 from pathlib import Path
 from typing import BinaryIO
 
+import numpy as np
+
 from ... import __version__
 from ...errors import InputError
 from ...recordings import session_log
 from ...recordings.session_log import Block
-from ...types import Json
+from ...types import Floats, Json
 from ..bundle import Bundle
 from ..control import Fault
 from ..decoder import Decoder
 from ..markers import MarkerDecoder
+from ..sources.source import Chunk
 from .systemd import NotReady
 
 FLUSH_S = 0.25
@@ -77,6 +80,17 @@ class Journal:
         if self.open:
             parts = sum(len(value) for value in fields.values() if isinstance(value, list))
             self._put(self._note(event, fields), _NOTE_BYTES * (1 + parts))
+
+    def chunk(self, chunk: Chunk, rows: Floats, decode_s: float) -> None:
+        """Log a source's chunk with its labels, and the rows that were decoded from it."""
+        if not self.open:
+            return
+        if chunk.markers:
+            self.note("markers", markers=[(int(row), label) for row, label in chunk.markers])
+        target = np.empty((len(chunk.samples), 0), np.float32) if chunk.target is None else chunk.target
+        self.block(
+            Block(chunk.received_s - self.start_s, decode_s, int(chunk.lost), chunk.samples, rows, target)
+        )
 
     def block(self, block: Block) -> None:
         if self.open:

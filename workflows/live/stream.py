@@ -16,7 +16,6 @@ from ...device.sources.simulated_user import UserSource
 from ...device.sources.source import Chunk, SourceLost, StreamInfo
 from ...errors import InputError
 from ...recordings import ReadHint
-from ...recordings.session_log import Block
 from ...recordings.simulate.user import Sight
 from ...types import Floats
 
@@ -81,7 +80,8 @@ class LiveStream:
         self.samples += len(chunk.samples)
         self.samples_lost += chunk.lost
         self._age_s, self._quiet_s = min(chunk.age_s or 0.0, _MOST_AGE_S), 0.0
-        self._log(chunk, rows)
+        self.journal.chunk(chunk, rows, time.monotonic() - chunk.received_s)
+        _refuse_if_ended_early(self.journal)
         return chunk
 
     def mark(self, label: str) -> None:
@@ -103,7 +103,7 @@ class LiveStream:
         journal.start(parent)
         self.journal, self._marks = journal, [] if own_marks else None
         try:
-            self._check_log()
+            _refuse_if_ended_early(journal)
             assert journal.folder
             journal.note("stream", **asdict(self.info))
             yield journal.folder
@@ -124,17 +124,6 @@ class LiveStream:
             log.warning("%s", error)
         time.sleep(max(0.0, started_s + CONNECT_S - time.monotonic()))
         return None
-
-    def _log(self, chunk: Chunk, rows: Floats) -> None:
-        if chunk.markers:
-            self.journal.note("markers", markers=[(int(row), label) for row, label in chunk.markers])
-        target = np.empty((len(chunk.samples), 0), np.float32) if chunk.target is None else chunk.target
-        time_s, decode_s = chunk.received_s - self.journal.start_s, time.monotonic() - chunk.received_s
-        self.journal.block(Block(time_s, decode_s, int(chunk.lost), chunk.samples, rows, target))
-        self._check_log()
-
-    def _check_log(self) -> None:
-        _refuse_if_ended_early(self.journal)
 
 
 def _layout(info: StreamInfo) -> tuple[object, ...]:
