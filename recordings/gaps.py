@@ -31,3 +31,9 @@ def hold_last_good(samples: Floats, bad: Bools, before: Floats) -> Floats:
 def signal_levels(samples: Floats) -> Floats:
     """Each channel's mean absolute change from sample to sample: a scale that ignores offsets."""
     return np.asarray(np.abs(np.diff(samples, axis=0)).mean(axis=0, dtype=np.float64))
+
+
+def true_runs(mask: Bools) -> list[tuple[int, int]]:
+    """The start and stop of each run of true values."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...errors import InputError, require
 from ...types import Floats
+from ..gaps import true_runs
 from ..recording import Recording
 from .mne_channels import Origin, mne_kind, si_factor
 
@@ -75,8 +76,8 @@ def _annotations(recording: Recording) -> Any:
     labels = recording.event_labels or (_NO_LABEL,) * len(events)
     notes = [(sample, 0, label) for sample, label in zip(events, labels, strict=True)]
     notes += [(sample, 0, f"{kind} boundary") for sample in recording.breaks for kind in ("BAD", "EDGE")]
-    edges = np.flatnonzero(np.diff(np.isnan(recording.signal).all(axis=1), prepend=False, append=False))
-    notes += [(start, stop - start, "BAD_NAN") for start, stop in edges.reshape(-1, 2).tolist()]
+    gaps = true_runs(np.asarray(np.isnan(recording.signal).all(axis=1)))
+    notes += [(start, stop - start, "BAD_NAN") for start, stop in gaps]
     tags = {
         f"{name}_" if name in _RESERVED_TAGS else name: values
         for name, values in recording.event_tags.items()

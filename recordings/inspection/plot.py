@@ -13,9 +13,9 @@ from matplotlib.figure import Figure
 
 from ...atomic import atomic_file
 from ...types import Floats
-from ..gaps import bad_samples
+from ..gaps import bad_samples, true_runs
 from ..recording import Recording
-from .quality import missing, signal_kind, stretches, suspect_channels
+from .quality import missing, signal_kind, suspect_channels
 
 MOST_CHANNELS, MOST_TARGETS, MOST_CLASSES = 32, 6, 14
 _POINTS = 1500  # across the picture
@@ -56,7 +56,7 @@ def _figure(recording: Recording, title: str) -> Figure:
     axes["signal"].set_title(
         f"{title}: {len(shown)} of {width} channels, each to its own scale{note}", loc="left"
     )
-    for start, stop in stretches(gaps)[:200]:
+    for start, stop in true_runs(gaps)[:200]:
         axes["signal"].axvspan(
             start / recording.rate_hz, stop / recording.rate_hz, color="#f2c14e", alpha=0.4
         )

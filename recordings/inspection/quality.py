@@ -29,12 +29,6 @@ def missing(values: Floats) -> tuple[Floats, Bools]:
     return share, np.concatenate([bad_samples(block[:, partly]).any(axis=1) for block in blocks])
 
 
-def stretches(rows: Bools) -> list[tuple[int, int]]:
-    """The start and stop of each run of true rows."""
-    edges = np.flatnonzero(np.diff(rows, prepend=False, append=False)).tolist()
-    return list(zip(edges[::2], edges[1::2], strict=True))
-
-
 def suspect_channels(recording: Recording, missing_share: Floats) -> dict[int, str]:
     """A reason for each column that looks faulty."""
     signal = recording.signal

@@ -10,11 +10,12 @@ from ...errors import InputError
 from ...types import Floats, Json
 from ..column_choice import Choice, choose_target
 from ..contents import AmbiguousError, Column, Contents, columns_of
+from ..gaps import true_runs
 from ..label_file import Labelled, attach_labels
 from ..reading import scan
 from ..recording import Recording
 from ..selection import choose, select
-from .quality import missing, stretches, suspect_channels
+from .quality import missing, suspect_channels
 from .suggestion import complete_choice, has_labels, train_line
 from .timing import label_source, timing_line
 
@@ -147,7 +148,7 @@ def _gaps(part: str, values: Floats, rate_hz: float | None) -> list[Json]:
     return [
         {"in": part, "first_sample": start, "samples": stop - start}
         | ({"start_s": start / rate_hz, "stop_s": stop / rate_hz} if rate_hz else {})
-        for start, stop in stretches(missing(values)[1])
+        for start, stop in true_runs(missing(values)[1])
     ]
 
 

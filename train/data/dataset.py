@@ -8,8 +8,9 @@ from typing import Protocol
 import numpy as np
 
 from ...recordings.classes import Head, Window
+from ...recordings.gaps import true_runs
 from ...types import Bools, Floats
-from .timeline import Timeline, between, runs, share_of_class
+from .timeline import Timeline, between, share_of_class
 
 LEAD_IN_S = 4.0  # signal that precedes a held-out part, unscored, so that the state is warm
 SHORT_SEGMENT_S = 20.0  # segments under this length are trials in all but name
@@ -231,8 +232,8 @@ class Dataset:
         rest, held, first = [], [], 0
         for stretch in self.stretches:
             rows = slice(first, first + len(stretch.target))
-            rest += [stretch.cut(start, stop) for start, stop in runs(is_rest[rows])]
-            held += [self._with_lead_in(stretch, start, stop) for start, stop in runs(is_held[rows])]
+            rest += [stretch.cut(start, stop) for start, stop in true_runs(is_rest[rows])]
+            held += [self._with_lead_in(stretch, start, stop) for start, stop in true_runs(is_held[rows])]
             first = rows.stop
         return self.with_stretches(rest), self.with_stretches(held)
 

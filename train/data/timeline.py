@@ -9,6 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from ...recordings.gaps import true_runs
 from ...types import Bools, Ints
 
 MARGIN_S = 1.0  # of signal beside a held-out part, which is not trained on
@@ -28,12 +29,6 @@ def share_of_class(count: int, class_number: int, low: float, high: float) -> li
     """
     phase = (0.5 + class_number * 0.618) % 1
     return [place for place in range(count) if low <= (place + phase) / count < high]
-
-
-def runs(mask: Bools) -> list[tuple[int, int]]:
-    """The start and stop of each run of true values."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
-    return list(zip(edges[::2], edges[1::2], strict=True))
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +53,7 @@ class Timeline:
         rest = ~held
         for first, last in self._recordings():
             widest = min(round(MARGIN_S / self.step_s), int(MAX_MARGIN_SHARE * (last - first)))
-            for start, stop in runs(held[first:last]):
+            for start, stop in true_runs(held[first:last]):
                 margin = min(widest, (stop - start) // 4)
                 rest[first:last][max(0, start - margin) : stop + margin] = False
         return rest

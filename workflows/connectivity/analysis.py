@@ -11,6 +11,7 @@ import torch
 from ...errors import InputError
 from ...recordings import Recording
 from ...recordings.classes import segments
+from ...recordings.gaps import true_runs
 from ...train.data.continuous import bridge_gaps, decimation, lost_channels
 from ...train.data.dataset import Dataset, Stretch
 from ...train.data.holdout import MAX_CHANNELS
@@ -82,10 +83,9 @@ def _unbroken(recording: Recording, stride: int) -> list[tuple[int, Floats]]:
         signal[:, lost] = 0  # in the mended copy
     runs = []
     for start, stop in segments(recording):
-        edges = start + np.flatnonzero(np.diff(~spoilt[start:stop], prepend=False, append=False))
-        for first, end in edges.reshape(-1, 2):
+        for first, end in true_runs(~spoilt[start:stop]):
             if length := (end - first) // stride * stride:
-                runs.append((int(first), signal[first : first + length]))
+                runs.append((start + first, signal[start + first :][:length]))
     return runs
 
 
