@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ..export import export
 from ..types import Json
-from .shared.tables import stages_table
+from .shared.exported import describe_bundle
 
 EXAMPLE = "cortedge export run --out hand.cortedge"
 
@@ -22,16 +22,4 @@ def execute(args: argparse.Namespace) -> Json:
 
 
 def describe(result: Json) -> str:
-    errors = {
-        precision: max(graph["error"] for name, graph in result["graphs"].items() if name.endswith(precision))
-        for precision in ("float32", "int8")
-    }
-    lines = [
-        stages_table(result["stages"]),
-        "",
-        f"ONNX and TFLite match PyTorch to {errors['float32']:.1e} of the output's spread in float32 "
-        f"(largest) and {errors['int8']:.1e} in int8 (rms).",
-    ]
-    if result["kept_float"]:
-        lines.append(f"{len(result['kept_float'])} layer(s) stay in float32 to hold the score.")
-    return "\n".join([*lines, f"Wrote {result['bundle']} ({result['bundle_bytes'] / 1000:,.0f} kB)."])
+    return describe_bundle(result, "PyTorch")

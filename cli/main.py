@@ -32,6 +32,7 @@ COMMANDS = {
     "dynamics": "classify from raw, smoothed and LFADS-denoised features, as Li's thesis does",
     "connectivity": "unmix a recording into sources, and plot their links over time",
     "export": "turn a run folder into a verified ONNX and TFLite bundle",
+    "import": "turn a trained ONNX model into a verified bundle",
     "predict": "run a bundle over a recording and save its outputs",
     "run": "decode a stream in real time and drive an arm",
     "play": "publish a recording as an LSL, TCP or serial stream",

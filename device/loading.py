@@ -15,7 +15,16 @@ _TRIAL_ROUNDS, _TRIAL_STEPS = 5, 10
 
 
 def graph_for(bundle: Bundle, backend: str, precision: str) -> Graph:
-    return bundle.manifest.graphs[graph_name(BACKENDS[backend].graph_format, precision)]
+    graph_format = BACKENDS[backend].graph_format
+    if (name := graph_name(graph_format, precision)) not in bundle.manifest.graphs:
+        cause = bundle.manifest.provenance.get("not_lowered", "none was written.")
+        raise InputError(f"{bundle.name} has no {graph_format} graph: {cause} Run it with --backend onnx.")
+    return bundle.manifest.graphs[name]
+
+
+def has_graph(bundle: Bundle, backend: str, precision: str) -> bool:
+    """An imported model whose operators could not all be lowered has only its ONNX graphs."""
+    return graph_name(BACKENDS[backend].graph_format, precision) in bundle.manifest.graphs
 
 
 def open_verified(bundle: Bundle, name: str, precision: str) -> Backend:
@@ -36,7 +45,10 @@ def open_verified(bundle: Bundle, name: str, precision: str) -> Backend:
 def open_fastest(bundle: Bundle, precision: str) -> tuple[str, Backend]:
     """The fastest installed back end that passes, and its name. They take turns, and the best round wins."""
     backends, errors = {}, []
-    automatic = [name for name, row in BACKENDS.items() if row.automatic]
+    automatic = [
+        name for name, row in BACKENDS.items() if row.automatic and has_graph(bundle, name, precision)
+    ]
+    automatic = automatic or ["onnx"]  # whose error says what is missing
     installed = [name for name in automatic if BACKENDS[name].runtime.installed_module()]
     for name in installed or automatic:  # with none installed, the first one's error says what to install
         try:

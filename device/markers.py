@@ -63,9 +63,8 @@ class MarkerDecoder(Decoder):
         self.verdicts = []
         self.verdict = self._decision_verdict = RECOGNISED
         self._newest = np.zeros(self.manifest.channel_count, np.float32)
-        self._row = np.array(
-            [1 / len(head.classes) for head in self.manifest.heads for _ in head.classes], np.float32
-        )
+        undecided = [1 / len(head.classes) for head in self.manifest.heads for _ in head.classes]
+        self._row = np.array(undecided or [0] * len(self.manifest.outputs), np.float32)  # or equal logits
         self.decisions: list[tuple[str, Floats]] = []  # of the last push: the marker, and its row
 
     def mark(self, markers: Sequence[tuple[int, str]]) -> None:

@@ -1,11 +1,13 @@
 """Write a run folder's network as a bundle, in which every graph has been checked."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 
 import numpy as np
 import onnx
+from scipy.special import softmax
 
 from .. import __version__
 from ..atomic import check_writable
@@ -23,11 +25,20 @@ from ..train.evaluation.run_info import Stage
 from ..train.evaluation.scores import Score, headline
 from ..train.run import Run
 from ..types import Floats, Json
+from .graph import multiply_adds, shape_of
 from .int8 import MAX_INT8_LOSS, int8_graph, output_spread
-from .simplify import constant_bytes, shape_of
-from .tflite import to_tflite
-from .trace import trace
-from .verify import FLOAT_TOLERANCE, INT8_TOLERANCE, check_agreement, largest_error, rms_error, run_graph
+from .simplify import constant_bytes
+from .stepping import step_graph
+from .tflite import NotLowered, to_tflite
+from .verify import (
+    FLOAT_TOLERANCE,
+    INT8_TOLERANCE,
+    check_agreement,
+    foreign_spread,
+    largest_error,
+    rms_error,
+    run_graph,
+)
 
 log = logging.getLogger(__name__)
 _SELFTEST_VALUES = 20_000
@@ -38,35 +49,45 @@ def export(folder: Path, out: Path) -> Json:
     check_writable(out)
     for warning in run.info.details.warnings:
         log.warning("in training, %s", warning)
-    with progress("export", 3 + len(GRAPH_FORMATS) * len(PRECISIONS)) as bar:
+    return write_bundle(run, out)
+
+
+def write_bundle(run: Run, out: Path) -> Json:
+    with progress("export", 5) as bar:
+        float_model, reuse = step_graph(run.network, run.calibration)
         reference = run.calibration.decoded(run.network)
         spread = output_spread(reference, run.calibration)
-        models = {"float32": trace(run.network, show_features=True)}
         bar.update()
-        models["int8"], kept_float = int8_graph(models["float32"], reference, run.calibration)
+        int8_model, kept_float = int8_graph(float_model, reference, run.calibration)
         bar.update()
+        models = {"float32": float_model, "int8": int8_model}
+        built = {
+            ("onnx", name): (each.SerializeToString(), constant_bytes(each)) for name, each in models.items()
+        }
+        not_lowered = None
+        try:
+            built |= {("tflite", precision): to_tflite(model) for precision, model in models.items()}
+        except NotLowered as error:
+            if not run.network.opaque:  # our own layers must all be lowered
+                raise
+            not_lowered = str(error)
+        bar.update(2)
         files, graphs = {}, {}
-        for precision, model in models.items():
-            built = {"onnx": (model.SerializeToString(), constant_bytes(model)), "tflite": to_tflite(model)}
-            for backend, (data, size) in built.items():
-                files[f"{precision}.{backend}"] = data
-                graphs[graph_name(backend, precision)] = Graph(f"{precision}.{backend}", len(data), size)
-                bar.update()
-        errors, scores = _verify(run, files, spread)
+        for (kind, precision), (data, size) in built.items():
+            files[f"{precision}.{kind}"] = data
+            graphs[graph_name(kind, precision)] = Graph(f"{precision}.{kind}", len(data), size)
+        formats = ("onnx",) if not_lowered else GRAPH_FORMATS
+        errors, scores = _verify(run, files, formats, spread)
         bar.update()
 
-    stages = dict(run.info.stages)
-    for stage, precision in (("pruned", "float32"), ("int8", "int8")):
-        size = graphs[graph_name("onnx", precision)].weight_bytes
-        stages[stage] = replace(stages["pruned"], weight_bytes=size, score=scores.get(precision))
-    _warn_of_int8_costs(
-        run, stages, max(graphs[graph_name(name, "int8")].weight_bytes for name in GRAPH_FORMATS)
-    )
-    manifest = _manifest(run, models["float32"], graphs, scores)
+    stages = _stages(run, float_model, graphs, scores)
+    _warn_of_int8_costs(run, scores, max(graphs[graph_name(kind, "int8")].weight_bytes for kind in formats))
+    manifest = _manifest(run, float_model, graphs, scores)
+    if not_lowered:
+        manifest = replace(manifest, provenance=manifest.provenance | {"not_lowered": not_lowered})
     bundle = Bundle(out.name, manifest, files | _selftest_files(run, files))
-    for backend in GRAPH_FORMATS:
-        for precision in PRECISIONS:
-            Decoder(bundle, backend, precision)  # replays the self-test
+    for backend, precision in built:
+        Decoder(bundle, backend, precision)  # replays the self-test
     bundle.save(out)
     return {
         "bundle": str(out),
@@ -75,36 +96,61 @@ def export(folder: Path, out: Path) -> Json:
         "stages": to_json(stages),
         "graphs": {name: asdict(graph) | {"error": errors[name]} for name, graph in graphs.items()},
         "kept_float": kept_float,
+        "reuse": asdict(reuse) if reuse else None,
+        "not_lowered": not_lowered,
     }
 
 
-def _verify(run: Run, files: dict[str, bytes], spread: Floats) -> tuple[dict[str, float], dict[str, Score]]:
-    """Check every graph against PyTorch. Return each graph's error, and each precision's held-out score."""
+def _stages(
+    run: Run, model: onnx.ModelProto, graphs: dict[str, Graph], scores: dict[str, Score]
+) -> dict[str, Stage]:
+    """A user's network is not pruned, and its graph may do less work than it does itself."""
+    opaque = run.network.opaque
+    stages = {} if opaque else dict(run.info.stages)
+    work = multiply_adds(model) if opaque else stages["pruned"].multiply_adds
+    for stage, precision in (("float32" if opaque else "pruned", "float32"), ("int8", "int8")):
+        stages[stage] = Stage(graphs[graph_name("onnx", precision)].weight_bytes, work, scores.get(precision))
+    return stages
+
+
+def _verify(
+    run: Run, files: dict[str, bytes], formats: Sequence[str], spread: Floats
+) -> tuple[dict[str, float], dict[str, Score]]:
+    """Check every graph against the network. Return their errors, and each precision's held-out score."""
     errors: dict[str, float] = {}
     scores = {}
     for data in filter(None, (run.calibration, run.test)):
-        reference = data.decoded(run.network)
+        reference, held_against = data.decoded(run.network), spread
+        if run.network.opaque:
+            held_against = np.maximum(spread, foreign_spread(reference))
+            if data is run.test:  # such a network may take milliseconds a stride
+                formats = ("onnx",)
         for precision in PRECISIONS:
-            outputs = {name: run_graph(name, files[f"{precision}.{name}"], data) for name in GRAPH_FORMATS}
+            outputs = {name: run_graph(name, files[f"{precision}.{name}"], data) for name in formats}
             for backend, decoded in outputs.items():
                 name = graph_name(backend, precision)
                 if precision == "float32":
-                    error, tolerance = largest_error(decoded, reference, spread), FLOAT_TOLERANCE
+                    error, tolerance = largest_error(decoded, reference, held_against), FLOAT_TOLERANCE
                 else:  # held-out data may be harder than the stretch that chose the layers
-                    error, tolerance = rms_error(decoded, reference, spread), 3 * INT8_TOLERANCE
-                check_agreement(error, tolerance, name, "PyTorch")
+                    error, tolerance = rms_error(decoded, reference, held_against), 3 * INT8_TOLERANCE
+                check_agreement(error, tolerance, name, "the model" if run.network.opaque else "PyTorch")
                 errors[name] = max(error, errors.get(name, 0))
-            between = largest_error(outputs["tflite"], outputs["onnx"], spread)
-            check_agreement(between, 2 * FLOAT_TOLERANCE, graph_name("tflite", precision), "its ONNX source")
+            if "tflite" in outputs:
+                between = largest_error(outputs["tflite"], outputs["onnx"], held_against)
+                check_agreement(
+                    between, 2 * FLOAT_TOLERANCE, graph_name("tflite", precision), "its ONNX source"
+                )
             if data is run.test:
-                scores[precision] = score_with_intervals(outputs["onnx"], data)
+                are_logits = data.heads and not run.info.heads
+                rows = softmax(outputs["onnx"], axis=1) if are_logits else outputs["onnx"]
+                scores[precision] = score_with_intervals(rows, data)
     return errors, scores
 
 
-def _warn_of_int8_costs(run: Run, stages: dict[str, Stage], int8_bytes: int) -> None:
+def _warn_of_int8_costs(run: Run, scores: dict[str, Score], int8_bytes: int) -> None:
     """Warn if int8 costs too much of the score, or if its weights are over the size budget."""
-    name, before = headline(stages["pruned"].score)
-    _, after = headline(stages["int8"].score)
+    name, before = headline(scores.get("float32"))
+    _, after = headline(scores.get("int8"))
     if before - after > MAX_INT8_LOSS:
         log.warning(
             "int8 loses %.3f in %s on the held-out part. Run with --precision float32.", before - after, name

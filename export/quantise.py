@@ -34,8 +34,9 @@ def candidates(model: onnx.ModelProto) -> dict[str, int]:
     found: dict[str, int] = {}
     for node in model.graph.node:
         transposed = any(attribute.name == "transB" and attribute.i for attribute in node.attribute)
-        # For each operator, the axis of the output channels in its first and its second input.
-        axes = {"MatMul": (-2, -1), "Gemm": (0, 0 if transposed else 1), "Conv": (0, 0)}.get(node.op_type, ())
+        # For each operator, the axis of the output channels in each of its first inputs.
+        products = {"MatMul": (-2, -1), "Gemm": (0, 0 if transposed else 1), "Conv": (0, 0)}
+        axes = (0, 1, 1) if node.op_type in ("LSTM", "GRU", "RNN") else products.get(node.op_type, ())
         found |= {name: axis for name, axis in zip(node.input, axes, strict=False) if name in large}
     return found
 

@@ -6,22 +6,18 @@ import numpy as np
 import onnx
 from onnx import numpy_helper
 
+from ..train.layers.chains.tracing import drop_notes
+from .graph import names_read, shape_of
+
 
 def simplify(model: onnx.ModelProto) -> onnx.ModelProto:
     graph = model.graph
     _bypass_idle_nodes(graph)
     _drop_unused(graph)
     _narrow_indices(graph)
-    # The exporter's notes hold stack traces, and with them the paths of the user's machine.
-    for part in (model, graph, *graph.node, *graph.input, *graph.output, *graph.initializer):
-        part.ClearField("metadata_props")
-        part.ClearField("doc_string")
+    drop_notes(model)
     graph.ClearField("value_info")
     return model
-
-
-def shape_of(value: onnx.ValueInfoProto) -> tuple[int, ...]:
-    return tuple(dim.dim_value for dim in value.type.tensor_type.shape.dim)
 
 
 def _is_neutral(operator: str, constant: Any) -> bool:
@@ -36,13 +32,17 @@ def _bypass_idle_nodes(graph: onnx.GraphProto) -> None:
     """Route around nodes that add zeros, multiply by ones or the identity, or restore an earlier shape."""
     constants = {tensor.name: tensor for tensor in graph.initializer}
     shapes = {value.name: shape_of(value) for value in (*graph.input, *graph.value_info, *graph.output)}
+    aliases: dict[str, str] = {}
     equivalents: dict[str, list[str]] = {}  # for a value, all that hold the same numbers, earliest first
     for node in graph.node:
         for place, name in enumerate(node.input):
+            name = node.input[place] = aliases.get(name, name)
             if name in equivalents and name in shapes:
                 node.input[place] = next(
                     earlier for earlier in equivalents[name] if shapes.get(earlier) == shapes[name]
                 )
+        if node.op_type == "Identity":
+            aliases[node.output[0]] = node.input[0]
         neutral = (
             node.op_type in ("Add", "Sub", "Mul", "MatMul")
             and node.input[1] in constants
@@ -56,7 +56,7 @@ def _drop_unused(graph: onnx.GraphProto) -> None:
     used = {port.name for port in graph.output}
     for place in reversed(range(len(graph.node))):
         if used.intersection(graph.node[place].output):
-            used.update(graph.node[place].input)
+            used.update(names_read(graph.node[place]))
         else:
             del graph.node[place]
     for place in reversed(range(len(graph.initializer))):

@@ -1,21 +1,15 @@
 """Trace one stride of a network to ONNX, with its state as explicit inputs and outputs."""
 
-import logging
-import warnings
-
 import onnx
-import onnxscript.optimizer
 import torch
 from torch import Tensor, nn
 
 from ..recordings.input_limits import FEATURE_MEMORY
 from ..train.layers.chains.split import split_at_features
 from ..train.layers.chains.streamline import streamlined
+from ..train.layers.chains.tracing import trace_module
 from ..train.layers.step import Chain, State, Step
 from .simplify import simplify
-
-OPSET, IR_VERSION = 18, 8  # ONNX Runtime has read both since 1.14; boards carry old runtimes
-_FOLD_LIMIT = 1 << 26  # elements in the largest constant that the optimiser may work out
 
 
 class _OneStride(nn.Module):
@@ -49,28 +43,20 @@ class _ShowingFeatures(Step):
         return outputs, [*front_state, *rest_state, mean]
 
 
-def trace(network: Chain, show_features: bool = False) -> onnx.ModelProto:
-    """The simplified ONNX graph from (samples, state_0, …) to (outputs, new_state_0, …)."""
+def trace(network: Chain, show_features: bool = False, stride: int | None = None) -> onnx.ModelProto:
+    """The simplified ONNX graph from (samples, state_0, …) to (outputs, new_state_0, …).
+
+    Give the decoder's `stride` when tracing only its first layers.
+    """
     parts = split_at_features(network) if show_features else None
     step = _ShowingFeatures(*parts) if parts else streamlined(network)
     state = step.initial_state()
-    logging.getLogger("torch.onnx").setLevel(logging.ERROR)
-    with warnings.catch_warnings(), torch.no_grad():
-        warnings.simplefilter("ignore")  # PyTorch's notes on its own internals
-        program = torch.onnx.export(
-            _OneStride(step).eval(),
-            (torch.zeros(1, network.stride, network.channels), *state),
-            input_names=["samples", *(f"state_{index}" for index in range(len(state)))],
-            output_names=["outputs", *(f"new_state_{index}" for index in range(len(state)))],
-            dynamo=True,
-            opset_version=OPSET,
-            optimize=False,
-            verbose=False,
-        )
-    assert program is not None
-    # Whatever depends on weights alone, such as a Toeplitz matrix, is worked out here and not on the board.
-    onnxscript.optimizer.optimize(program.model, input_size_limit=_FOLD_LIMIT, output_size_limit=_FOLD_LIMIT)
-    model = simplify(program.model_proto)
-    model.ir_version = IR_VERSION
+    traced = trace_module(
+        _OneStride(step),
+        (torch.zeros(1, stride or network.stride, network.channels), *state),
+        ["samples", *(f"state_{index}" for index in range(len(state)))],
+        ["outputs", *(f"new_state_{index}" for index in range(len(state)))],
+    )
+    model = simplify(traced)
     onnx.checker.check_model(model, full_check=True)
     return model

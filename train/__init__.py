@@ -32,7 +32,7 @@ def train(
     recordings: Recording | Sequence[Recording],
     out: str | Path,
     *,
-    model: str = DEFAULT_MODEL,
+    model: object = DEFAULT_MODEL,
     settings: Mapping[str, Any] | None = None,
     test_fraction: float = 0.2,
     seed: int = 0,
@@ -40,12 +40,18 @@ def train(
 ) -> Json:
     """Fit `model`, write the run folder `out`, and return its summary.
 
+    `model` is a model's name, or a `torch.nn.Module` from (batch, channels, samples) to (batch, outputs).
     `settings` may name a `preset`. `sources` says where the recordings came from, for the report.
     """
     require_train()
     from . import training
 
     several = [recordings] if isinstance(recordings, Recording) else list(recordings)
+    if not isinstance(model, str):
+        from .models.own import model_of
+
+        name, own = type(model).__name__, model_of(model)
+        return training.train(several, Path(out), name, settings or {}, test_fraction, seed, sources, (), own)
     if isinstance(model, DefaultModel):
         model = training.default_for(several, str(model), settings or {})
     return training.train(several, Path(out), model, settings or {}, test_fraction, seed, sources)

@@ -45,9 +45,9 @@ class Outcome:
     ranges: tuple[tuple[float, float], ...] = ()  # by default, those of the training targets
 
 
-def _stage(network: Chain, test: Dataset | None) -> Stage:
+def _stage(network: Chain, test: Dataset | None, cost: tuple[int, int] | None) -> Stage:
     held_out = score_with_intervals(test.decoded(network), test) if test else None
-    return Stage(weight_bytes(network)[0], multiply_adds(network), held_out)
+    return Stage(*(cost or (weight_bytes(network)[0], multiply_adds(network))), held_out)
 
 
 def _ranges(data: Dataset) -> tuple[tuple[float, float], ...]:
@@ -115,7 +115,7 @@ def write_run(outcome: Outcome, folder: Path, out: Path) -> Json:
         window=training.window,
         input_levels=tuple(levels.tolist()),
         warmup_steps=fitted.warmup_steps,
-        stages={stage: _stage(network, test) for stage, network in networks.items()},
+        stages={stage: _stage(network, test, fitted.cost) for stage, network in networks.items()},
         baselines={
             name: score_with_intervals(rows, test) for name, rows in outcome.baselines.items() if test
         },

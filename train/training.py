@@ -13,6 +13,7 @@ from ..atomic import atomic_folder
 from ..errors import InputError
 from ..progress import warnings_logged
 from ..recordings import Recording
+from ..settings import from_table
 from ..types import Floats, Json
 from .data.dataset import Dataset
 from .data.holdout import hold_out
@@ -22,6 +23,7 @@ from .evaluation.protocols import other_session
 from .features.front_end import FrontSettings
 from .fitting.result import Fitted
 from .layers.chains.cost import int8_bytes
+from .models.model import Model
 from .models.table import find_model, settings_for
 from .outcome import Outcome, write_run
 from .run import INFO
@@ -35,8 +37,11 @@ def check_seed(seed: int) -> None:
 
 
 def fit(name: str, data: Dataset, settings: Settings, seed: int) -> Fitted:
-    """Fit the model `name`, leaving PyTorch's global random state as it was."""
-    model = find_model(name)
+    return _fit(find_model(name), data, settings, seed)
+
+
+def _fit(model: Model, data: Dataset, settings: Settings, seed: int) -> Fitted:
+    """Fit a model, leaving PyTorch's global random state as it was."""
     with torch.random.fork_rng(devices=[]):
         torch.manual_seed(seed)
         return model.fit(clean_targets(data, settings), settings, seed)
@@ -57,20 +62,26 @@ def train(
     seed: int,
     sources: Sequence[str],
     test_on: Sequence[Recording] = (),
+    unlisted: Model | None = None,
 ) -> Json:
-    """With `test_on`, the score is of those recordings, and no share of the others is held out for it."""
+    """With `test_on`, the score is of those recordings, and no share of the others is held out for it.
+
+    `unlisted` is a model that is not in the table, for which `name` is only a title.
+    """
     started = time.monotonic()
-    settings = settings_for(name, choices)
+    model = unlisted or find_model(name)
+    settings = from_table(model.settings, dict(choices), name) if unlisted else settings_for(name, choices)
     check_seed(seed)
     with warnings_logged() as label_warnings:
-        data = find_model(name).labels(recordings, settings)
+        data = model.labels(recordings, settings)
         training, test = hold_out(data, 0 if test_on else test_fraction)
         test = other_session(name, settings, test_on, data) if test_on else test
     with atomic_folder(out, INFO) as folder:
         log.info("fitting %s on %s of %d channels", name, training.amount, training.width)
         with warnings_logged() as fit_warnings:
-            fitted = fit(name, training, settings, seed)
-            if settings.max_kb is not None and (size := int8_bytes(fitted.network) / 1000) > settings.max_kb:
+            fitted = _fit(model, training, settings, seed)
+            budget_kb = None if fitted.network.opaque else settings.max_kb  # export measures an opaque one
+            if budget_kb is not None and (size := int8_bytes(fitted.network) / 1000) > budget_kb:
                 log.warning(
                     "%s does not prune to a budget, and needs about %.1f kB. "
                     "Give it fewer inputs, or choose compact.",
@@ -79,7 +90,7 @@ def train(
                 )
         for channel, reason in fitted.details.bad_channels.items():
             log.info("left out channel %s: %s", channel, reason)
-        decoded = _baselines(name, settings, training, test, seed) if test else {}
+        decoded = _baselines(model, settings, training, test, seed) if test else {}
         provenance = {"recordings": list(sources), "seed": seed}
         outcome = Outcome(
             name, asdict(settings), fitted, training, test, decoded, label_warnings + fit_warnings, provenance
@@ -89,11 +100,11 @@ def train(
 
 
 def _baselines(
-    name: str, settings: Settings, training: Dataset, test: Dataset, seed: int
+    model: Model, settings: Settings, training: Dataset, test: Dataset, seed: int
 ) -> dict[str, Floats]:
     """Fit each baseline with the settings that it shares with the model, and return its held-out outputs."""
     decoded = {}
-    for baseline in find_model(name).baselines:
+    for baseline in model.baselines:
         log.info("fitting the baseline %s", baseline)
         shared = _shared_settings(settings, find_model(baseline).settings)
         try:

@@ -7,8 +7,8 @@ from ai_edge_litert.interpreter import Interpreter
 from cortedge.device.bundle import Bundle
 from cortedge.errors import InputError
 from cortedge.export import export, lowering, simplify
+from cortedge.export.graph import shape_of
 from cortedge.export.quantise import candidates, quantise, quantise_within
-from cortedge.export.simplify import shape_of
 from cortedge.export.tflite import to_tflite
 from cortedge.export.trace import trace
 from cortedge.export.verify import run_graph

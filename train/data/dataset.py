@@ -19,7 +19,9 @@ SHORT_SEGMENT_S = 20.0  # segments under this length are trials in all but name
 class Network(Protocol):
     """Whatever turns whole signals into rows of outputs, as every layer does."""
 
-    def streams(self, signals: Sequence[Floats], stride: int | None = None) -> list[Floats]: ...
+    def rows_at(
+        self, signals: Sequence[Floats], wanted: Sequence[Bools], stride: int | None = None
+    ) -> list[Floats]: ...
 
 
 @dataclass(frozen=True)
@@ -167,10 +169,10 @@ class Dataset:
 
     def decoded(self, network: Network) -> Floats:
         """What `network` gives at all labelled rows."""
-        rows = network.streams([stretch.signal for stretch in self.stretches], self.stride)
-        return np.concatenate(
-            [outputs[stretch.labelled] for outputs, stretch in zip(rows, self.stretches, strict=True)]
+        signals, labelled = zip(
+            *((stretch.signal, stretch.labelled) for stretch in self.stretches), strict=True
         )
+        return np.concatenate(network.rows_at(signals, labelled, self.stride))
 
     def labelled_throughout(self, from_share: float = 0.0) -> "Dataset":
         """Each trial's label at every stride from that share of its window on."""

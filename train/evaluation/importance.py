@@ -9,6 +9,7 @@ from ..fitting.batches import stack_stretches
 from ..layers.step import Chain
 
 _ROWS = 250
+_NUDGED_ROWS, _NUDGE = 16, 0.1
 
 
 def electrode_importance(network: Chain, data: Dataset, levels: Floats) -> Floats:
@@ -16,6 +17,31 @@ def electrode_importance(network: Chain, data: Dataset, levels: Floats) -> Float
 
     A share is the absolute derivative of the output by the channel's samples, times the channel's level.
     """
+    by_channel = _by_nudging(network, data, levels) if network.opaque else _slopes(network, data) * levels
+    return np.asarray(by_channel / by_channel.sum(axis=1, keepdims=True).clip(1e-300))
+
+
+def _by_nudging(network: Chain, data: Dataset, levels: Floats) -> Floats:
+    """Without a derivative: how far each output moves when a little noise is added to one channel."""
+    if data.window:
+        signals = [trial.signal for trial in data.stretches[:: len(data.stretches) // _NUDGED_ROWS + 1]]
+        wanted = [data.stretches[0].labelled] * len(signals)
+    else:
+        longest = max(data.stretches, key=lambda stretch: len(stretch.target))
+        rows = len(longest.target)
+        signals, wanted = [longest.signal], [np.arange(rows)[::-1] % (rows // _NUDGED_ROWS + 1) == 0]
+    plain, rng, moves = np.concatenate(network.rows_at(signals, wanted)), np.random.default_rng(0), []
+    nudged = [signal.copy() for signal in signals]
+    for channel, level in enumerate(levels):
+        for signal in nudged:
+            signal[:, channel] += _NUDGE * level * rng.normal(size=len(signal))
+        moves.append(np.abs(np.concatenate(network.rows_at(nudged, wanted)) - plain).sum(axis=0))
+        for signal, original in zip(nudged, signals, strict=True):
+            signal[:, channel] = original[:, channel]
+    return np.array(moves, np.float64).T
+
+
+def _slopes(network: Chain, data: Dataset) -> Floats:
     data = data.calibration_subset(_ROWS)
     every = max(1, len(data.stretches) * data.longest_strides // (4 * _ROWS))
     data = data.with_stretches(data.stretches[::every])
@@ -31,5 +57,4 @@ def electrode_importance(network: Chain, data: Dataset, levels: Floats) -> Float
     for output in outputs.T:
         (gradient,) = torch.autograd.grad((output * signs).sum(), signal, retain_graph=True)
         slopes.append(gradient.abs().sum(dim=(0, 1)).numpy())
-    importance = np.array(slopes, np.float64) * levels
-    return np.asarray(importance / importance.sum(axis=1, keepdims=True).clip(1e-300))
+    return np.array(slopes, np.float64)

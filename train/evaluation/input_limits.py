@@ -11,6 +11,7 @@ from ...types import Bools, Floats
 from ..data.dataset import Dataset, Stretch
 from ..layers.chains.split import split_at_features
 from ..layers.step import Chain
+from ..layers.traced import TracedWindow
 
 _RARE = 0.001  # the share of strides at either end that may be artefacts of the training data itself
 _LOUD_OVER_LOUDEST, _LOUD_OVER_RARE, _QUIET_UNDER_RARE = 2.0, 4.0, 0.5
@@ -74,7 +75,7 @@ def _memory_steps(network: Chain, data: Dataset, warmup_steps: int, output_spans
 
     None if that is too long to wait for, as in a recurrent network that has learnt to hold its last class.
     """
-    if data.window:  # a trial classifier reads its window and no more
+    if data.window or isinstance(list(network)[-1], TracedWindow):  # these read their window and no more
         return warmup_steps
     most = max(2 * warmup_steps, min(_MOST_MEMORY_STEPS, math.ceil(_MOST_MEMORY_S / data.step_s)))
     loud_from = warmup_steps * data.stride
@@ -108,6 +109,8 @@ def _as_streamed(data: Dataset) -> list[Floats]:
 
 def _channels_read(network: Chain, signal: Floats) -> Bools:
     """Which channels reach the features. The outputs would not show it, as a softmax may be saturated."""
+    if network.opaque:
+        return np.ones(signal.shape[1], bool)
     parts = split_at_features(network)
     front, samples = parts[0] if parts else network, torch.tensor(signal[None], requires_grad=True)
     features, _ = front(samples, front.initial_state())

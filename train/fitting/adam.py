@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
@@ -90,6 +90,8 @@ def fit_adam(
                 with torch.no_grad():
                     for averaged, parameter in pairs:
                         averaged.lerp_(parameter, 1 - schedule.averaging)
+            for kept, statistic in zip(network.buffers(), working.buffers(), strict=True):
+                kept.copy_(statistic.detach())  # such as those of batch normalisation
             bar.update()
             if validation is None:
                 continue
@@ -132,3 +134,28 @@ def continue_adam(
         drop_every=0,
     )
     fit_adam(network, lambda epoch: batches(history.best_epoch + epoch), None, loss, rest, rates)
+
+
+def fit_on_all(
+    network: Chain,
+    batches_of: Callable[[Dataset], Batches],
+    parts: tuple[Dataset, Dataset | None, Dataset],
+    loss: Loss,
+    schedule: Schedule,
+    rates: Mapping[nn.Parameter, float] | None = None,
+) -> History:
+    """Find the best epoch on a validation part, and then also learn from that part.
+
+    `parts` are the training part, the validation part and the whole. A classifier goes on from its best
+    state: its log loss rises once it grows too sure, while its choices still improve. A regression would
+    overfit by going on, so it is fitted anew for the same number of epochs.
+    """
+    training, validation, whole = parts
+    start = copy.deepcopy(network.state_dict())
+    history = fit_adam(network, batches_of(training), validation, loss, schedule, rates)
+    if whole.heads:
+        continue_adam(network, batches_of(whole), history, loss, schedule, rates)
+    elif validation:
+        network.load_state_dict(start)
+        fit_adam(network, batches_of(whole), None, loss, replace(schedule, epochs=history.best_epoch), rates)
+    return history

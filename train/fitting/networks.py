@@ -1,10 +1,10 @@
 """Fit a network on a front end's features: choose its inputs, meet the size budget, and train an ensemble."""
 
-import copy
 import logging
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -21,7 +21,7 @@ from ..layers.chains.cost import int8_bytes
 from ..layers.rnn import Rnn, set_rnn_window
 from ..layers.step import Branches, Chain, Step
 from ..layers.window import select_columns
-from .adam import continue_adam, fit_adam
+from .adam import fit_on_all
 from .batches import Batches, batches_for
 from .inputs import rank_inputs
 from .losses import loss_for
@@ -116,9 +116,6 @@ def fit_network(
     """Fit an ensemble on the best of the front end's features.
 
     `body(inputs, settings)` makes a member's layers, all but the last. They warm up in `memory` strides.
-    Each member finds its best epoch on a validation part, and then also learns from that part. A classifier
-    goes on from its best state: its log loss rises once it grows too sure, while its choices still improve.
-    A regression would overfit by going on, so it is fitted anew for the same number of epochs.
     """
     front = front.settled()
     data, ranking = front.data, rank_inputs(front.data, settings.max_inputs)
@@ -152,15 +149,8 @@ def fit_network(
         training, validation = validation_part(kept, settings.validation_fraction, number)
         if pretrain:
             pretrain(member, training)
-        start = copy.deepcopy(member.state_dict())
-        history = fit_adam(member, batches(member, training, seed + number), validation, loss, settings)
-        if data.heads:
-            continue_adam(member, batches(member, kept, seed + number), history, loss, settings)
-        elif validation:
-            member.load_state_dict(start)
-            again = replace(settings, epochs=history.best_epoch)
-            fit_adam(member, batches(member, kept, seed + number), None, loss, again)
-        histories.append(history)
+        batches_of = partial(batches, member, seed=seed + number)
+        histories.append(fit_on_all(member, batches_of, (training, validation, kept), loss, settings))
     size = NetworkSize(inputs, data.width, settings.units, settings.members)
     details = replace(Details.of(front), history=histories[0], inputs=size)
     warmup = max(data.longest_strides, front.warmup_steps) if data.window else front.warmup_steps + memory

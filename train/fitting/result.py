@@ -76,3 +76,4 @@ class Fitted:
     dense: Chain | None = None  # the network before pruning
     details: Details = field(default_factory=Details)
     offline: OfflineModel | None = None
+    cost: tuple[int, int] | None = None  # the weights' bytes and the multiply-adds of an opaque network

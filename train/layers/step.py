@@ -12,7 +12,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from ...types import Floats
+from ...types import Bools, Floats
 
 State: TypeAlias = list[Tensor]
 _BLOCK_SAMPLES = 4000  # stretches this short keep a wide layer's activations in the cache
@@ -20,6 +20,8 @@ _BLOCK_SAMPLES = 4000  # stretches this short keep a wide layer's activations in
 
 class Step(nn.Module):
     """A layer. `layout` holds the constructor's arguments, the input's width first, as JSON values."""
+
+    opaque = False  # an opaque layer runs outside PyTorch: it has no gradient, and ends its chain
 
     def __init__(self, **layout: Any) -> None:
         super().__init__()
@@ -59,6 +61,14 @@ class Step(nn.Module):
             outputs += self._stream_batch(whole_strides[first : first + batch], block)
         return outputs
 
+    def rows_at(
+        self, signals: Sequence[Floats], wanted: Sequence[Bools], stride: int | None = None
+    ) -> list[Floats]:
+        """Only the `wanted` rows of `streams`. A layer without state can spare itself the others."""
+        return [
+            rows[is_wanted] for rows, is_wanted in zip(self.streams(signals, stride), wanted, strict=True)
+        ]
+
     def _stream_batch(self, signals: Sequence[Floats], block: int) -> list[Floats]:
         """Run signals side by side, `block` samples a call, and cut each one's outputs to its own length."""
         longest, channels = max(map(len, signals)), signals[0].shape[1]
@@ -88,6 +98,7 @@ class Chain(Step):
                     f"layer {number} of the chain is a {type(layer).__name__}, not a Step. Subclass Step, "
                     "with a forward(x, state) that returns the outputs and the new state."
                 )
+        self.opaque = any(layer.opaque for layer in layers)
         self.eval()
 
     def __iter__(self) -> Iterator[Step]:
@@ -113,6 +124,22 @@ class Chain(Step):
             x, layer_state = layer(x, state[start : start + count])
             new_state += layer_state
         return x, new_state
+
+    def streams(self, signals: Sequence[Floats], stride: int | None = None) -> list[Floats]:
+        if not self.opaque:
+            return super().streams(signals, stride)
+        return list(self)[-1].streams(self.reaching_last_layer(signals))
+
+    def rows_at(
+        self, signals: Sequence[Floats], wanted: Sequence[Bools], stride: int | None = None
+    ) -> list[Floats]:
+        if not self.opaque:
+            return super().rows_at(signals, wanted, stride)
+        return list(self)[-1].rows_at(self.reaching_last_layer(signals), wanted)
+
+    def reaching_last_layer(self, signals: Sequence[Floats]) -> Sequence[Floats]:
+        front = list(self)[:-1]
+        return Chain(front).streams(signals, self.stride) if front else signals
 
 
 class Branches(Step):

@@ -61,6 +61,11 @@ def adapt(
     test_on: Sequence[Recording] = (),
 ) -> Json:
     started, run = time.monotonic(), Run.open(folder)
+    if run.network.opaque:
+        raise InputError(
+            f"{folder} holds the traced graph of your own network, which cannot be fitted further. "
+            "Train that network on the new recording."
+        )
     check_seed(request.seed)
     check_alike(recordings)
     if out.resolve() == folder.resolve():

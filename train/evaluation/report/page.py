@@ -48,6 +48,8 @@ def _class_charts(info: RunInfo, score: ClassScore, network: Chain, test: Datase
         for name, head in score.heads.items()
         if head.confusion and head.classes
     ]
+    if network.opaque:  # it reads nothing but whole windows
+        return shown
     lengths, accuracies = curves.against_window(network, test, info.warmup_steps)
     unit, durations = curves.time_axis(test, lengths)
     by_head = {head.name: (durations, curve) for head, curve in zip(test.heads, accuracies.T, strict=True)}

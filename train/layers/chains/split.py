@@ -11,7 +11,7 @@ def split_at_features(network: Chain) -> tuple[Chain, Chain] | None:
     """
     layers = list(network)
     scales = [place for place, layer in enumerate(layers) if isinstance(layer, Scale)]
-    if not scales:
+    if not scales or network.opaque:
         return None
     front, rest = Chain(layers[: scales[-1] + 1]), Chain(layers[scales[-1] + 1 :])
     return (front, rest) if rest.stride == 1 else None

@@ -17,6 +17,7 @@ from ..mvar import MvarGru
 from ..recurrent import IdentityLstm, LinearDynamics
 from ..rnn import Rnn
 from ..step import Branches, Chain, Step
+from ..traced import TracedWindow
 from ..window import BandPower, Bins, Lags, MovingMean
 
 # These names, and each layer's arguments and tensor names, are part of the run folder's format.
@@ -54,6 +55,7 @@ LAYERS: dict[str, type[Step]] = {
     "tangent-space": TangentSpace,
     "target-units": TargetUnits,
     "time-domain": TimeDomain,
+    "traced-window": TracedWindow,
     "unit-conv": UnitConv,
 }
 _NAMES = {kind: name for name, kind in LAYERS.items()}

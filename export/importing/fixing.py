@@ -1,0 +1,150 @@
+"""Give a user's graph fixed shapes, folded constants and the opset that boards read."""
+
+import contextlib
+import logging
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import onnx
+import onnx.version_converter
+import onnxscript.optimizer
+from onnx import TensorProto, helper
+
+from ...device.manifest import MAX_VALUES
+from ...errors import InputError
+from ...train.layers.chains.tracing import FOLD_LIMIT, IR_VERSION, OPSET, first_line
+from ...train.layers.traced import graph_session
+from ...types import Floats
+from ..graph import Shape, shape_of, shapes_of
+from ..verify import FLOAT_TOLERANCE, check_agreement, foreign_spread, largest_error
+
+log = logging.getLogger(__name__)
+
+
+def keep_ports(model: onnx.ModelProto) -> None:
+    """Leave the signal and the state as inputs, and the row and the new state as outputs."""
+    graph = model.graph
+    constants = {tensor.name for tensor in graph.initializer}  # old exporters list these as inputs too
+    inputs = [port for port in graph.input if port.name not in constants]
+    outputs = list(graph.output)
+    if len(inputs) == 1:  # a window model may give more, such as a label or its features
+        outputs = ([port for port in outputs if _is_float(port)] or outputs)[:1]
+    if odd := [port.name for port in (*inputs, *outputs) if not _is_float(port)]:
+        raise InputError(f"the model's port {odd[0]!r:.60} is not float32. Export the model in float32.")
+    if len(inputs) != len(outputs):
+        raise InputError(
+            f"the model has {len(inputs)} input(s) and {len(outputs)} output(s). Export it with the signal "
+            "first and any state after it, and with its row first and the new state in the same order."
+        )
+    del graph.input[:], graph.output[:]
+    graph.input.extend(inputs)
+    graph.output.extend(outputs)
+
+
+def _is_float(port: onnx.ValueInfoProto) -> bool:
+    return bool(port.type.tensor_type.elem_type == TensorProto.FLOAT)
+
+
+def fixed(model: onnx.ModelProto, examples: Sequence[Floats]) -> onnx.ModelProto:
+    """The model for inputs of the `examples`' shape, once it has given the original's outputs for them."""
+    result = onnx.ModelProto()
+    result.CopyFrom(model)
+    graph = result.graph
+    state_shapes = [tuple(length or 1 for length in shape_of(port)) for port in graph.input[1:]]
+    _set_shapes(graph.input, [examples[0].shape, *state_shapes])
+    _set_shapes(graph.output, [None] * len(graph.output))
+    graph.ClearField("value_info")
+    try:
+        if max(map(math.prod, shapes_of(result).values())) > MAX_VALUES:
+            raise InputError(f"the model makes a tensor of over {MAX_VALUES:,} values. Import a smaller one.")
+        expected = _outputs(result, examples)
+        _set_shapes(graph.output, [expected[0].shape, *state_shapes])
+        result = _at_our_opset(_folded(result))
+        outputs = _outputs(result, examples)
+    except InputError:
+        raise
+    except Exception as error:  # ONNX and its runtime each have types of their own
+        raise InputError(
+            f"the model does not run on an input of shape {examples[0].shape} ({first_line(error)}). Check "
+            "--samples and --input-axes, or export it again."
+        ) from error
+    outputs, expected = (rows.reshape(len(examples), -1) for rows in (outputs, expected))
+    if not np.isfinite(expected).all():
+        raise InputError("the model gives NaN or infinity on this recording. Check its units and --scale.")
+    error = largest_error(outputs, expected, foreign_spread(expected))
+    check_agreement(error, FLOAT_TOLERANCE, "simplified", "the model as given")
+    return result
+
+
+def _set_shapes(ports: Sequence[onnx.ValueInfoProto], shapes: Sequence[Shape | None]) -> None:
+    for port, shape in zip(ports, shapes, strict=True):
+        port.CopyFrom(helper.make_tensor_value_info(port.name, TensorProto.FLOAT, shape))
+
+
+def _outputs(model: onnx.ModelProto, examples: Sequence[Floats]) -> Floats:
+    """The first output for each example in turn, with the state carried from one to the next."""
+    session, ports, rows = graph_session(model.SerializeToString()), model.graph.input, []
+    state = [np.zeros(shape_of(port), np.float32) for port in ports[1:]]
+    for example in examples:
+        row, *state = session.run(None, dict(zip([p.name for p in ports], [example, *state], strict=True)))
+        for port, tensor in zip(ports[1:], state, strict=True):
+            if tensor.shape != shape_of(port):
+                raise InputError(
+                    f"the model takes its state {port.name!r:.60} as {shape_of(port)}, and gives it back as "
+                    f"{tensor.shape}. Export it with the new state in the order of the old."
+                )
+        rows.append(row)
+    return np.array(rows)
+
+
+def _folded(model: onnx.ModelProto) -> onnx.ModelProto:
+    model.ir_version = max(model.ir_version, IR_VERSION)  # before 4, every constant had to be an input
+    logging.getLogger("onnxscript").setLevel(logging.ERROR)
+    return onnxscript.optimizer.optimize(model, input_size_limit=FOLD_LIMIT, output_size_limit=FOLD_LIMIT)
+
+
+def _at_our_opset(model: onnx.ModelProto) -> onnx.ModelProto:
+    version = max(opset.version for opset in model.opset_import if opset.domain in ("", "ai.onnx"))
+    if version > OPSET:
+        _write_out_gelu(model)
+        with contextlib.suppress(RuntimeError):  # it has an operator that is newer
+            model, version = _folded(onnx.version_converter.convert_version(model, OPSET)), OPSET
+    elif version < OPSET:
+        model, version = _folded(onnx.version_converter.convert_version(model, OPSET)), OPSET
+    if version == OPSET:
+        model.ir_version = IR_VERSION
+    else:
+        log.warning("the model needs opset %d, so the board needs an ONNX Runtime that reads it.", version)
+    return model
+
+
+def _write_out_gelu(model: onnx.ModelProto) -> None:
+    """Gelu came with opset 20, and ONNX's converter cannot take it back."""
+    nodes = []
+    for node in model.graph.node:
+        nodes += _gelu_nodes(node, model.graph) if node.op_type == "Gelu" else [node]
+    del model.graph.node[:]
+    model.graph.node.extend(nodes)
+
+
+def _gelu_nodes(gelu: onnx.NodeProto, graph: onnx.GraphProto) -> list[onnx.NodeProto]:
+    nodes: list[onnx.NodeProto] = []
+    x, prefix = gelu.input[0], gelu.output[0]
+
+    def add(operator: str, first: str, second: str | float | None = None) -> str:
+        name = f"{prefix}/gelu{len(nodes)}"
+        if isinstance(second, float):
+            graph.initializer.append(helper.make_tensor(f"{name}.factor", TensorProto.FLOAT, [], [second]))
+            second = f"{name}.factor"
+        nodes.append(helper.make_node(operator, [first, second] if second else [first], [name]))
+        return name
+
+    if any(attribute.s == b"tanh" for attribute in gelu.attribute):
+        cubic = add("Mul", add("Mul", add("Mul", x, x), x), 0.044715)
+        sigmoid = add("Tanh", add("Mul", add("Add", x, cubic), math.sqrt(2 / math.pi)))
+    else:
+        sigmoid = add("Erf", add("Mul", x, math.sqrt(0.5)))
+    add("Mul", add("Mul", x, 0.5), add("Add", sigmoid, 1.0))
+    nodes[-1].output[0] = prefix
+    return nodes
