@@ -6,7 +6,7 @@ export CORTEDGE_DATA
 # Compiling every installed module would take minutes, so each is compiled and kept when it is first imported.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo boards bench results test quick lint types pins
+.PHONY: demo boards bench results imports test quick lint types pins
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
@@ -59,9 +59,14 @@ bench: build/peers/ready
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 benchmarks/isolated build/peers/bin/python -m pytest benchmarks/suite $(ARGS)
 
 # braindecode imports torchaudio, whose compiled parts need CUDA. It imports without them, and none is used here.
+PEERS_PYTHON := find build/peers -path '*/torchaudio/lib/*.so' -delete && \
+  OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 build/peers/bin/python
+
 results: build/peers/ready
-	@find build/peers -path '*/torchaudio/lib/*.so' -delete
-	@OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 build/peers/bin/python benchmarks/results.py $(ARGS)
+	@$(PEERS_PYTHON) benchmarks/results.py $(ARGS)
+
+imports: build/peers/ready
+	@$(PEERS_PYTHON) benchmarks/importing.py
 
 lint: .venv/installed
 	$(BIN)/ruff check .
