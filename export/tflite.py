@@ -1,6 +1,7 @@
 """ONNX to TFLite through TensorFlow's converter, keeping int8 weights exactly as they are."""
 
 import os
+import re
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -14,17 +15,23 @@ from ai_edge_litert import schema_py_generated as schema
 
 from ..device.backends.tflite import TfliteBackend
 from ..train.layers.chains.cost import QUANTISE_FROM
+from .lowering_error import NotLowered
 from .quantise import to_int8
+from .simplify import shape_of
+
+__all__ = ["NotLowered", "to_tflite"]
 
 
 @contextmanager
 def _native_log_hidden() -> Iterator[None]:
-    """TensorFlow's C++ side writes straight to standard error. It is shown only after a failure."""
+    """TensorFlow's C++ side writes straight to standard error. It is shown only after a crash."""
     sys.stderr.flush()
     with tempfile.TemporaryFile() as hidden, os.fdopen(os.dup(2), "wb") as shown:
         os.dup2(hidden.fileno(), 2)
         try:
             yield
+        except NotLowered:
+            raise
         except Exception:
             hidden.seek(0)
             shown.write(hidden.read())
@@ -34,18 +41,14 @@ def _native_log_hidden() -> Iterator[None]:
 
 
 def to_tflite(model: onnx.ModelProto) -> tuple[bytes, int]:
-    """The flatbuffer, and the bytes of its constants."""
+    """The flatbuffer, and the bytes of its constants. Raises `NotLowered` if there can be none."""
     with _native_log_hidden():
-        import tensorflow as tf
-
-        from .lowering import lower
-
-        converted = tf.lite.TFLiteConverter.from_concrete_functions([lower(model)]).convert()
-    tree = schema.ModelT.InitFromPackedBuf(converted, 0)
+        tree = schema.ModelT.InitFromPackedBuf(_convert(model), 0)
     graph = tree.subgraphs[0]
     if any(tensor.data_type == onnx.TensorProto.INT8 for tensor in model.graph.initializer):
         for index in range(len(graph.tensors)):
             _store_as_int8(tree, index)
+    origins = [str(graph.tensors[operator.outputs[0]].name) for operator in graph.operators or ()]
     for index, tensor in enumerate(graph.tensors):
         if index not in graph.inputs:
             tensor.name = str(index)  # the converter's names can outweigh a small model
@@ -60,8 +63,37 @@ def to_tflite(model: onnx.ModelProto) -> tuple[bytes, int]:
     )
     result = bytes(builder.Output())
     with _native_log_hidden():  # LiteRT announces its delegate at a process's first load
-        TfliteBackend(result)
+        _try_one_step(result, shape_of(model.graph.input[0]), origins)
     return result, size
+
+
+def _convert(model: onnx.ModelProto) -> bytes:
+    import tensorflow as tf
+
+    from .lowering import lower, operators_named_in
+
+    function = lower(model)
+    try:
+        return bytes(tf.lite.TFLiteConverter.from_concrete_functions([function]).convert())
+    except Exception as error:  # the converter's own class is not public
+        cause = re.search(r"error: (?!failed while converting)(.+)", str(error))
+        reason = cause[1] if cause else str(error).strip().partition("\n")[0]
+        refused = re.findall(r"'tf\.(\w+)' op", str(error))
+        names = [operation.name for operation in function.graph.get_operations() if operation.type in refused]
+        operators = operators_named_in(" ".join([reason, *names]))
+        raise NotLowered(operators, f"TensorFlow's converter failed: {reason}") from error
+
+
+def _try_one_step(flatbuffer: bytes, shape: tuple[int, ...], origins: list[str]) -> None:
+    """The converter writes some operators that LiteRT refuses. `origins` has its name for each operator."""
+    from .lowering import operators_named_in
+
+    try:
+        TfliteBackend(flatbuffer).step(np.zeros(shape[1:], np.float32))
+    except (RuntimeError, ValueError) as error:
+        numbers = [int(number) for number in re.findall(r"Node number (\d+)", str(error))]
+        names = " ".join(origins[number] for number in numbers if number < len(origins))
+        raise NotLowered(operators_named_in(names), f"LiteRT cannot run it: {error}") from error
 
 
 def _store_as_int8(tree: Any, index: int) -> None:
