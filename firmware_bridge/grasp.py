@@ -101,6 +101,11 @@ class GraspController:
             raise ArmError(
                 "[grasp] needs a decoder of classes, and this one's outputs are continuous. Remove it."
             )
+        if profile.joint_names != JOINTS:
+            raise ArmError(
+                "grasps are poses of the Arduino's eight joints, and the profile names others. Remove "
+                "joint_names, or leave out [grasp] and give each joint an output to follow."
+            )
         shapes = self._heads.get("shape", ())
         if unknown := [name for name in rule.shapes if name not in shapes]:
             raise ArmError(

@@ -8,6 +8,7 @@ from typing import Literal
 from .errors import ArmError
 from .protocol import JOINTS
 
+MAX_JOINTS, MAX_NAME_CHARS = 64, 40
 _FINGERS = JOINTS[:5]
 
 
@@ -59,18 +60,36 @@ class Profile:
     """Rules by joint name; the other joints stay at rest. With no rules, the default mapping holds."""
 
     joints: dict[str, JointRule] = field(default_factory=dict)
+    joint_names: tuple[str, ...] = JOINTS  # every joint, in the order of a command's positions
 
     def __post_init__(self) -> None:
-        for name in self.joints:
-            if name not in JOINTS:
-                raise ArmError(f"the arm has no joint {name!r:.60}. Choose from: {', '.join(JOINTS)}.")
+        names = tuple(self.joint_names)
+        object.__setattr__(self, "joint_names", names)
+        if not 1 <= len(names) <= MAX_JOINTS:
+            raise ArmError(f"joint_names has {len(names)} names. Give from 1 to {MAX_JOINTS}.")
+        for name in names:
+            if not (0 < len(name) <= MAX_NAME_CHARS and name.isprintable() and name == name.strip()):
+                raise ArmError(
+                    f"joint_names has {name!r:.60}. "
+                    f"Give 1 to {MAX_NAME_CHARS} printable characters, with no space at either end."
+                )
+            if names.count(name) > 1:
+                raise ArmError(f"joint_names has {name!r} twice. Give each joint a name of its own.")
+        self.check_names(self.joints)
+
+    def check_names(self, names: Iterable[str]) -> None:
+        """Refuse a name that is not a joint's."""
+        for name in names:
+            if name not in self.joint_names:
+                choices = ", ".join(self.joint_names)
+                raise ArmError(f"the arm has no joint {name!r:.60}. Choose from: {choices}.")
 
 
-def _default_rules(ranges: Sequence[tuple[float, float]]) -> dict[str, JointRule]:
+def _default_rules(joints: Sequence[str], ranges: Sequence[tuple[float, float]]) -> dict[str, JointRule]:
     pairs = (
         [(finger, 0) for finger in _FINGERS]
-        if len(ranges) == 1
-        else zip(JOINTS, range(len(ranges)), strict=False)
+        if len(ranges) == 1 and set(_FINGERS) <= set(joints)
+        else zip(joints, range(len(ranges)), strict=False)
     )
     # An output that never varied has no scale, so its joint rests.
     return {joint: JointRule(index=index) for joint, index in pairs if ranges[index][0] != ranges[index][1]}
@@ -121,9 +140,9 @@ class _Joint:
 
 
 class JointMapper:
-    """Turns one row of outputs, every `step_s`, into eight positions from 0 to 1.
+    """Turns one row of outputs, every `step_s`, into a position from 0 to 1 for each of the joints.
 
-    By default outputs go to JOINTS in order, scaled by `ranges`; a single one closes all five fingers.
+    By default outputs go to the joints in order, scaled by `ranges`; a single one closes all five fingers.
     """
 
     def __init__(
@@ -138,10 +157,11 @@ class JointMapper:
                 f"{len(names)} outputs came with {len(ranges)} ranges and a step of {step_s} s. "
                 "Give one range an output, and a step above 0."
             )
-        rules = profile.joints if profile and profile.joints else _default_rules(ranges)
+        profile = profile or Profile()
+        rules = profile.joints or _default_rules(profile.joint_names, ranges)
         self._outputs = len(names)
         self._joints: list[tuple[int | None, _Joint]] = []
-        for name in JOINTS:
+        for name in profile.joint_names:
             rule = rules.get(name, JointRule())
             index = _find_output(name, rule, list(names))
             self._joints.append(
@@ -154,7 +174,7 @@ class JointMapper:
         if len(values) != self._outputs:
             raise ArmError(f"a row has {len(values)} outputs. Give {self._outputs}, one for each name.")
         if not all(map(math.isfinite, values)):
-            return (math.nan,) * len(JOINTS)
+            return (math.nan,) * len(self._joints)
         for index, joint in self._joints:
             if index is not None:
                 joint.follow(values[index])

@@ -55,3 +55,4 @@ class ArmStatus:
     radio: RadioStatus | None = None  # for `xbee://`
     pulses_us: tuple[float | None, ...] | None = None  # on an emulated board's pins; None is no pulse
     pulse_spans_us: dict[str, tuple[float, float]] | None = None  # shortest and longest seen, by joint
+    one_way: bool = False  # nothing answers, so the state and positions are those that were sent

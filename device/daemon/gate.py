@@ -9,7 +9,7 @@ from ...errors import InputError
 from ...firmware_bridge import ArmStatus
 from ...firmware_bridge.limits import Limits
 from ..control import STALE_ENABLE_S
-from ..outputs.output import Output
+from ..outputs.output import Holds, Output
 
 PATIENCE_STEPS = 1.5  # a slow stream's last command is repeated until its next row is this overdue
 EASE_S = 0.5  # after a hold or a halt, the joints take this long to join the decoder's positions
@@ -54,6 +54,7 @@ class Gate:
         self, output: Output, limits: Limits, note: Callable[..., None], clock: Callable[[], float]
     ) -> None:
         self._output, self._note, self._clock = output, note, clock
+        self._hold_output = output.hold if isinstance(output, Holds) else lambda: None
         self._board_hold_s, self._latch_s = limits.hold_ms / 1000, limits.latch_ms / 1000
         self.repeat_s = self._board_hold_s / 2
         self._lock = threading.Lock()
@@ -144,6 +145,7 @@ class Gate:
             self._check_deadlines()
             self._take(Event.DOUBT)
             if self.state is State.HOLDING:
+                self._hold_output()
                 self._repeat()
                 self._expect_row(step_s)
 

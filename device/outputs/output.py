@@ -1,7 +1,7 @@
 """What the daemon needs of anything that moves. The Arduino arm is one such output."""
 
 from collections.abc import Callable, Iterable
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from ...firmware_bridge import ArmStatus
 
@@ -24,7 +24,7 @@ class Output(Protocol):
         """Go limp."""
 
     def command(self, positions: Iterable[float], stamp: float | None = None) -> None:
-        """Move each joint to a position from 0 to 1. `stamp` is handed to `OnWritten`."""
+        """Move each joint to a position from 0 to 1. `stamp` is for `OnWritten`, and NaN in a repeat."""
 
     def status(self) -> ArmStatus:
         """The latest news of the far end.
@@ -35,3 +35,11 @@ class Output(Protocol):
 
     def close(self) -> None:
         """Disable it, and release its link."""
+
+
+@runtime_checkable
+class Holds(Protocol):
+    """An output may add this, to hear when the gate holds."""
+
+    def hold(self) -> None:
+        """Stay where it stands, even short of the last command, until a command that is not a repeat."""

@@ -11,7 +11,7 @@ from .arm_profile import ArmProfile
 
 class Steering(Protocol):
     def __call__(self, outputs: Iterable[float]) -> tuple[float, ...]:
-        """Eight positions from 0 to 1. Call it on every row, in order."""
+        """A position from 0 to 1 for each joint. Call it on every row, in order."""
 
     def reset(self) -> None:
         """Start from the rest pose."""
