@@ -11,7 +11,7 @@ from ..device.daemon.control_socket import VERBS, ask, every_daemon, only_daemon
 from ..device.drift.status import drift_line
 from ..errors import InputError
 from ..types import Json
-from .shared.tables import latency_line
+from .shared.tables import commands_line, latency_line, output_lines
 
 EXAMPLE = "cortedge ctl load tomorrow.cortedge --config lab.toml"
 ANSWER_S = 3.0  # for each daemon to answer a stop that went to all
@@ -110,15 +110,17 @@ def describe(result: Json) -> str:
 
 
 def _describe_daemon(status: Json) -> str:
-    """A daemon of an earlier release reports no gate, held steps, sample age or drift."""
+    """A daemon of an earlier release reports no gate, held steps, sample age, drift or list of outputs."""
     if "error" in status:
         return f"process {status['pid']}: {status['error']}\n{_UNCONFIRMED}"
     arm, age_ms = status["arm"], status.get("sample_age_ms")
+    arms = status.get("arms", [])
     motion = ("enabled" if status["enabled"] else "not enabled") + _GATE_NOTES.get(status.get("gate", ""), "")
     held = f", {status['held_steps']} held by the input guard" if "held_steps" in status else ""
     lines = [
         f"{status['state']}: {status['bundle']} on {status['source']} (process {status['pid']})",
-        f"arm: {motion}; {arm['commands_sent']} commands sent, {arm['commands_acked']} acknowledged",
+        f"arm: {motion}; {commands_line(arm)}",
+        *output_lines(arms),
         f"{status['steps']} steps, {status['deadline_misses']} missed deadlines{held}",
         latency_line(status["latency_ms"]) + ("" if age_ms is None else f"; sample age {age_ms:.0f} ms"),
     ]
@@ -130,4 +132,6 @@ def _describe_daemon(status: Json) -> str:
     lines += [f"{fault['code']}: {fault['message']}" for fault in status["faults"]]
     if not status.get("ok", True):
         lines.append(_RAW if arm["state"] == "raw" else _UNCONFIRMED)
+    elif "ok" in status and (urls := [each["url"] for each in arms if each["one_way"]]):
+        lines.append(f"No more joints go to {', '.join(urls)}. A receiver confirms nothing, so check it.")
     return "\n".join(lines)

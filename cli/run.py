@@ -18,7 +18,7 @@ from ..recordings.selection import Choice
 from ..types import Json
 from .shared.options import add_profile, add_runtime, within
 from .shared.selection import add_selection, chosen, read_selected
-from .shared.tables import latency_line
+from .shared.tables import commands_line, latency_line, output_lines
 
 EXAMPLE = "cortedge run hand.cortedge --source lsl://amp --arm sim:// --enable --log logs --dashboard"
 
@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("bundle", nargs="?", metavar="BUNDLE")
     add("--config", type=Path, metavar="FILE.toml", help="settings, which flags override")
     add("--source", metavar="URL", help=sources.URLS)
-    add("--arm", metavar="URL", help=f"one of {URLS} (default: none://)")
+    add("--arm", action="append", metavar="URL", help=f"{URLS} (the default); repeat it to drive several")
     add_profile(parser)
     add("--enable", action="store_true", help="let the arm move after the warm-up, until a stop or latch")
     add("--duration", dest="duration_s", type=within(float, 0.001), metavar="S", help="stop after this long")
@@ -40,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="LABEL",
         help="classify the window after each marker, or after these",
     )
-    add("--outlet", metavar="NAME", help="publish the outputs as an LSL stream")
+    add("--outlet", metavar="NAME", help="publish the raw outputs as an LSL stream, bypassing the gate")
     add("--socket", metavar="PATH", help="the control socket, for 'cortedge ctl'")
     add(
         "--dashboard",
@@ -108,9 +108,10 @@ def describe(result: Json) -> str:
         f"{name} {low:.0f}–{high:.0f}" for name, (low, high) in (result["pulses_us"] or {}).items()
     )
     faults = ", ".join(f"{code} ×{count}" for code, count in result["fault_counts"].items())
+    arms = result["arms"]
     lines = (
-        f"{result['steps']} steps, {result['deadline_misses']} missed deadlines; "
-        f"{result['commands_sent']} commands sent, {result['commands_acked']} acknowledged",
+        f"{result['steps']} steps, {result['deadline_misses']} missed deadlines; {commands_line(arms[0])}",
+        *output_lines(arms),
         result["held_steps"] and f"the input guard doubted {result['held_steps']} steps",
         result["drift"] and drift_line(result["drift"]),
         result["decisions"] and f"{result['decisions']} markers decoded",

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
+from ..firmware_bridge import JOINTS
 from .drift import Drift
 
 STALE_ENABLE_S = 0.5  # an enable that took longer to arrive may no longer be what the user wants
@@ -59,12 +60,14 @@ class Snapshot:
     latency_ms: dict[str, float]  # p50, p99 and max, from the last sample to the command; empty at first
     channels: tuple[Channel, ...]
     outputs: tuple[Trace, ...]
-    joints: tuple[float, ...] | None  # the eight positions last asked for, from 0 to 1
-    arm: dict[str, object]  # the fields of ArmStatus
+    joints: tuple[float, ...] | None  # the positions last asked for, from 0 to 1
+    arm: dict[str, object]  # the fields of ArmStatus, for all outputs together
     gate: str = "off"  # or waiting, moving, holding (the pose, as the input is in doubt) or lapsed
     held_steps: int = 0  # steps whose input the guard did not recognise, or had yet to forget
     sample_age_ms: float | None = None  # of the newest decoded sample, since it was measured
     drift: Drift | None = None  # None unless drift is followed
+    joint_names: tuple[str, ...] = JOINTS  # in the order of `joints`
+    arms: tuple[dict[str, object], ...] = ()  # each output's `url`, and the fields of its ArmStatus
 
 
 class Control(Protocol):

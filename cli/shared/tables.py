@@ -109,3 +109,13 @@ def stages_table(stages: Json) -> str:
 def latency_line(latency_ms: Json) -> str:
     figures = [f"{name} {value:.2f}" for name, value in latency_ms.items() if value is not None]
     return f"latency (ms): {', '.join(figures) or 'no step yet'}"
+
+
+def commands_line(arm: Json) -> str:
+    answered = "with no reply expected" if arm.get("one_way") else f"{arm['commands_acked']} acknowledged"
+    return f"{arm['commands_sent']} commands sent, {answered}"
+
+
+def output_lines(arms: list[Json]) -> list[str]:
+    """A line for each output, if there are several."""
+    return [f"  {arm['url']}: {arm['state']}; {commands_line(arm)}" for arm in arms if len(arms) > 1]

@@ -3,15 +3,17 @@
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
 from ...errors import InputError
 from ...settings import from_table, read_toml, setting
 from ..backends.table import BACKEND_CHOICES, DEFAULT_BACKEND
+from ..outputs.arm_profile import ArmProfile, read_profile
 
 FORMAT = 1
+MAX_ARMS = 16
 DEFAULT_DASHBOARD = "127.0.0.1:8765"
 _PATHS = ("bundle", "source", "profile", "log", "socket")
 
@@ -22,7 +24,7 @@ class Config:
 
     bundle: str  # the decoder
     source: str  # a recording to play, or a stream's URL
-    arm: str = setting("none://", "the URL of the output to drive")
+    arm: str | tuple[str, ...] = setting("none://", "the URL of the output to drive, or a list of several")
     profile: str | None = setting(None, "the arm profile: the joints' rules and the board's limits")
     backend: str = setting(DEFAULT_BACKEND, "the runtime, or auto for the fastest")
     precision: Literal["float32", "int8"] = setting("int8", "the precision of the weights")
@@ -57,6 +59,29 @@ class Config:
                 raise InputError(f"the setting {name} is {value!r:.60}. Give it a value, or leave it out.")
         if self.dashboard:
             dashboard_address(self.dashboard)
+        self._check_arms()
+
+    @property
+    def arms(self) -> tuple[str, ...]:
+        return (self.arm,) if isinstance(self.arm, str) else self.arm
+
+    def read_profile(self) -> ArmProfile:
+        return read_profile(Path(self.profile) if self.profile else None, any_joints=True)
+
+    def _check_arms(self) -> None:
+        if not 1 <= len(self.arms) <= MAX_ARMS:
+            raise InputError(f"arm has {len(self.arms)} outputs. Give from 1 to {MAX_ARMS}, or leave it out.")
+        if "none://" in self.arms and len(self.arms) > 1:
+            raise InputError("none:// is given together with other outputs. Leave it out.")
+        for url in self.arms:
+            if self.arms.count(url) > 1:
+                raise InputError(f"the output {url!r:.80} is given twice. Give it once.")
+            if url.startswith("lsl://") and url in (
+                self.source,
+                self.labels,
+                self.outlet and f"lsl://{self.outlet}",
+            ):
+                raise InputError(f"{url!r:.80} is also the source, labels or outlet. Choose another name.")
 
 
 def dashboard_address(text: str) -> tuple[str, int]:
@@ -79,7 +104,12 @@ def read_config(path: Path | None, flags: Mapping[str, Any] | None = None) -> Co
     where, backend = str(path or "the command line"), table.get("backend", DEFAULT_BACKEND)
     if backend not in BACKEND_CHOICES:
         raise InputError(f"{where}: backend is {backend!r:.60}. Choose from: {', '.join(BACKEND_CHOICES)}.")
-    return from_table(Config, table, where)
+    if not isinstance(arms := table.get("arm"), list):
+        return from_table(Config, table, where)
+    if not all(isinstance(url, str) and url.strip() for url in arms):
+        raise InputError(f"{where}: arm is {arms!r:.60}. Give a URL, or a list of URLs.")
+    del table["arm"]
+    return replace(from_table(Config, table, where), arm=tuple(arms))
 
 
 def _read_table(path: Path) -> dict[str, Any]:

@@ -61,7 +61,7 @@ class Engine:
         self.gate = Gate(arm, profile.limits, journal.note, gate_clock or clock)
         self._guard_holds, self._faults = config.guard == "hold", Faults(journal.note, clock)
         self._report = FaultReporter(self._faults, self._guard_holds)
-        self.status = Status(config.source, self.gate, arm, self._faults, written)
+        self.status = Status(config, profile.joint_names, self.gate, arm, self._faults, written)
         self.ended = self.flowing = False  # flowing: samples have come since the last connection
         self._lock = threading.Lock()  # held for a step, so that a swap falls between two
         self._stream: StreamInfo | None = None

@@ -23,9 +23,10 @@ from ...types import Json
 from ..control import through_sleep
 from ..manifest import Manifest
 from ..matching import read_hint
-from ..outputs.arm_profile import read_profile
-from ..outputs.output import Output
-from ..outputs.table import open_output
+from ..outputs.arm_profile import ArmProfile
+from ..outputs.group import OutputGroup
+from ..outputs.output import OnWritten, Output
+from ..outputs.table import check_output, is_arduino, open_output
 from ..sources import open_source
 from ..sources.address import parse_address as parse_source
 from ..sources.early import EarlyStream
@@ -61,8 +62,10 @@ def run(
     Unless it is `controlled`, the run has no control socket.
     """
     with _disks_may_come(config):
-        profile = read_profile(Path(config.profile) if config.profile else None)
+        profile = config.read_profile()
         program = Program.open(Path(config.bundle), config, profile)
+    for arm_url in config.arms:
+        check_output(arm_url, profile)
     manifest, written, notifier = program.decoder.manifest, Histogram(), Notifier()
     hint, (most_samples, duration_s) = read_hint(manifest), _budget(config, manifest)
 
@@ -91,7 +94,7 @@ def run(
             _check_dashboard(config.dashboard)
         if config.outlet:
             sink = _outlet(config.outlet, manifest, parts)
-        if "://" in config.source and _arm_is_plugged_in(config.arm):
+        if "://" in config.source and any(map(_arm_is_plugged_in, config.arms)):
             source = early = parts.enter_context(EarlyStream(source))
             if stream := early.look(_look_s(config.source), stopping):
                 columns_for(program.decoder, stream)
@@ -104,7 +107,7 @@ def run(
                 written.add(now_s - stamp_s)
                 journal.note("written", latency_s=round(now_s - stamp_s, 6))
 
-        with _in_use(open_output(config.arm, profile, on_written)) as arm:
+        with _in_use(_open_outputs(config.arms, profile, on_written)) as arm:
             arm.wait_ready()
             engine = Engine(
                 config, profile, program, arm, journal, written, time.monotonic, sink, through_sleep
@@ -114,6 +117,7 @@ def run(
                 journal.start(Path(config.log))
                 journal.bundle(program.bundle, program.decoder)
                 log.info("logging to %s", journal.folder or config.log)
+                journal.note("outputs", urls=list(config.arms), joint_names=list(profile.joint_names))
             if enable:
                 engine.enable()
             if server:
@@ -135,6 +139,21 @@ def run(
     if not engine.status.steps and "://" not in config.source and not stopping():
         raise InputError(_TOO_SHORT)
     return _summary(engine) | {"log": journal.folder and str(journal.folder), "dashboard": url}
+
+
+def _open_outputs(urls: tuple[str, ...], profile: ArmProfile, on_written: OnWritten) -> Output:
+    """The first Arduino leads, or else the first output. It is opened last, and it alone is timed."""
+    if len(urls) == 1:
+        return open_output(urls[0], profile, on_written)
+    ordered, outputs = sorted(urls, key=lambda url: not is_arduino(url)), {}
+    with ExitStack() as opened:
+        for url in reversed(ordered):
+            outputs[url] = open_output(url, profile, on_written if url == ordered[0] else lambda *_: None)
+            opened.callback(outputs[url].close)
+            if not is_arduino(url):  # boards boot side by side, once all else is known to work
+                outputs[url].wait_ready()
+        opened.pop_all()
+    return OutputGroup({url: outputs[url] for url in ordered})
 
 
 def _arm_is_plugged_in(url: str) -> bool:
@@ -246,6 +265,7 @@ def _summary(engine: Engine) -> Json:
         "pulses_us": last.arm["pulse_spans_us"],
         "fault": last.arm["fault"],
         "explanation": last.arm["explanation"],
+        "arms": list(last.arms),
         "fault_counts": last.fault_counts,
         "samples_lost": last.samples_lost,
         "bad_samples": last.bad_samples,

@@ -20,7 +20,8 @@ from ..bundle import Bundle
 from ..daemon.config import Config
 from ..daemon.program import Program, columns_for
 from ..matching import read_hint
-from ..outputs.arm_profile import read_profile
+from ..outputs.arm_profile import ArmProfile
+from ..outputs.table import check_output, is_arduino
 from ..sources import open_source
 from ..sources.address import parse_address as parse_source
 from .bench import bench
@@ -40,7 +41,8 @@ def examine(bundle: Path | None, config: Config | None) -> Iterator[Finding]:
     yield check_library("numpy", "numpy", needed=True)
     runtimes = check_runtimes(backend)
     yield from runtimes
-    yield check_liblsl(bool(config and (config.source.startswith("lsl://") or config.outlet)))
+    urls = (config.source, *config.arms) if config else ()
+    yield check_liblsl(any(url.startswith("lsl://") for url in urls) or bool(config and config.outlet))
     if config:
         settings = list(_settings(config))
         yield from settings
@@ -56,14 +58,22 @@ def examine(bundle: Path | None, config: Config | None) -> Iterator[Finding]:
     yield from _processor()
 
 
+def _output(url: str, profile: ArmProfile) -> Iterator[Finding]:
+    check_output(url, profile)
+    if not is_arduino(url):
+        return
+    if (arm := parse_address(url)).path:
+        yield check_port("arm port", arm.path, needed=True)
+        yield from check_latency_timer("arm timer", arm.path, SYSFS)
+    if warning := radio_warning(arm, profile.limits):
+        yield Finding("arm radio", "warn", warning)
+
+
 def _settings(config: Config) -> Iterator[Finding]:
     try:
-        limits = read_profile(Path(config.profile) if config.profile else None).limits
-        if (arm := parse_address(config.arm)).path:
-            yield check_port("arm port", arm.path, needed=True)
-            yield from check_latency_timer("arm timer", arm.path, SYSFS)
-        if warning := radio_warning(arm, limits):
-            yield Finding("arm radio", "warn", warning)
+        profile = config.read_profile()
+        for url in config.arms:
+            yield from _output(url, profile)
     except (InputError, ArmError, OSError) as error:
         yield Finding("arm", "fail", str(error))
     try:
@@ -123,9 +133,7 @@ def _bundle(path: Path, backend: str, precision: str) -> Iterator[Finding]:
 def _fit(bundle: Path, config: Config) -> Finding:
     """Would `run` refuse this bundle for the profile, `on_marker` or a file source?"""
     try:
-        decoder = Program.open(
-            bundle, config, read_profile(Path(config.profile) if config.profile else None)
-        ).decoder
+        decoder = Program.open(bundle, config, config.read_profile()).decoder
         if "://" not in config.source:
             file = open_source(config.source, hint=read_hint(decoder.manifest), labels=config.labels)
             if stream := file.connect(0):

@@ -95,7 +95,7 @@ class SendingOutput:
     def hold(self) -> None:
         with self._changed:
             self._check_deadlines()
-            if self._state in ("active", "holding"):
+            if self._state in _ENABLED:
                 self._enter(self._state, held=True)
 
     def command(self, positions: Iterable[float], stamp: float | None = None) -> None:

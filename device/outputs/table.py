@@ -13,10 +13,16 @@ from .output import OnWritten, Output
 class OutputRow:
     form: str  # of its URL, for messages
     open: Lazy[Callable[[str, ArmProfile, OnWritten], Output]]  # takes the whole URL
+    # Refuses what `open` would, as far as that can be told without opening anything.
+    check: Lazy[Callable[[str, ArmProfile], None]] | None = None
+
+
+def _row(form: str, open_name: str, check_name: str) -> OutputRow:
+    return OutputRow(form, Lazy(f"{__package__}.{open_name}"), Lazy(f"{__package__}.{check_name}"))
 
 
 def _arduino_arm(form: str) -> OutputRow:
-    return OutputRow(form, Lazy(f"{__package__}.arm:open_arduino_arm"))
+    return _row(form, "arm:open_arduino_arm", "arm:check_arduino_arm")
 
 
 OUTPUTS = Registry(
@@ -26,6 +32,9 @@ OUTPUTS = Registry(
         "avr-sim": _arduino_arm("avr-sim://"),
         "serial": _arduino_arm("serial://PATH"),
         "xbee": _arduino_arm("xbee://PATH"),
+        "osc": _row("osc://HOST:PORT", "osc:open_osc", "datagrams:check_destination"),
+        "udp": _row("udp://HOST:PORT", "udp:open_udp", "datagrams:check_destination"),
+        "lsl": _row("lsl://NAME", "lsl:open_lsl", "lsl:check_lsl"),
         "none": _arduino_arm("none://"),
     },
 )
@@ -33,8 +42,21 @@ _FORMS = [row.form for row in OUTPUTS.values()]
 URLS = f"{', '.join(_FORMS[:-1])} or {_FORMS[-1]}"
 
 
-def open_output(url: str, profile: ArmProfile, on_written: OnWritten) -> Output:
+def _find(url: str) -> OutputRow:
     scheme, separator, _ = url.partition("://")
     if not separator or scheme not in OUTPUTS:
         raise ArmError(f"{url!r:.80} is not an arm's address. Choose {URLS}.")
-    return OUTPUTS[scheme].open.load()(url, profile, on_written)
+    return OUTPUTS[scheme]
+
+
+def is_arduino(url: str) -> bool:
+    return url.startswith(("sim://", "avr-sim://", "serial://", "xbee://"))
+
+
+def check_output(url: str, profile: ArmProfile) -> None:
+    if check := _find(url).check:
+        check.load()(url, profile)
+
+
+def open_output(url: str, profile: ArmProfile, on_written: OnWritten) -> Output:
+    return _find(url).open.load()(url, profile, on_written)

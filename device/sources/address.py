@@ -39,18 +39,21 @@ def parse_address(url: str, schemes: tuple[str, ...] = tuple(SOURCES)) -> Addres
     if not path:
         raise InputError(f"{url!r:.80} is incomplete. Write {row.form}.")
     if row.has_port:
-        match = re.fullmatch(
-            r"(?:\[([\w:.%]+)\]|([\w-]{1,63}(?:\.[\w-]{1,63})*\.?)):(\d{1,5})/?", path, re.ASCII
-        )
-        if not match or int(match[3]) > 65_535:
+        if not (found := split_host_and_port(path)):
             raise InputError(f"{url!r:.80} has no host and port. Write it as {scheme}://127.0.0.1:5600.")
-        return Address(scheme, match[1] or match[2], int(match[3]))
+        return Address(scheme, *found)
     pairs = [item.partition("=")[::2] for item in query.split("&") if item]
     for name, value in pairs:
         _check_option(scheme, name, value)
     if len(dict(pairs)) < len(pairs):
         raise InputError(f"{url!r:.80} repeats an option. Give each once.")
     return Address(scheme, path, options=dict(pairs))
+
+
+def split_host_and_port(text: str) -> tuple[str, int] | None:
+    """None unless it is `HOST:PORT` or `[IPV6]:PORT`."""
+    match = re.fullmatch(r"(?:\[([\w:.%]+)\]|([\w-]{1,63}(?:\.[\w-]{1,63})*\.?)):(\d{1,5})/?", text, re.ASCII)
+    return (match[1] or match[2], int(match[3])) if match and int(match[3]) <= 65_535 else None
 
 
 def _check_option(scheme: str, name: str, value: str) -> None:

@@ -6,8 +6,10 @@ from dataclasses import asdict
 
 from ....types import Floats
 from ...control import Snapshot, Trace
+from ...outputs.group import OutputGroup
 from ...outputs.output import Output
 from ...verdict import RECOGNISED
+from ..config import Config
 from ..gate import Gate
 from ..histogram import Histogram
 from ..program import Program
@@ -19,8 +21,17 @@ TRACE_S, MOST_TRACE_ROWS = 6.0, 300
 class Status:
     """The engine writes to it, and any thread may take a `snapshot`. `show` a program before the first."""
 
-    def __init__(self, source: str, gate: Gate, arm: Output, faults: Faults, written: Histogram) -> None:
-        self._source, self._gate, self._arm, self._faults = source, gate, arm, faults
+    def __init__(
+        self,
+        config: Config,
+        joint_names: tuple[str, ...],
+        gate: Gate,
+        arm: Output,
+        faults: Faults,
+        written: Histogram,
+    ) -> None:
+        self._config, self._joint_names = config, joint_names
+        self._gate, self._arm, self._faults = gate, arm, faults
         self._written, self._decoded = written, Histogram()
         self.steps = self.held_steps = self.decisions = 0
         self.deadline_misses = self.samples_lost = self.bad_samples = 0
@@ -44,11 +55,13 @@ class Status:
         manifest = program.decoder.manifest
         columns = list(zip(*trace.copy(), strict=True)) or [()] * len(manifest.outputs)
         state = "waiting" if not flowing else "running" if program.decoder.warm else "warming"
+        arm = self._arm.status()
+        arms = self._arm.statuses() if isinstance(self._arm, OutputGroup) else {self._config.arms[0]: arm}
         return Snapshot(
             state="ended" if ended else state,
             bundle=program.bundle.name,
             model=manifest.model,
-            source=self._source,
+            source=self._config.source,
             step_s=manifest.step_s,
             uptime_s=uptime_s,
             enabled=self._gate.enabled,
@@ -68,6 +81,8 @@ class Status:
                 for output, values in zip(manifest.outputs, columns, strict=True)
             ),
             joints=self.joints,
-            arm=asdict(self._arm.status()),
+            joint_names=self._joint_names,
+            arm=asdict(arm),
+            arms=tuple({"url": url} | asdict(status) for url, status in arms.items()),
             drift=program.decoder.drift,
         )

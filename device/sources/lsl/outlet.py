@@ -16,7 +16,7 @@ from ..source import Chunk, StreamInfo
 from .inlet import buffer_s
 from .liblsl import load_pylsl
 
-_LINGER_S = 0.3  # liblsl drops what a reader has not pulled when the outlet closes
+LINGER_S = 0.3  # liblsl drops what a reader has not pulled when the outlet closes
 
 
 def _open(name: str, kind: str, count: int, channels: Sequence[str], rate_hz: float, values: str) -> Any:
@@ -94,7 +94,7 @@ class LslSink:
 
     def close(self) -> None:
         if self.has_reader():
-            time.sleep(_LINGER_S)
+            time.sleep(LINGER_S)
         self._signal = self._markers = self._target = None
 
     def _stamps_s(self, first: int, chunk: Chunk) -> list[float]:
