@@ -22,7 +22,7 @@ MAX_POINTS = 256
 _AS_THEY_ARE = (
     "state", "bundle", "model", "source", "step_s", "uptime_s", "enabled", "fault_counts", "steps",
     "deadline_misses", "samples_lost", "bad_samples", "latency_ms", "joints", "arm",
-    "gate", "held_steps", "sample_age_ms",
+    "gate", "held_steps", "sample_age_ms", "joint_names", "arms",
 )  # fmt: skip
 Value = TypeVar("Value")
 

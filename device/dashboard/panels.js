@@ -129,10 +129,13 @@ export function showStatus(status) {
     ["round trip", ms(arm.round_trip_ms)],
     counter("resets", arm.resets),
     ["sent", count(arm.commands_sent)],
-    ["applied", count(arm.commands_acked)],
+    ["applied", arm.one_way ? "not told" : count(arm.commands_acked)],
     counter("damaged", arm.frames_damaged),
     ...(arm.radio ? [["signal", `${arm.radio.rssi_dbm ?? "–"} dBm`], counter("radio no-ack", arm.radio.no_ack)] : []),
   ]);
+  showFigures("arms", status.arms.length < 2 ? [] : status.arms.map(({ url, connected, state, commands_sent: sent }) => (
+    [url, `${connected ? state : "down"}, ${count(sent)} sent`, !connected || state === "latched"]
+  )));
 }
 
 export function showChannels({ names, qualities, levels }) {

@@ -212,3 +212,12 @@ def test_the_stop_button_latches_the_real_daemons_arm(page, made, cli, tmp_path)
         assert (status["arm"]["state"], status["arm"]["fault"]) == ("latched", "stopped")
         assert not status["enabled"] and page.browser.get_log("browser") == []
         page.until(lambda: not page.text("#stop-notice"))
+
+
+def test_a_profile_s_own_joints_and_each_output_are_shown_as_text(page, control):
+    arm = arm_fields("active", one_way=True, positions=(0.2, 0.4))
+    arms = tuple(arm | {"url": url} for url in ("osc://127.0.0.1:9000", "lsl://<i>hand"))
+    control.change(joint_names=("pan", "<b>tilt</b>"), joints=(0.25, 0.5), arm=arm, arms=arms)
+    page.shows("#joints", "<b>tilt</b>")
+    page.shows("#arms", "lsl://<i>hand")
+    assert page.count("#joints .gauge") == 2 and not page.one("#arm").is_displayed()
