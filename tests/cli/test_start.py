@@ -74,7 +74,8 @@ def start(cli, tmp_path, monkeypatch, loopback_only):
     open_output = daemon.open_output
 
     def run(*flags, code=0, bundle=BUNDLE):
-        usual = "--source", "good.npz", "--arm", "serial://arm?boot=0", "--json"
+        arm = () if "--arm" in flags else ("--arm", "serial://arm?boot=0")
+        usual = "--source", "good.npz", *arm, "--json"
         return cli("run", bundle, *usual, *flags, code=code)
 
     def note_and_open(url, *rest):

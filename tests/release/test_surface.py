@@ -22,6 +22,7 @@ from .driving import RELEASE, arguments_of, assert_keeps_its_keys, command, froz
 FLAGS, MODELS, API = frozen("flags.json"), frozen("models.json"), frozen("api.json")
 SCRIPTS = frozen("contents.json")["scripts"]
 WIDER_NARGS = {None: ("?", "+", "*"), "+": ("*",)}
+NOW_REPEATS = {("run", "--arm")}  # each use adds an output, where the release kept only the last
 
 
 @pytest.mark.parametrize("line", FLAGS, ids=lambda line: line or "cortedge")
@@ -31,7 +32,7 @@ def test_a_command_keeps_its_flags(line):
         assert name in arguments, f"{name} is gone"
         now = arguments[name]
         assert now["nargs"] in (then["nargs"], *WIDER_NARGS.get(then["nargs"], ())), name
-        assert now["repeats"] == then["repeats"], name
+        assert now["repeats"] == (then["repeats"] or (line, name) in NOW_REPEATS), name
         assert then["required"] or not now["required"], name
         for key in ("default", "const"):  # None stands for a default that is worked out later
             assert then[key] is None or now[key] == then[key], name
