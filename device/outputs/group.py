@@ -64,6 +64,7 @@ class OutputGroup:
             statuses = self._review()
         each = list(statuses.values())
         url, worst = min(statuses.items(), key=lambda item: _rank(item[1].fault, _FOLLOWING_FAULTS))
+        whose = "" if all(status.fault == worst.fault for status in each) else f"{url}: "
         return replace(
             each[0],
             connected=all(status.connected for status in each),
@@ -71,7 +72,7 @@ class OutputGroup:
             enable_requested=all(status.enable_requested for status in each),
             halting=any(status.halting for status in each),
             fault=worst.fault,
-            explanation=worst.explanation and f"{url}: {worst.explanation}",
+            explanation=worst.explanation and whose + worst.explanation,
             resets=sum(status.resets for status in each),
             stop_pin_events=sum(status.stop_pin_events for status in each),
         )
