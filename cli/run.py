@@ -12,7 +12,7 @@ from ..device import sources
 from ..device.daemon.config import DEFAULT_DASHBOARD, Config, read_config
 from ..device.daemon.run import run
 from ..device.drift.status import drift_line
-from ..device.outputs.table import URLS
+from ..device.outputs.table import URLS, with_last_arduino
 from ..errors import InputError
 from ..recordings.selection import Choice
 from ..types import Json
@@ -89,6 +89,7 @@ def _ending_signals() -> Iterator[Callable[[], bool]]:
 
 def execute(args: argparse.Namespace) -> Json:
     flags = {field.name: getattr(args, field.name, None) for field in fields(Config)}
+    flags["arm"] = args.arm and with_last_arduino(args.arm)
     config = read_config(args.config, flags | {"profile": args.profile and str(args.profile)})
     if "://" in config.source and (chosen(args) != Choice() or args.target_file):
         raise InputError(

@@ -65,6 +65,18 @@ def multiply_adds(model: onnx.ModelProto) -> int:
     return total
 
 
+def _add_prefix(graph: onnx.GraphProto, prefix: str) -> None:
+    """ONNX's own function for this misses the constants that an inner graph takes from an outer one."""
+    for value in (*graph.input, *graph.output, *graph.initializer, *graph.value_info):
+        value.name = prefix + value.name
+    for node in graph.node:
+        node.ClearField("name")
+        for names in (node.input, node.output):
+            names[:] = [name and prefix + name for name in names]
+        for inner in inner_graphs(node):
+            _add_prefix(inner, prefix)
+
+
 class Builder:
     """Builds a graph node by node. Its ports are float32, and its state follows its other ports."""
 
@@ -109,7 +121,9 @@ class Builder:
 
     def adopt(self, model: onnx.ModelProto) -> onnx.ModelProto:
         """Take over another graph's constants. Returns that graph under names that clash with none here."""
-        renamed = onnx.compose.add_prefix(model, f"{self.new_name()}/")
+        renamed = onnx.ModelProto()
+        renamed.CopyFrom(model)
+        _add_prefix(renamed.graph, f"{self.new_name()}/")
         self._graph.initializer.extend(renamed.graph.initializer)
         for opset in model.opset_import:
             self._opsets[opset.domain] = max(opset.version, self._opsets.get(opset.domain, 0))

@@ -15,9 +15,9 @@ from ai_edge_litert import schema_py_generated as schema
 
 from ..device.backends.tflite import TfliteBackend
 from ..train.layers.chains.cost import QUANTISE_FROM
+from .graph import shape_of
 from .lowering_error import NotLowered
 from .quantise import to_int8
-from .simplify import shape_of
 
 __all__ = ["NotLowered", "to_tflite"]
 

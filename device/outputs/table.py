@@ -1,12 +1,15 @@
 """The one table of outputs, by their URL's scheme."""
 
-from collections.abc import Callable
+import logging
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from ...firmware_bridge import ArmError
 from ...registry import Lazy, Registry
 from .arm_profile import ArmProfile
 from .output import OnWritten, Output
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,14 @@ def is_arduino(url: str) -> bool:
 def check_output(url: str, profile: ArmProfile) -> None:
     if check := _find(url).check:
         check.load()(url, profile)
+
+
+def with_last_arduino(urls: Sequence[str]) -> list[str]:
+    """Of several Arduino addresses, only the last. A script may end in `--arm sim://` to spare a real arm."""
+    arduinos = [place for place, url in enumerate(urls) if is_arduino(url) or url == "none://"]
+    if len(arduinos) > 1:
+        log.warning("of the Arduino addresses, only the last is driven. List several in a settings file.")
+    return [url for place, url in enumerate(urls) if place not in arduinos[:-1]]
 
 
 def open_output(url: str, profile: ArmProfile, on_written: OnWritten) -> Output:

@@ -1,6 +1,5 @@
 """Give a user's graph fixed shapes, folded constants and the opset that boards read."""
 
-import contextlib
 import logging
 import math
 from collections.abc import Sequence
@@ -106,29 +105,42 @@ def _folded(model: onnx.ModelProto) -> onnx.ModelProto:
 
 def _at_our_opset(model: onnx.ModelProto) -> onnx.ModelProto:
     version = max(opset.version for opset in model.opset_import if opset.domain in ("", "ai.onnx"))
-    if version > OPSET:
-        _write_out_gelu(model)
-        with contextlib.suppress(RuntimeError):  # it has an operator that is newer
-            model, version = _folded(onnx.version_converter.convert_version(model, OPSET)), OPSET
-    elif version < OPSET:
-        model, version = _folded(onnx.version_converter.convert_version(model, OPSET)), OPSET
-    if version == OPSET:
-        model.ir_version = IR_VERSION
-    else:
-        log.warning("the model needs opset %d, so the board needs an ONNX Runtime that reads it.", version)
+    if version < OPSET:
+        model = _folded(onnx.version_converter.convert_version(model, OPSET))
+    elif version > OPSET:
+        try:
+            model = _taken_back(model)
+        except (onnx.checker.ValidationError, onnx.shape_inference.InferenceError):
+            log.warning(
+                "the model needs opset %d, so the board needs an ONNX Runtime that reads it.", version
+            )
+            return model
+    model.ir_version = IR_VERSION
     return model
 
 
-def _write_out_gelu(model: onnx.ModelProto) -> None:
-    """Gelu came with opset 20, and ONNX's converter cannot take it back."""
-    nodes = []
-    for node in model.graph.node:
-        nodes += _gelu_nodes(node, model.graph) if node.op_type == "Gelu" else [node]
+def _taken_back(newer: onnx.ModelProto) -> onnx.ModelProto:
+    """The model at our opset, which ONNX's own converter seldom manages.
+
+    Later opsets mostly add types and options to the same operators, and the checker refuses what is new.
+    """
+    model = onnx.ModelProto()
+    model.CopyFrom(newer)
     del model.graph.node[:]
-    model.graph.node.extend(nodes)
+    for node in newer.graph.node:
+        model.graph.node.extend(_gelu_nodes(node, model.graph) if node.op_type == "Gelu" else [node])
+    for node in model.graph.node:
+        for attribute in list(node.attribute):
+            if attribute.name == "saturate" or (attribute.name == "dilations" and set(attribute.ints) == {1}):
+                node.attribute.remove(attribute)  # newer options that change nothing here
+    for opset in model.opset_import:
+        opset.version = OPSET if opset.domain in ("", "ai.onnx") else opset.version
+    onnx.checker.check_model(model, full_check=True)
+    return model
 
 
 def _gelu_nodes(gelu: onnx.NodeProto, graph: onnx.GraphProto) -> list[onnx.NodeProto]:
+    """Gelu, which came with opset 20, in older operators."""
     nodes: list[onnx.NodeProto] = []
     x, prefix = gelu.input[0], gelu.output[0]
 

@@ -51,7 +51,9 @@ def open_source(model: object, channels: int, names: Sequence[str], settings: Im
             "linear scikit-learn pipeline."
         )
     samples = None
-    if features := getattr(model, "n_features_in_", 0):  # it was fitted on flat windows
+    # A step that was fitted on (windows, channels, samples) may count the channels as its features.
+    features, is_longer = getattr(model, "n_features_in_", 0), settings.trial_s or (settings.samples or 1) > 1
+    if features and not (features == channels and is_longer):  # it was fitted on flat windows
         order = "channels*samples" if axes.channels_first else "samples*channels"
         axes = InputAxes.parse(f"batch,{order}")
         samples = axes.samples_in((1, features), channels)

@@ -10,8 +10,8 @@ import tensorflow as tf
 from onnx import helper, numpy_helper
 from onnx.reference import ReferenceEvaluator
 
+from ..graph import shape_of
 from ..lowering_error import NotLowered
-from ..simplify import shape_of
 from .shapes import split
 from .table import CONSTANT_INPUTS, ONLY_FOLDED, OPERATORS
 

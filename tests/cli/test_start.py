@@ -74,8 +74,7 @@ def start(cli, tmp_path, monkeypatch, loopback_only):
     open_output = daemon.open_output
 
     def run(*flags, code=0, bundle=BUNDLE):
-        arm = () if "--arm" in flags else ("--arm", "serial://arm?boot=0")
-        usual = "--source", "good.npz", *arm, "--json"
+        usual = "--source", "good.npz", "--arm", "serial://arm?boot=0", "--json"
         return cli("run", bundle, *usual, *flags, code=code)
 
     def note_and_open(url, *rest):
@@ -162,3 +161,8 @@ def test_only_a_service_is_asked_to_try_again_for_what_is_not_there_yet(
     monkeypatch.setattr("cortedge.firmware_bridge.arm.Arm.wait_ready.__defaults__", (0.1,))
     with closing(Cable(tmp_path / "silent", lambda data: b"")):
         assert "no arm was ready" in start("--arm", "serial://silent?boot=0", code=code).err
+
+
+def test_a_later_arduino_address_replaces_an_earlier_one(start):
+    assert "only the last" in start("--arm", "sim://").err
+    assert start.opened == ["sim://"]

@@ -22,7 +22,7 @@ from .driving import RELEASE, arguments_of, assert_keeps_its_keys, command, froz
 FLAGS, MODELS, API = frozen("flags.json"), frozen("models.json"), frozen("api.json")
 SCRIPTS = frozen("contents.json")["scripts"]
 WIDER_NARGS = {None: ("?", "+", "*"), "+": ("*",)}
-NOW_REPEATS = {("run", "--arm")}  # each use adds an output, where the release kept only the last
+NOW_REPEATS = {("run", "--arm")}  # it adds outputs, but of the release's addresses the last still wins
 
 
 @pytest.mark.parametrize("line", FLAGS, ids=lambda line: line or "cortedge")

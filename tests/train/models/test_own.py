@@ -53,12 +53,11 @@ def test_states_are_learnt_and_exported_without_the_class(cli, tmp_path):
 
 
 def test_trials_take_their_window(tmp_path):
-    result = train(
-        evoked(), tmp_path / "run", model=linear(4 * 155, 2), settings=BRIEF | {"trial_s": [0, 0.62]}
-    )
+    network = nn.Sequential(nn.ZeroPad2d((0, 0, -1, 0)), linear(3 * 155, 2))  # without the first channel
+    result = train(evoked(), tmp_path / "run", model=network, settings=BRIEF | {"trial_s": [0, 0.62]})
     assert result["score"]["accuracy"] > 0.9
     importance = np.array(Run.open(tmp_path / "run").info.details.importance)
-    assert importance[0].argmin() == 0  # the one channel without the wave
+    assert not importance[:, 0].any() and importance[:, 1:].all()
     export(tmp_path / "run", tmp_path / "b")
     other = evoked(40, seed=1)
     chosen = predict(Decoder.open(tmp_path / "b"), other).output.argmax(axis=1)
