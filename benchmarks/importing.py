@@ -3,6 +3,7 @@
 Run it with `make imports`. The networks are untrained, with seeded weights, and the signal is simulated.
 """
 
+import logging
 import tempfile
 import time
 import warnings
@@ -95,6 +96,7 @@ def measure(name, folder):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
+    logging.getLogger("torch.onnx").setLevel(logging.ERROR)
     rows = [["network", "spread", "ONNX error", "TFLite error", "work ÷", "window µs", "step µs"]]
     rows[0] += ["LiteRT push µs", "time ÷", "reuse ends"]
     with tempfile.TemporaryDirectory() as scratch:

@@ -71,8 +71,8 @@ def fixed(model: onnx.ModelProto, examples: Sequence[Floats]) -> onnx.ModelProto
     outputs, expected = (rows.reshape(len(examples), -1) for rows in (outputs, expected))
     if not np.isfinite(expected).all():
         raise InputError("the model gives NaN or infinity on this recording. Check its units and --scale.")
-    error = largest_error(outputs, expected, foreign_spread(expected))
-    check_agreement(error, FLOAT_TOLERANCE, "simplified", "the model as given")
+    difference = largest_error(outputs, expected, foreign_spread(expected))
+    check_agreement(difference, FLOAT_TOLERANCE, "simplified", "the model as given")
     return result
 
 

@@ -166,7 +166,7 @@ def _ranges(
     outputs: Floats, are_probabilities: bool, with_labels: Dataset | None, settings: ImportSettings
 ) -> tuple[tuple[float, float], ...]:
     if settings.output_range or are_probabilities:
-        return (settings.output_range or (0.0, 1.0),) * outputs.shape[1]
+        return (settings.output_range or (0.0, 1.0),) * len(outputs.T)
     values = with_labels.targets if with_labels and not with_labels.heads else outputs
     lows, highs = values.min(axis=0), values.max(axis=0)
     least = _LEAST_RANGE * np.abs(outputs).max()
