@@ -9,7 +9,7 @@ from .contents import Contents
 from .label_file import select_with_file
 from .parsing.bad_spans import without_bad_spans
 from .parsing.signatures import BIDS_STEM
-from .readers.table import find_folder_format, find_format
+from .readers.table import FORMATS, find_folder_format, find_format
 from .recording import Recording
 from .selection import select
 
@@ -43,15 +43,10 @@ def scan(path: str | Path) -> Contents:
     path = Path(path)
     if path.is_dir():
         path = _recording_in(path)
-    file_format = (find_folder_format(path) if path.is_dir() else None) or find_format(
-        path, _first_bytes(path)
-    )
     try:
-        contents = file_format.scan.load()(path)
+        contents = _scan_in_its_format(path)
     except MemoryError:
         raise InputError(f"{path} does not fit in memory. Split it into shorter recordings.") from None
-    if file_format.annotated:
-        contents = without_bad_spans(contents)
     if BIDS_STEM.fullmatch(Path(contents.path.name.removesuffix(".gz")).stem):
         from .readers.bids import with_sidecars
 
@@ -59,6 +54,20 @@ def scan(path: str | Path) -> Contents:
     if not contents.variables and not contents.unread:
         raise InputError(f"{path} holds no recording. Check that it is the right file.")
     return contents
+
+
+def _scan_in_its_format(path: Path) -> Contents:
+    file_format = find_folder_format(path) if path.is_dir() else None
+    if file_format is None:
+        first_bytes = _first_bytes(path)
+        # A plug-in's suffix comes before the first bytes, as its files may be ZIP or HDF5 like built-in ones.
+        if path.suffix and (plugin := FORMATS.plugin(path.suffix[1:].lower())):
+            from .readers.plugin_format import scan_with
+
+            return scan_with(plugin, path)
+        file_format = find_format(path, first_bytes)
+    contents = file_format.scan.load()(path)
+    return without_bad_spans(contents) if file_format.annotated else contents
 
 
 def _recording_in(folder: Path) -> Path:

@@ -95,27 +95,8 @@ class Recording:
 
     def save(self, path: str | Path) -> None:
         """Write an `.npz` recording, whole or not at all."""
-        arrays: dict[str, Any] = {
-            "format_version": NPZ_FORMAT_VERSION,
-            "rate": self.rate_hz if self.rate_known else None,
-            "channels": self.channels or None,
-            "units": self.units or None,
-            "bad_channels": self.bad_channels or None,
-            "target": self.target,
-            "target_names": self.target_names or None,
-            "target_rate": self.target_rate_hz,
-            "event_tags": list(zip(*self.event_tags.values(), strict=True)) or None,
-            "event_tag_names": list(self.event_tags) or None,
-            "breaks": self.breaks or None,
-        }
-        labels = self.event_labels or None
-        if self.trial_samples:
-            trials = self.signal.reshape(-1, self.trial_samples, self.signal.shape[1])
-            arrays.update(trials=trials, labels=labels)
-        else:
-            arrays.update(signal=self.signal, event_samples=self.event_samples, event_labels=labels)
         with atomic_file(Path(path)) as file:
-            np.savez(file, **{name: value for name, value in arrays.items() if value is not None})
+            np.savez(file, **npz_arrays(self))
 
     @classmethod
     def from_mne(
@@ -230,3 +211,27 @@ def with_blanks(names: Sequence[str]) -> list[str]:
     """Each blank name as "". A file's reader numbers repeated names, so its blanks come as -0, -1, …"""
     blank = r"\s*(-\d+)?" if "-0" in names else r"\s*"
     return ["" if re.fullmatch(blank, name) else name for name in names]
+
+
+def npz_arrays(recording: Recording) -> dict[str, Any]:
+    """The entries of its `.npz` file."""
+    arrays: dict[str, Any] = {
+        "format_version": NPZ_FORMAT_VERSION,
+        "rate": recording.rate_hz if recording.rate_known else None,
+        "channels": recording.channels or None,
+        "units": recording.units or None,
+        "bad_channels": recording.bad_channels or None,
+        "target": recording.target,
+        "target_names": recording.target_names or None,
+        "target_rate": recording.target_rate_hz,
+        "event_tags": list(zip(*recording.event_tags.values(), strict=True)) or None,
+        "event_tag_names": list(recording.event_tags) or None,
+        "breaks": recording.breaks or None,
+    }
+    labels = recording.event_labels or None
+    if recording.trial_samples:
+        trials = recording.signal.reshape(-1, recording.trial_samples, recording.signal.shape[1])
+        arrays.update(trials=trials, labels=labels)
+    else:
+        arrays.update(signal=recording.signal, event_samples=recording.event_samples, event_labels=labels)
+    return {name: value for name, value in arrays.items() if value is not None}

@@ -2,7 +2,7 @@
 
 `open_source` finds a URL's scheme in `table.py`, and imports only that module. Every source offers the
 protocol in `source.py`, and gives chunks of samples with their losses and labels. `publish.py` is the other
-way round: it sends a recording as a stream.
+way round: it sends a recording as a stream. `plugin_source.py` adapts a source from another package.
 """
 
 from collections.abc import Callable
@@ -41,6 +41,10 @@ def open_source(
         if speed != 1:
             raise InputError("a live stream sets its own pace. Give a speed only with a file.")
         address = parse_address(url)
+        if plugin := SOURCES.plugin(address.scheme):
+            from .plugin_source import PluginSource
+
+            return PluginSource(plugin, url)
         open_stream = SOURCES[address.scheme].open.load()
         if labels is None:
             return open_stream(address)

@@ -22,18 +22,26 @@ class Address:
         return int(self.options.get("baud", DEFAULT_BAUD))
 
     def __str__(self) -> str:
-        if not SOURCES[self.scheme].has_port:
+        if self.scheme not in SOURCES or not SOURCES[self.scheme].has_port:
             return f"{self.scheme}://{self.path}"
         host = f"[{self.path}]" if ":" in self.path else self.path
         return f"{self.scheme}://{host}:{self.port}"
 
 
-def parse_address(url: str, schemes: tuple[str, ...] = tuple(SOURCES)) -> Address:
-    """Names and paths are taken as they stand, with no percent-decoding."""
-    scheme, _, rest = url.partition("://")
-    if scheme not in schemes or not url.isprintable() or len(url) > _MAX_URL_CHARS:
-        forms = " or ".join(SOURCES[name].form for name in schemes)
-        raise InputError(f"{url!r:.80} is not a stream's URL. Write {forms}.")
+def parse_address(url: str, schemes: tuple[str, ...] | None = None) -> Address:
+    """Names and paths are taken as they stand, with no percent-decoding.
+
+    `schemes` narrows the choice to some built-in ones. A plug-in checks the rest of its URL itself.
+    """
+    scheme, separator, rest = url.partition("://")
+    legible = url.isprintable() and len(url) <= _MAX_URL_CHARS
+    if legible and separator and schemes is None and SOURCES.plugin(scheme):
+        return Address(scheme, rest)
+    if scheme not in (schemes or SOURCES) or not legible:
+        forms = [SOURCES[name].form for name in schemes or SOURCES]
+        if schemes is None:
+            forms += [f"{name}://..." for name in SOURCES.plugin_names()]
+        raise InputError(f"{url!r:.80} is not a stream's URL. Write {' or '.join(forms)}.")
     row = SOURCES[scheme]
     path, _, query = rest.partition("?") if row.options else (rest, "", "")
     if not path:

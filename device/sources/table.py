@@ -61,4 +61,5 @@ SOURCES = Registry(
             },
         ),
     },
+    extensible=True,
 )
