@@ -48,7 +48,8 @@ def add_model_help(parser: argparse.ArgumentParser) -> None:
 
 def describe_model(name: str) -> str:
     """List a model's presets, and each setting with its default, its allowed values and its explanation."""
-    MODELS.find(name)
+    if not MODELS.plugin(name):
+        MODELS.find(name)
     try:
         require_train()
     except InputError as error:

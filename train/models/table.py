@@ -12,6 +12,7 @@ from ...settings import from_table
 from ..data.settings import Settings
 
 if TYPE_CHECKING:
+    from ...plugins import Plugin
     from .model import Model
 
 MODELS: Registry[Lazy["Model"]] = Registry(
@@ -44,12 +45,35 @@ MODELS: Registry[Lazy["Model"]] = Registry(
         "hmm": Lazy("cortedge.train.models.hmm:MODEL"),
         "lfads": Lazy("cortedge.train.models.lfads.recipe:MODEL"),
     },
+    extensible=True,
 )
 
 
 def find_model(name: str) -> "Model":
     """Import the model that a user named."""
+    if plugin := MODELS.plugin(name):
+        return _plugin_model(plugin)
     return MODELS.find(name).load()
+
+
+def _plugin_model(plugin: "Plugin") -> "Model":
+    """A plug-in's function builds a network of the user's own. Its errors name the plug-in."""
+    from torch import nn
+
+    from .own import own_model
+
+    build = plugin.load()
+
+    def build_checked(channels: int, samples: int, outputs: int) -> nn.Module:
+        with plugin.blamed(
+            f"build a network for {channels} channels, {samples} samples and {outputs} outputs"
+        ):
+            network = build(channels, samples, outputs)
+        if not isinstance(network, nn.Module):
+            raise plugin.error(f"returned a {type(network).__name__}, not a torch.nn.Module")
+        return network
+
+    return own_model(build_checked)
 
 
 def settings_for(name: str, choices: Mapping[str, Any]) -> Settings:
