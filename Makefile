@@ -70,7 +70,7 @@ lint: .venv/installed
 # mypy cannot follow setuptools' package-dir, so it reads the same layout made of links.
 types: .venv/installed
 	rm -rf build/typing && mkdir -p build/typing/cortedge
-	ln -sfn $(abspath $(wildcard core/*.py) cli device export firmware_bridge recordings train workflows) build/typing/cortedge/
+	ln -sfn $(abspath $(wildcard core/*.py) cli device export extend firmware_bridge recordings train workflows) build/typing/cortedge/
 	MYPYPATH=build/typing $(BIN)/mypy --strict -p cortedge
 
 # Record what .venv holds now as the pinned versions, keeping those of ARM (mne-lsl) and Python 3.10 (tomli).

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent
-SOURCES = ("core", "cli", "device", "export", "firmware_bridge", "recordings", "train", "workflows")
+SOURCES = ("core", "cli", "device", "export", "extend", "firmware_bridge", "recordings", "train", "workflows")
 
 
 def call(*command, **options):

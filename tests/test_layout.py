@@ -16,8 +16,9 @@ MAY_IMPORT = {
     "device": {"core", "recordings", "firmware_bridge"},
     "train": {"core", "recordings"},
     "export": {"core", "recordings", "train", "device"},
+    "extend": {"core", "recordings", "firmware_bridge", "train", "device", "export"},
     "workflows": {"core", "recordings", "firmware_bridge", "train", "device", "export"},
-    "cli": {"core", "recordings", "firmware_bridge", "train", "device", "export", "workflows"},
+    "cli": {"core", "recordings", "firmware_bridge", "train", "device", "export", "extend", "workflows"},
 }
 LOOSE = "."  # the modules that lie in the folder itself
 ORDER_INSIDE = {  # each part imports only those before it
