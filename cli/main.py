@@ -48,6 +48,11 @@ class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See '{self.prog} --help'.")
 
+    def format_help(self) -> str:
+        from .shared.plugin_help import plugin_help
+
+        return super().format_help() + plugin_help(self)
+
 
 def _parser(arguments: Sequence[str]) -> argparse.ArgumentParser:
     parser = _Parser(
