@@ -2,11 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from ...firmware_bridge import ArmError
 from ...registry import Lazy, Registry
 from .arm_profile import ArmProfile
 from .output import OnWritten, Output
+
+if TYPE_CHECKING:
+    from ...plugins import Plugin
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,7 @@ OUTPUTS = Registry(
         "lsl": _row("lsl://NAME", "lsl:open_lsl", "lsl:check_lsl"),
         "none": _arduino_arm("none://"),
     },
+    extensible=True,
 )
 _FORMS = [row.form for row in OUTPUTS.values()]
 URLS = f"{', '.join(_FORMS[:-1])} or {_FORMS[-1]}"
@@ -45,8 +50,14 @@ URLS = f"{', '.join(_FORMS[:-1])} or {_FORMS[-1]}"
 def _find(url: str) -> OutputRow:
     scheme, separator, _ = url.partition("://")
     if not separator or scheme not in OUTPUTS:
-        raise ArmError(f"{url!r:.80} is not an arm's address. Choose {URLS}.")
+        added = "".join(f"{name}://..., " for name in OUTPUTS.plugin_names())
+        raise ArmError(f"{url!r:.80} is not an arm's address. Choose {added}{URLS}.")
     return OUTPUTS[scheme]
+
+
+def _plugin(url: str) -> "Plugin | None":
+    scheme, separator, _ = url.partition("://")
+    return OUTPUTS.plugin(scheme) if separator else None
 
 
 def is_arduino(url: str) -> bool:
@@ -54,9 +65,15 @@ def is_arduino(url: str) -> bool:
 
 
 def check_output(url: str, profile: ArmProfile) -> None:
-    if check := _find(url).check:
+    if plugin := _plugin(url):
+        plugin.load()
+    elif check := _find(url).check:
         check.load()(url, profile)
 
 
 def open_output(url: str, profile: ArmProfile, on_written: OnWritten) -> Output:
+    if plugin := _plugin(url):
+        from .plugin_output import open_plugin_output
+
+        return open_plugin_output(plugin, url, profile, on_written)
     return _find(url).open.load()(url, profile, on_written)
