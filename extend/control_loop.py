@@ -20,10 +20,9 @@ from ..device.daemon.program import Program, columns_for
 from ..device.daemon.run import _control_server, _in_use
 from ..device.manifest import Manifest
 from ..device.matching import read_hint
-from ..device.outputs.arm_profile import read_profile
 from ..device.outputs.sending import JointSender, SendingOutput
 from ..device.outputs.steering import Steering
-from ..device.outputs.table import open_output
+from ..device.outputs.table import check_output, open_output
 from ..device.sources import open_source
 from ..device.sources.playback import stream_info
 from ..device.sources.plugin_source import CheckedSource
@@ -138,8 +137,17 @@ def open_loop(
         raise InputError(f"the source lacks {', '.join(missing)}. Give a URL, a path or a Source.")
     if not isinstance(arm, str) and (missing := missing_methods(arm, JointSender)):
         raise InputError(f"the arm lacks {', '.join(missing)}. Give a URL or a JointSender.")
-    config = Config(str(bundle), type(source).__name__ if own_source else str(source))
-    arm_profile = read_profile(None if profile is None else Path(profile), any_joints=True)
+    config = Config(
+        str(bundle),
+        source=type(source).__name__
+        if own_source
+        else str(source),  # an object goes by its class in messages
+        arm=arm if isinstance(arm, str) else type(arm).__name__,
+        profile=None if profile is None else str(profile),
+    )
+    arm_profile = config.read_profile()
+    if isinstance(arm, str):
+        check_output(arm, arm_profile)
     program = Program.open(Path(bundle), config, arm_profile)
     if steer:
         program = replace(program, mapper=_OwnSteering(program.mapper, steer))

@@ -26,7 +26,7 @@ def site(tmp_path_factory):
 
 def test_the_plugins_own_tests_pass(site, monkeypatch, tmp_path):
     monkeypatch.syspath_prepend(site)
-    tests = runpy.run_path(EXAMPLES / "plugin/test_contracts.py")
+    tests = runpy.run_path(str(EXAMPLES / "plugin/test_contracts.py"))
     tests["test_the_model"]()
     tests["test_the_format"](tmp_path)
     tests["test_the_source"]()
@@ -62,7 +62,7 @@ def test_the_command_uses_all_four_parts(site, monkeypatch, tmp_path, cli):
 @pytest.mark.parametrize(
     ("script", "printed"),
     [
-        ("control_loop.py", ["Stopping after 2", "The gate is off."]),
+        ("control_loop.py", ["moves.\nThe gate is off."]),
         (
             "own_device.py",
             ["state active", "grip 0.", "The enable lapsed: the simulated amplifier was unplugged"],
