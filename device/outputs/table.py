@@ -1,6 +1,7 @@
 """The one table of outputs, by their URL's scheme."""
 
-from collections.abc import Callable
+import logging
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -11,6 +12,8 @@ from .output import OnWritten, Output
 
 if TYPE_CHECKING:
     from ...plugins import Plugin
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -69,6 +72,14 @@ def check_output(url: str, profile: ArmProfile) -> None:
         plugin.load()
     elif check := _find(url).check:
         check.load()(url, profile)
+
+
+def with_last_arduino(urls: Sequence[str]) -> list[str]:
+    """Of several Arduino addresses, only the last. A script may end in `--arm sim://` to spare a real arm."""
+    arduinos = [place for place, url in enumerate(urls) if is_arduino(url) or url == "none://"]
+    if len(arduinos) > 1:
+        log.warning("of the Arduino addresses, only the last is driven. List several in a settings file.")
+    return [url for place, url in enumerate(urls) if place not in arduinos[:-1]]
 
 
 def open_output(url: str, profile: ArmProfile, on_written: OnWritten) -> Output:
