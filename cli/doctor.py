@@ -37,9 +37,10 @@ def execute(args: argparse.Namespace) -> Json:
         return {"ok": False, "findings": [{"check": "numpy", "level": "fail", "message": failure}]}
     from ..device.daemon.config import read_config
     from ..device.host.doctor import examine
+    from ..extend.installed import check_plugins
 
     config = read_config(args.config, {"bundle": args.bundle and str(args.bundle)}) if args.config else None
-    findings = [asdict(finding) for finding in examine(args.bundle, config)]
+    findings = [asdict(finding) for finding in (*examine(args.bundle, config), *check_plugins())]
     return {"ok": all(finding["level"] != "fail" for finding in findings), "findings": findings}
 
 

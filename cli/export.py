@@ -22,4 +22,4 @@ def execute(args: argparse.Namespace) -> Json:
 
 
 def describe(result: Json) -> str:
-    return describe_bundle(result, "PyTorch")
+    return describe_bundle(result, "the traced network" if result["reuse"] else "PyTorch")

@@ -17,7 +17,7 @@ from ..device.daemon.histogram import Histogram
 from ..device.daemon.journal import Journal
 from ..device.daemon.loop import Loop
 from ..device.daemon.program import Program, columns_for
-from ..device.daemon.run import _control_server, _in_use
+from ..device.daemon.run import control_server, in_use
 from ..device.manifest import Manifest
 from ..device.matching import read_hint
 from ..device.outputs.sending import JointSender, SendingOutput
@@ -86,15 +86,13 @@ class ControlLoop:
     def __iter__(self) -> Iterator[Floats]:
         """Each turn reads, decodes and commands, and gives the new rows. There are none while it waits."""
         while not self._engine.ended:
-            # `Loop.run` asks before each turn, so it asks a second time unless the source has ended.
-            answers = [False, True]
             try:
-                self._loop.run(answers.pop)
+                goes_on = self._loop.advance()
             except BaseException:
                 self._engine.ended = True
                 self._engine.disable()
                 raise
-            if answers:
+            if not goes_on:
                 self._engine.ended = True
                 return
             yield self._rows.take()
@@ -159,11 +157,11 @@ def open_loop(
 
     with ExitStack() as parts:
         stream = parts.enter_context(closing(_open_stream(source, program)))
-        server = _control_server(config, parts)
+        server = control_server(config, parts)
         if isinstance(arm, str):
-            output = parts.enter_context(_in_use(open_output(arm, arm_profile, on_written)))
+            output = parts.enter_context(in_use(open_output(arm, arm_profile, on_written)))
         else:
-            output = parts.enter_context(_in_use(SendingOutput(arm, arm_profile, on_written)))
+            output = parts.enter_context(in_use(SendingOutput(arm, arm_profile, on_written)))
         output.wait_ready()
         no_log = Journal(0)  # it keeps nothing, since it is never started
         engine = _OneBundleEngine(

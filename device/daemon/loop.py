@@ -46,21 +46,27 @@ class Loop:
         self._old_since_s = math.inf  # since when every chunk has been too old to steer
 
     def run(self, turn: Callable[[], bool]) -> None:
-        engine = self._engine
-        while turn() and self._samples_left > 0 and self._clock() < self._end_s:
-            try:
-                self._read() if self._connected else self._connect()
-            except SourceEnded:
-                return
-            except SourceLost as error:
-                self._lose("stream_lost", f"{str(error).rstrip('.')}. {_AGAIN}")
-            except InputError as error:
-                if not self._ever_connected:
-                    raise
-                self._lose("stream_mismatch", str(error))
-            if self._clock() >= self._tick_s:  # not for each of many small chunks
-                self._tick_s = self._clock() + self._read_s / 2
-                engine.tick()
+        while turn() and self.advance():
+            pass
+
+    def advance(self) -> bool:
+        """Look for the stream or read it, once. False if the run is over."""
+        if self._samples_left <= 0 or self._clock() >= self._end_s:
+            return False
+        try:
+            self._read() if self._connected else self._connect()
+        except SourceEnded:
+            return False
+        except SourceLost as error:
+            self._lose("stream_lost", f"{str(error).rstrip('.')}. {_AGAIN}")
+        except InputError as error:
+            if not self._ever_connected:
+                raise
+            self._lose("stream_mismatch", str(error))
+        if self._clock() >= self._tick_s:  # not for each of many small chunks
+            self._tick_s = self._clock() + self._read_s / 2
+            self._engine.tick()
+        return True
 
     def _connect(self) -> None:
         if (wait_s := self._searched_s + CONNECT_S - self._clock()) > 0:

@@ -87,7 +87,7 @@ def run(
             load=load_playable,
         )
         parts.callback(source.close)
-        server = _control_server(config, parts) if controlled else None
+        server = control_server(config, parts) if controlled else None
         if config.log:
             check_log_folder(Path(config.log))
         if config.dashboard:
@@ -107,7 +107,7 @@ def run(
                 written.add(now_s - stamp_s)
                 journal.note("written", latency_s=round(now_s - stamp_s, 6))
 
-        with _in_use(_open_outputs(config.arms, profile, on_written)) as arm:
+        with in_use(_open_outputs(config.arms, profile, on_written)) as arm:
             arm.wait_ready()
             engine = Engine(
                 config, profile, program, arm, journal, written, time.monotonic, sink, through_sleep
@@ -201,7 +201,7 @@ def _check_dashboard(address: str) -> None:
 
 
 @contextmanager
-def _in_use(output: Output) -> Iterator[Output]:
+def in_use(output: Output) -> Iterator[Output]:
     """After an error the output is disabled at once, without waiting for its last command."""
     with closing(output):
         try:
@@ -218,7 +218,7 @@ def _budget(config: Config, manifest: Manifest) -> tuple[float, float]:
     return round(config.duration_s / manifest.step_s) * manifest.stride, math.inf
 
 
-def _control_server(config: Config, parts: ExitStack) -> ControlServer | None:
+def control_server(config: Config, parts: ExitStack) -> ControlServer | None:
     try:
         server = ControlServer(Path(config.socket) if config.socket else None)
     except InputError as error:

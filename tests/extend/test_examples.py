@@ -73,3 +73,11 @@ def test_a_script_runs(made, script, printed):
     command = [sys.executable, EXAMPLES / script, made("lars").bundle, made("lars").recording]
     output = subprocess.check_output(command, text=True, timeout=60)
     assert [text for text in printed if text not in output] == [], output
+
+
+def test_the_own_model_learns_and_is_exported(monkeypatch, tmp_path):
+    monkeypatch.setattr(sys, "argv", ["own_model.py", str(tmp_path)])
+    script = runpy.run_path(str(EXAMPLES / "own_model.py"))  # in this process, which has PyTorch loaded
+    assert script["trained"]["score"]["above_chance"]
+    assert script["reuse"]["multiply_adds"] < script["reuse"]["window_multiply_adds"] / 5
+    assert script["rows"].shape == (50, 5)
