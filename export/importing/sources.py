@@ -1,6 +1,5 @@
 """The three forms in which a user may bring a model, each of which gives an ONNX graph."""
 
-import copy
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,6 +9,7 @@ from torch import nn
 
 from ...errors import InputError
 from ...train.layers.chains.tracing import trace_users_network
+from ...train.models.own import copy_on_cpu
 from ...types import Floats
 from ..graph import shape_of
 from ..onnx_file import parse_onnx, read_onnx
@@ -43,7 +43,7 @@ def open_source(model: object, channels: int, names: Sequence[str], settings: Im
             Path(model).stem, axes, axes.samples_in(declared, channels), lambda _: graph, bool(state)
         )
     if isinstance(model, nn.Module):
-        module = copy.deepcopy(model).cpu()  # tracing puts it in eval mode
+        module = copy_on_cpu(model)  # tracing puts it in eval mode
         return Source(kind, axes, None, lambda examples: _traced(module, examples))
     if not hasattr(model, "predict"):
         raise InputError(

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+import torch
 from torch import Tensor, nn
 
 from ...errors import InputError, require
@@ -79,6 +80,13 @@ class _ChannelsFirst(nn.Module):
         return rows[:, 0]
 
 
+def copy_on_cpu(network: nn.Module) -> nn.Module:
+    """`nn.utils.weight_norm` leaves a computed weight on its layer, which PyTorch copies only if detached."""
+    held = [value for layer in network.modules() for value in vars(layer).values()]
+    computed = {id(t): t.detach().clone() for t in held if isinstance(t, Tensor) and not t.is_leaf}
+    return copy.deepcopy(network, computed).cpu()
+
+
 def _windows(data: Dataset, samples: int, every: int = 1) -> Dataset:
     """Every `every`th whole window that ends at a labelled row, each as a stretch of one stride."""
     windows = []
@@ -123,6 +131,25 @@ def waiting_row(rows: Floats, are_probabilities: bool) -> Floats:
     return np.asarray(np.full(len(mean), 1 / len(mean)) if are_probabilities else mean, np.float32)
 
 
+def _check_fits(network: Chain, examples: list[Floats]) -> None:
+    """Tracing tries one window in eval mode. This tries a batch in training mode, on a copy."""
+    from ..layers.chains.tracing import first_line
+
+    if not any(parameter.requires_grad for parameter in network.parameters()):
+        raise InputError("the network has no parameter to fit. Bring a trained one in with import_model.")
+    batch = torch.tensor(np.concatenate(examples))
+    try:
+        with torch.random.fork_rng(devices=[]):
+            copy_on_cpu(_ChannelsFirst(network)).train()(batch).sum().backward()
+    except InputError:
+        raise
+    except Exception as error:  # the user's code may raise anything
+        raise InputError(
+            f"the network cannot be fitted on a batch of shape {tuple(batch.shape)} ({first_line(error)}). "
+            "Make it take any number of windows, and let gradients reach its parameters."
+        ) from error
+
+
 def _fit(data: Dataset, settings: OwnSettings, seed: int, build: Build) -> Fitted:
     require("export", "training a network of your own", "onnx", "onnxscript")
     from ..layers.chains.tracing import trace_users_network
@@ -138,9 +165,8 @@ def _fit(data: Dataset, settings: OwnSettings, seed: int, build: Build) -> Fitte
     checked = _windows(data, samples, data.labelled_rows() // _CHECKED_WINDOWS + 1).stretches
     examples = [np.ascontiguousarray(window.signal.T[None]) for window in checked]
     trace_users_network(_ChannelsFirst(network), examples)  # a network that cannot be saved fails now
+    _check_fits(network, examples)
 
-    if not any(parameter.requires_grad for parameter in network.parameters()):
-        raise InputError("the network has no parameter to fit. Bring a trained one in with import_model.")
     every = 1 if data.window else max(1, samples // (_COVERS * data.stride))
     training, validation = validation_part(data, settings.validation_fraction)
     history = fit_on_all(
@@ -170,4 +196,4 @@ def model_of(network: object) -> Model:
         raise InputError(
             f"the model is a {type(network).__name__}. Give a name, or an instance of torch.nn.Module."
         )
-    return own_model(lambda channels, samples, outputs: copy.deepcopy(network).cpu())
+    return own_model(lambda channels, samples, outputs: copy_on_cpu(network))

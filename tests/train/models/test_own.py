@@ -82,12 +82,18 @@ class _Branching(nn.Linear):
         return super().forward(x.flatten(1)) * (2 if x.sum().item() > 0 else 1)
 
 
+class _Unbatched(nn.Linear):
+    def forward(self, x):
+        return super().forward(x.reshape(1, -1))
+
+
 @pytest.mark.parametrize(
     ("model", "message"),
     [
         (linear(96, 5), r"needs \(1, 2\)"),
         (linear(7, 2), r"fails on a float32 input of shape \(1, 24, 4\)"),
         (_Branching(96, 2), "cannot be exported"),
+        (_Unbatched(96, 2), "cannot be fitted on a batch"),
         (nn.Linear, "instance of torch.nn.Module"),
     ],
 )
@@ -100,3 +106,10 @@ def test_a_network_that_cannot_work_is_refused_before_it_is_fitted(tmp_path, mod
             settings={"window_s": 0.2, "epochs": 100_000, "patience": 100_000},
         )
     assert not (tmp_path / "run").exists()
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")  # the older weight norm, which most TCNs still use
+def test_a_network_with_weight_norm_is_fitted(tmp_path):
+    network = seeded(lambda: nn.Sequential(nn.utils.weight_norm(nn.Conv1d(24, 2, 4)), nn.Flatten()))
+    result = train(reaches(), tmp_path / "run", model=network, settings=BRIEF | {"window_s": 0.2})
+    assert result["score"]["r"] > 0.8
