@@ -92,6 +92,12 @@ def in_stream_layout(
     model: onnx.ModelProto, axes: InputAxes, channels: int, samples: int, count: int, settings: ImportSettings
 ) -> onnx.ModelProto:
     """A window model from (1, channels, samples) to (1, `count`), or a step model with a bundle's ports."""
+    row_name = model.graph.output[0].name
+    if settings.softmax and any(n.op_type == "Softmax" and row_name in n.output for n in model.graph.node):
+        raise InputError(
+            "the model already ends in a softmax, and a second would flatten its probabilities. "
+            "Leave out --softmax."
+        )
     builder, is_step = Builder(), len(model.graph.input) > 1
     signal = builder.input("samples", (1, samples, channels) if is_step else (1, channels, samples))
     if axes.channels_first == is_step:

@@ -69,6 +69,12 @@ def test_a_model_that_gives_nothing_of_use(refusal):
     assert "does not run" in refusal(linear((1, 4, "time")), "--samples", 60)
 
 
+def test_a_second_softmax(refusal):
+    model = linear()
+    model.graph.node[-1].op_type = "Softmax"
+    assert "Leave out --softmax" in refusal(model, "--softmax")
+
+
 class _Marks:
     def __reduce__(self):
         return Path.touch, (Path("unpickled"),)
