@@ -9,6 +9,7 @@ import onnx
 import onnx.version_converter
 import onnxscript.optimizer
 from onnx import TensorProto, helper
+from onnxscript import ir
 
 from ...device.manifest import MAX_VALUES
 from ...errors import InputError
@@ -55,10 +56,11 @@ def fixed(model: onnx.ModelProto, examples: Sequence[Floats]) -> onnx.ModelProto
     _set_shapes(graph.output, [None] * len(graph.output))
     graph.ClearField("value_info")
     try:
+        result = _in_order(result)
         if max(map(math.prod, shapes_of(result).values())) > MAX_VALUES:
             raise InputError(f"the model makes a tensor of over {MAX_VALUES:,} values. Import a smaller one.")
         expected = _outputs(result, examples)
-        _set_shapes(graph.output, [expected[0].shape, *state_shapes])
+        _set_shapes(result.graph.output, [expected[0].shape, *state_shapes])
         result = _at_our_opset(_folded(result))
         outputs = _outputs(result, examples)
     except InputError:
@@ -74,6 +76,13 @@ def fixed(model: onnx.ModelProto, examples: Sequence[Floats]) -> onnx.ModelProto
     difference = largest_error(outputs, expected, foreign_spread(expected))
     check_agreement(difference, FLOAT_TOLERANCE, "simplified", "the model as given")
     return result
+
+
+def _in_order(model: onnx.ModelProto) -> onnx.ModelProto:
+    """Each node after those that it reads. ONNX Runtime takes any order, so edited files may have any."""
+    parsed = ir.serde.deserialize_model(model)
+    parsed.graph.sort()
+    return ir.serde.serialize_model(parsed)
 
 
 def _set_shapes(ports: Sequence[onnx.ValueInfoProto], shapes: Sequence[Shape | None]) -> None:

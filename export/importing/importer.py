@@ -169,7 +169,8 @@ def _ranges(
         return (settings.output_range or (0.0, 1.0),) * len(outputs.T)
     values = with_labels.targets if with_labels and not with_labels.heads else outputs
     lows, highs = values.min(axis=0), values.max(axis=0)
-    least = _LEAST_RANGE * np.abs(outputs).max()
+    sizes = np.abs(outputs).max(axis=0)
+    least = _LEAST_RANGE * np.where(sizes > 0, sizes, sizes.max())
     return tuple(zip(lows.tolist(), np.maximum(highs, lows + least).tolist(), strict=True))
 
 

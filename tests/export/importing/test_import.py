@@ -142,6 +142,30 @@ def test_an_operator_that_cannot_be_lowered_gives_an_onnx_only_bundle(cli, tmp_p
         Decoder.open(tmp_path / "b", "tflite")
 
 
+def determinants(factors):
+    """A model that imports quickly, as it has no TFLite graph."""
+    builder = Builder()
+    squares = builder.add("Reshape", builder.input("x", (1, CHANNELS, 2)), [1, 3, 2, 2])
+    return builder.finish(builder.add("Mul", builder.add("Det", squares), np.float32(factors)), "y", (1, 3))
+
+
+def test_a_small_output_keeps_its_range_beside_a_large_one(tmp_path):
+    onnx.save(determinants([1000, 0.01, 0]), tmp_path / "m.onnx")
+    result = import_model(tmp_path / "m.onnx", Recording(noise(0), 250), tmp_path / "b", outputs=NAMES)
+    rows = Decoder.open(tmp_path / "b", precision="float32").push(noise(0))
+    assert result["outputs"]["b"] == pytest.approx([rows[:, 1].min(), rows[:, 1].max()])
+    assert np.ptp(result["outputs"]["c"]) > 0
+
+
+def test_a_file_may_list_its_operators_in_any_order(tmp_path):
+    model = determinants([1, 2, 3])
+    model.graph.node.reverse()
+    onnx.save(model, tmp_path / "m.onnx")
+    import_model(tmp_path / "m.onnx", Recording(noise(0), 250), tmp_path / "b", outputs=NAMES)
+    expected = on_windows(lambda x: x.reshape(-1, 3, 2, 2).det(), noise(1), 2, STRIDE) * [1, 2, 3]
+    assert_gives(tmp_path / "b", noise(1), expected, ["onnx"])
+
+
 def test_a_branch_may_read_a_reused_value(tmp_path):
     builder = Builder()
     features = builder.add(
