@@ -167,9 +167,11 @@ def _ranges(
 ) -> tuple[tuple[float, float], ...]:
     if settings.output_range or are_probabilities:
         return (settings.output_range or (0.0, 1.0),) * len(outputs.T)
-    values = with_labels.targets if with_labels and not with_labels.heads else outputs
+    values = outputs
+    if with_labels and not with_labels.heads and with_labels.labelled_rows():
+        values = with_labels.targets
     lows, highs = values.min(axis=0), values.max(axis=0)
-    sizes = np.abs(outputs).max(axis=0)
+    sizes = np.maximum(np.abs(outputs).max(axis=0), np.abs(lows))
     least = _LEAST_RANGE * np.where(sizes > 0, sizes, sizes.max())
     return tuple(zip(lows.tolist(), np.maximum(highs, lows + least).tolist(), strict=True))
 

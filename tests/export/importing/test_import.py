@@ -157,6 +157,16 @@ def test_a_small_output_keeps_its_range_beside_a_large_one(tmp_path):
     assert np.ptp(result["outputs"]["c"]) > 0
 
 
+@pytest.mark.parametrize("stuck_at", [np.nan, 1e9])
+def test_a_dead_target_still_leaves_each_output_a_range(tmp_path, stuck_at):
+    onnx.save(determinants([1, 2, 3]), tmp_path / "m.onnx")
+    target = noise(1)[:, :3]
+    target[:, 1] = stuck_at
+    like = Recording(noise(0), 250, target=target, target_names=tuple(NAMES))
+    result = import_model(tmp_path / "m.onnx", like, tmp_path / "b", outputs=NAMES)
+    assert all(low < high for low, high in result["outputs"].values())
+
+
 def test_a_file_may_list_its_operators_in_any_order(tmp_path):
     model = determinants([1, 2, 3])
     model.graph.node.reverse()
