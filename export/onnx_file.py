@@ -15,7 +15,7 @@ from .graph import inner_graphs, with_inner_nodes
 
 MAX_FILE_BYTES = 64 << 20  # a bundle holds the weights two and a half times
 MAX_NODES, _MAX_CALL_DEPTH = 20_000, 50
-_STANDARD_DOMAINS = ("", "ai.onnx", "ai.onnx.ml")
+_STANDARD_DOMAINS = ("", "ai.onnx.ml")
 _RANDOM = "draws random numbers, so the device would not give the desk's outputs. Export it in eval mode"
 _REFUSED = {
     "Loop": "may never end, and a stride must. Export it with a fixed length, so that the loop is unrolled",
@@ -43,9 +43,12 @@ def parse_onnx(data: bytes, name: str, weights: bytes | None = None) -> onnx.Mod
         model = onnx.load_model_from_string(data)
     except DecodeError:
         model = onnx.ModelProto()
-    if not (model.graph.node and model.graph.input and model.graph.output):
+    graph = model.graph
+    names = [*(port.name for port in (*graph.input, *graph.output)), *(node.op_type for node in graph.node)]
+    # Protobuf gives a name that is not UTF-8 as bytes.
+    if not (graph.node and graph.input and graph.output and all(isinstance(each, str) for each in names)):
         raise InputError(
-            f"{name} is not an ONNX model, or is cut short. Write one with torch.onnx.export. Checkpoints "
+            f"{name} is not an ONNX model, or is damaged. Write one with torch.onnx.export. Checkpoints "
             "and pickles are never opened, as they can run code: load yours in Python and call import_model."
         )
     if _nodes_written_out(model) > MAX_NODES:
@@ -55,6 +58,9 @@ def parse_onnx(data: bytes, name: str, weights: bytes | None = None) -> onnx.Mod
         model = onnx.inliner.inline_local_functions(model) if model.functions else model
     except Exception as error:  # the library has several types of its own
         raise InputError(f"{name} is damaged ({error!s:.200}). Export it again.") from error
+    for part in (*model.opset_import, *with_inner_nodes(model.graph.node)):
+        if part.domain == "ai.onnx":  # the standard domain's other spelling
+            part.domain = ""
     for node in with_inner_nodes(model.graph.node):
         if node.domain not in _STANDARD_DOMAINS:
             raise InputError(

@@ -48,7 +48,7 @@ def train(
 
     several = [recordings] if isinstance(recordings, Recording) else list(recordings)
     if not isinstance(model, str):
-        from .models.own import model_of
+        from .models.own.recipe import model_of
 
         name, own = type(model).__name__, model_of(model)
         return training.train(several, Path(out), name, settings or {}, test_fraction, seed, sources, (), own)

@@ -113,7 +113,7 @@ def _folded(model: onnx.ModelProto) -> onnx.ModelProto:
 
 
 def _at_our_opset(model: onnx.ModelProto) -> onnx.ModelProto:
-    version = max(opset.version for opset in model.opset_import if opset.domain in ("", "ai.onnx"))
+    version = max(opset.version for opset in model.opset_import if not opset.domain)
     if version < OPSET:
         model = _folded(onnx.version_converter.convert_version(model, OPSET))
     elif version > OPSET:
@@ -143,7 +143,7 @@ def _taken_back(newer: onnx.ModelProto) -> onnx.ModelProto:
             if attribute.name == "saturate" or (attribute.name == "dilations" and set(attribute.ints) == {1}):
                 node.attribute.remove(attribute)  # newer options that change nothing here
     for opset in model.opset_import:
-        opset.version = OPSET if opset.domain in ("", "ai.onnx") else opset.version
+        opset.version = OPSET if not opset.domain else opset.version
     onnx.checker.check_model(model, full_check=True)
     return model
 

@@ -20,8 +20,7 @@ from ...train.evaluation.input_limits import fit_input_limits
 from ...train.evaluation.run_info import RunInfo, Stage
 from ...train.fitting.result import Details
 from ...train.layers.step import Chain, Step
-from ...train.layers.traced import TracedWindow
-from ...train.models.own import waiting_row
+from ...train.layers.traced import TracedWindow, waiting_row
 from ...train.run import FORMAT_VERSION, Run
 from ...types import Floats, Json
 from ..bundling import write_bundle

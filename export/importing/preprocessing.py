@@ -11,10 +11,9 @@ from torch import Tensor
 from ...errors import InputError
 from ...recordings.contents import format_choices
 from ...train.data.dataset import Dataset
-from ...train.layers.basic import Scale
+from ...train.layers.basic import Scale, standardising
 from ...train.layers.filters import Difference
 from ...train.layers.step import Chain, State, Step
-from ...train.models.own import standardising
 from ...types import Floats
 from .settings import ImportSettings
 

@@ -6,10 +6,11 @@ from pathlib import Path
 
 import onnx
 from torch import nn
+from torch.jit import ScriptModule
 
 from ...errors import InputError
 from ...train.layers.chains.tracing import trace_users_network
-from ...train.models.own import copy_on_cpu
+from ...train.models.own.wrapping import copy_on_cpu
 from ...types import Floats
 from ..graph import shape_of
 from ..onnx_file import parse_onnx, read_onnx
@@ -41,6 +42,11 @@ def open_source(model: object, channels: int, names: Sequence[str], settings: Im
         declared = shape_of(first) or (0,) * len(axes.axes)  # a file need not give even the number of axes
         return Source(
             Path(model).stem, axes, axes.samples_in(declared, channels), lambda _: graph, bool(state)
+        )
+    if isinstance(model, ScriptModule):
+        raise InputError(
+            "a TorchScript module cannot be traced again. Give the module that it was made from, or write it "
+            "to a file with torch.onnx.export(..., dynamo=False)."
         )
     if isinstance(model, nn.Module):
         module = copy_on_cpu(model)  # tracing puts it in eval mode

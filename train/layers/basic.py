@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
@@ -43,6 +44,16 @@ class Scale(Step):
     def forward(self, x: Tensor, state: State) -> tuple[Tensor, State]:
         x = (x - self.centre) * self.gain
         return (x if self.limit is None else x.clamp(-self.limit, self.limit)), state
+
+
+def standardising(signals: list[Floats]) -> Scale:
+    """The layer that gives each channel of these signals the mean 0 and the spread 1. A flat one gives 0."""
+    count = sum(map(len, signals))
+    mean = np.sum([signal.sum(axis=0, dtype=np.float64) for signal in signals], axis=0) / count
+    centre = mean.astype(np.float32)
+    squares = [np.square(signal - centre).sum(axis=0, dtype=np.float64) for signal in signals]
+    spread = np.sqrt(np.sum(squares, axis=0) / count)
+    return Scale.of(centre, (spread > 0) / np.where(spread > 0, spread, 1))
 
 
 class Linear(Step):

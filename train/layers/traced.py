@@ -87,3 +87,9 @@ class TracedWindow(Step):
                 rows[row] = self.decode_window(signal[ends[row] - self.samples : ends[row]])
             decoded.append(rows)
         return decoded
+
+
+def waiting_row(rows: Floats, are_probabilities: bool) -> Floats:
+    """What a window model gives until its window is full: no class over another, or the mean of `rows`."""
+    mean = rows.mean(axis=0, dtype=np.float64)
+    return np.asarray(np.full(len(mean), 1 / len(mean)) if are_probabilities else mean, np.float32)

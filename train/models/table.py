@@ -60,7 +60,7 @@ def _plugin_model(plugin: "Plugin") -> "Model":
     """A plug-in's function builds a network of the user's own. Its errors name the plug-in."""
     from torch import nn
 
-    from .own import own_model
+    from .own.recipe import own_model
 
     build = plugin.load()
 

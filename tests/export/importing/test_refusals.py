@@ -86,6 +86,10 @@ def test_no_file_is_unpickled(refusal):
     assert not Path("unpickled").exists()
 
 
+def test_a_name_that_is_not_text(refusal):
+    assert "damaged" in refusal(linear().SerializeToString().replace(b"\n\x01y", b"\n\x01\xa5"))
+
+
 def external(tensor, location="weights.bin"):
     onnx.external_data_helper.set_external_data(tensor, location, 0, WEIGHTS.nbytes)
     tensor.ClearField("raw_data")
