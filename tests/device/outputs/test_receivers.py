@@ -124,8 +124,8 @@ def test_lsl_labels_its_channels_and_sends_the_state():
         (["osc://127.0.0.1"], "", "a host and a port"),
         (["sim://", "udp://127.0.0.1:0"], "", "a host and a port"),
         (["lsl://"], "", "needs a name"),
-        (["sim://", "sim://"], "", "given twice"),
-        (["sim://", "none://"], "", "Leave it out"),
+        (["lsl://hand", "lsl://hand"], "", "given twice"),
+        (["lsl://hand", "none://"], "", "Leave it out"),
         (["sim://"], "joint_names = ['pan']", "Remove joint_names"),
         ([], "[joints.thum]", "no joint 'thum'"),
         ([], "joint_names = ['pan']\n[joints.thumb]", "no joint 'thumb'"),
@@ -151,5 +151,8 @@ def test_the_settings_take_one_output_or_a_list_which_flags_replace(tmp_path):
     assert arms("['sim://', 'lsl://hand']") == ("sim://", "lsl://hand")
     assert arms("['sim://', 'lsl://hand']", arm=["none://"]) == ("none://",)
     for value, words in (("[]", "from 1 to"), ("[1]", "list of URLs"), ("'lsl://amp'", "also the source")):
+        with pytest.raises(InputError, match=words):
+            arms(value)
+    for value, words in (("['sim://', 'sim://']", "given twice"), ("['sim://', 'none://']", "Leave it out")):
         with pytest.raises(InputError, match=words):
             arms(value)
