@@ -187,14 +187,15 @@ class SendingOutput:
                 self._check_deadlines()
                 if not self._unsent_states and time.monotonic() >= beat_s:
                     self._unsent_states.append(self._told_state)
-                if self._unsent_states:
-                    beat_s = time.monotonic() + HEARTBEAT_S
+                beating = bool(self._unsent_states)
                 last = self._closing and len(self._unsent_states) <= 1
             try:
                 self._send_next()
-            except Exception as error:  # a sender may be anyone's code
+            except (Exception, SystemExit) as error:  # a sender may be anyone's code
                 with self._changed:
                     self._fail(f"{type(error).__name__}: {error}".rstrip(".: "))
+            if beating:  # counted from its end, or a slow heartbeat would leave the joints no turn
+                beat_s = time.monotonic() + HEARTBEAT_S
             with self._changed:
                 self._busy_since_s = None
                 self._changed.notify_all()

@@ -2,6 +2,7 @@
 
 import math
 import threading
+import time
 from contextlib import closing
 
 import pytest
@@ -10,7 +11,7 @@ from pty_rig import until
 from cortedge.device.daemon.gate import Gate, State
 from cortedge.device.outputs.arm_profile import ArmProfile
 from cortedge.device.outputs.group import OutputGroup
-from cortedge.device.outputs.sending import SendingOutput
+from cortedge.device.outputs.sending import HEARTBEAT_S, SendingOutput
 from cortedge.errors import InputError
 from cortedge.firmware_bridge import Arm, ArmError, Limits
 from cortedge.firmware_bridge.links.sim import SimTransport
@@ -164,3 +165,16 @@ def test_a_stop_switch_stops_every_output_and_no_enable_moves_one_while_it_is_do
     until(lambda: gate.state is State.LAPSED, gate.tick)
     device.hears("latched")
     assert len(device.poses) == count and device.output.status().commands_dropped == 0
+
+
+def test_a_slow_heartbeat_leaves_room_for_the_joints(device):
+    device.send_state = lambda state: time.sleep(1.2 * HEARTBEAT_S)
+    device.step(gate_for(device.output, device).row)
+
+
+def test_a_sender_that_exits_is_a_fault_at_once(device):
+    gate = gate_for(device.output, device)
+    device.step(gate.row)
+    device.error = SystemExit("no gripper")
+    until(lambda: gate.state is State.LAPSED, gate.tick)
+    assert "no gripper" in gate.tick().explanation
