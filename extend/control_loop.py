@@ -26,7 +26,7 @@ from ..device.outputs.table import check_output, open_output
 from ..device.sources import open_source
 from ..device.sources.playback import stream_info
 from ..device.sources.plugin_source import CheckedSource
-from ..device.sources.source import Source
+from ..device.sources.source import Source, SourceEnded, SourceLost
 from ..errors import InputError
 from ..registry import missing_methods
 from ..types import Floats
@@ -44,7 +44,10 @@ class _OwnSteering:
     def __call__(self, outputs: Iterable[float]) -> tuple[float, ...]:
         row = tuple(outputs)
         mapped = self._mapper(row)
-        answer = self._steer(row, mapped)
+        try:
+            answer = self._steer(row, mapped)
+        except (InputError, SourceLost, SourceEnded) as error:  # the loop would take these for the stream's
+            raise RuntimeError(f"steer raised {type(error).__name__}: {error}") from error
         try:
             positions = tuple(float(position) for position in answer)
         except (TypeError, ValueError):

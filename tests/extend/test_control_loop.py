@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from cortedge import Decoder, InputError
-from cortedge.extend import Chunk, StreamInfo, open_loop
+from cortedge.extend import Chunk, SourceLost, StreamInfo, open_loop
 from cortedge.recordings import Recording, read
 
 MOST_TURNS = 1500
@@ -158,3 +158,17 @@ def test_mistakes_are_refused_with_the_arm_untouched(lars, tmp_path):
         with pytest.raises(InputError, match=message), open_loop(lars.bundle, source, arm):
             pass
     assert not robot.states
+
+
+@pytest.mark.parametrize("kind", [InputError, SourceLost])
+def test_an_error_of_steer_is_not_taken_for_one_of_the_stream(lars, kind):
+    def steer(outputs, positions):
+        if loop.state == "moving":
+            raise kind("out of reach")
+        return positions
+
+    with open_loop(lars.bundle, Amplifier(lars), Robot(), steer=steer) as loop:
+        start(loop)
+        with pytest.raises(RuntimeError, match="out of reach"):
+            turn_until(loop, lambda: loop.state != "moving")
+        assert loop.state == "off" and list(loop) == []
