@@ -1,5 +1,6 @@
 """Entry points: how they are found, what they may not do, and how their faults are told."""
 
+import json
 import subprocess
 import sys
 from functools import partial
@@ -189,3 +190,13 @@ def test_an_output_that_cannot_send_is_named(add, cli):
     add("output", "lab", code)
     message = cli(*asking_for("output", "lab"), code=2).err
     assert "'lab' of lab-kit 2.0 failed to send the state (OSError: no cable)" in message
+
+
+def test_the_doctor_command_lists_plugins(add, capsys):
+    add("source", "good", SOURCE.format(None))
+    add("output", "bad", BROKEN)
+    main(["doctor", "--json"])
+    findings = json.loads(capsys.readouterr().out)["findings"]
+    good, bad = (finding for finding in findings if finding["check"] == "plug-in")
+    assert (good["level"], good["message"]) == ("ok", "the source plug-in 'good' of lab-kit 2.0")
+    assert bad["level"] == "warn" and "a_driver_that_is_missing" in bad["message"]
