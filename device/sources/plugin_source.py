@@ -2,7 +2,6 @@
 
 import math
 import time
-from dataclasses import replace
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
 
@@ -48,7 +47,10 @@ def chunk_fault(chunk: Any, stream: StreamInfo) -> str | None:
         return f"lost is {chunk.lost!r}, not a count of samples"
     if chunk.age_s is not None and not chunk.age_s >= 0:
         return f"age_s is {chunk.age_s!r}, not None or a number from 0 up"
-    for row, label in chunk.markers:
+    markers: Any = chunk.markers
+    if not isinstance(markers, tuple | list):
+        return f"markers is a {type(markers).__name__}, not a tuple of pairs"
+    for row, label in markers:
         if not (isinstance(row, Integral) and row < len(samples) and isinstance(label, str)):
             return f"the marker {(row, label)!r:.60} is not a row of its chunk with a text"
     return None
@@ -76,7 +78,14 @@ class CheckedSource:
         if (chunk := self._source.read(timeout_s, wanted)) is None:
             return None
         _refuse(chunk_fault(chunk, self._stream))
-        return replace(chunk, samples=as_samples(chunk.samples), lost=int(chunk.lost), target=None)
+        return Chunk(  # of plain Python numbers, since the status is written as JSON
+            as_samples(chunk.samples),
+            float(chunk.received_s),
+            int(chunk.lost),
+            float(chunk.clock_jump_s),
+            tuple(chunk.markers),
+            age_s=None if chunk.age_s is None else float(chunk.age_s),
+        )
 
     def close(self) -> None:
         self._source.close()

@@ -200,3 +200,19 @@ def test_the_doctor_command_lists_plugins(add, capsys):
     good, bad = (finding for finding in findings if finding["check"] == "plug-in")
     assert (good["level"], good["message"]) == ("ok", "the source plug-in 'good' of lab-kit 2.0")
     assert bad["level"] == "warn" and "a_driver_that_is_missing" in bad["message"]
+
+
+def test_a_chunks_numpy_numbers_become_plain_ones_for_the_status(add):
+    chunk = "Chunk(BUFFER, time.monotonic(), age_s=np.float32(0.5))"
+    add("source", "amp", SOURCE.format(chunk))
+    source = open_source("amp://", hint=ReadHint())
+    source.connect(0)
+    assert json.dumps(source.read(0).age_s) == "0.5"
+
+
+def test_markers_that_can_be_read_only_once_are_refused_and_not_lost(add):
+    add("source", "amp", SOURCE.format("Chunk(BUFFER, time.monotonic(), markers=zip([0], ['go']))"))
+    source = open_source("amp://", hint=ReadHint())
+    source.connect(0)
+    with pytest.raises(InputError, match="markers is a zip"):
+        source.read(0)
