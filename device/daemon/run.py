@@ -18,6 +18,7 @@ from ...errors import InputError, require
 from ...firmware_bridge.address import parse_address
 from ...firmware_bridge.errors import ArmError
 from ...firmware_bridge.links.ports import port_exists
+from ...firmware_bridge.links.transport import LinkNotReady
 from ...recordings import ReadHint, Recording
 from ...types import Json
 from ..control import through_sleep
@@ -151,7 +152,10 @@ def _open_outputs(urls: tuple[str, ...], profile: ArmProfile, on_written: OnWrit
             outputs[url] = open_output(url, profile, on_written if url == ordered[0] else lambda *_: None)
             opened.callback(outputs[url].close)
             if not is_arduino(url):  # boards boot side by side, once all else is known to work
-                outputs[url].wait_ready()
+                try:
+                    outputs[url].wait_ready()
+                except LinkNotReady as error:
+                    raise LinkNotReady(f"{url}: {error}") from error
         opened.pop_all()
     return OutputGroup({url: outputs[url] for url in ordered})
 

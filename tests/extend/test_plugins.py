@@ -216,3 +216,16 @@ def test_markers_that_can_be_read_only_once_are_refused_and_not_lost(add):
     source.connect(0)
     with pytest.raises(InputError, match="markers is a zip"):
         source.read(0)
+
+
+def test_of_several_outputs_the_one_that_cannot_start_is_named(add, capsys):
+    code = """
+        class main:
+            def __init__(self, url, names): self.url = url
+            def send_joints(self, positions): pass
+            def send_state(self, state): assert "left" in self.url
+            def close(self): pass
+    """
+    add("output", "grip", code)
+    assert main(["run", str(BUNDLE), "--source", "good.npz", "--arm", "grip://left", "--arm", "grip://right"])
+    assert "grip://right" in capsys.readouterr().err
