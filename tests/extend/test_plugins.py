@@ -1,5 +1,6 @@
 """Entry points: how they are found, what they may not do, and how their faults are told."""
 
+import json
 import subprocess
 import sys
 from functools import partial
@@ -189,3 +190,42 @@ def test_an_output_that_cannot_send_is_named(add, cli):
     add("output", "lab", code)
     message = cli(*asking_for("output", "lab"), code=2).err
     assert "'lab' of lab-kit 2.0 failed to send the state (OSError: no cable)" in message
+
+
+def test_the_doctor_command_lists_plugins(add, capsys):
+    add("source", "good", SOURCE.format(None))
+    add("output", "bad", BROKEN)
+    main(["doctor", "--json"])
+    findings = json.loads(capsys.readouterr().out)["findings"]
+    good, bad = (finding for finding in findings if finding["check"] == "plug-in")
+    assert (good["level"], good["message"]) == ("ok", "the source plug-in 'good' of lab-kit 2.0")
+    assert bad["level"] == "warn" and "a_driver_that_is_missing" in bad["message"]
+
+
+def test_a_chunks_numpy_numbers_become_plain_ones_for_the_status(add):
+    chunk = "Chunk(BUFFER, time.monotonic(), age_s=np.float32(0.5))"
+    add("source", "amp", SOURCE.format(chunk))
+    source = open_source("amp://", hint=ReadHint())
+    source.connect(0)
+    assert json.dumps(source.read(0).age_s) == "0.5"
+
+
+def test_markers_that_can_be_read_only_once_are_refused_and_not_lost(add):
+    add("source", "amp", SOURCE.format("Chunk(BUFFER, time.monotonic(), markers=zip([0], ['go']))"))
+    source = open_source("amp://", hint=ReadHint())
+    source.connect(0)
+    with pytest.raises(InputError, match="markers is a zip"):
+        source.read(0)
+
+
+def test_of_several_outputs_the_one_that_cannot_start_is_named(add, capsys):
+    code = """
+        class main:
+            def __init__(self, url, names): self.url = url
+            def send_joints(self, positions): pass
+            def send_state(self, state): assert "left" in self.url
+            def close(self): pass
+    """
+    add("output", "grip", code)
+    assert main(["run", str(BUNDLE), "--source", "good.npz", "--arm", "grip://left", "--arm", "grip://right"])
+    assert "grip://right" in capsys.readouterr().err
