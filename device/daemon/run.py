@@ -108,7 +108,7 @@ def run(
                 written.add(now_s - stamp_s)
                 journal.note("written", latency_s=round(now_s - stamp_s, 6))
 
-        with in_use(_open_outputs(config.arms, profile, on_written)) as arm:
+        with _short_pauses(), in_use(_open_outputs(config.arms, profile, on_written)) as arm:
             arm.wait_ready()
             engine = Engine(
                 config, profile, program, arm, journal, written, time.monotonic, sink, through_sleep
@@ -131,8 +131,8 @@ def run(
                 return not stopping()
 
             try:
-                with _short_pauses():
-                    loop.run(turn)
+                gc.freeze()  # also what was made since, such as the dashboard
+                loop.run(turn)
             finally:
                 engine.ended = True
                 notifier.stopping()

@@ -1,5 +1,6 @@
 """`run` checks all that it can before it opens the arm, and tells a service whether to try again."""
 
+import gc
 import socket
 import sys
 import threading
@@ -166,3 +167,14 @@ def test_only_a_service_is_asked_to_try_again_for_what_is_not_there_yet(
 def test_a_later_arduino_address_replaces_an_earlier_one(start):
     assert "only the last" in start("--arm", "sim://").err
     assert start.opened == ["sim://"]
+
+
+def test_no_long_collection_can_silence_a_newly_opened_arm(start, monkeypatch):
+    """In a process that has PyTorch loaded, a full collection can outlast the board's patience."""
+    frozen, opener = [], daemon.open_output
+    monkeypatch.setattr(
+        daemon, "open_output", lambda *all: frozen.append(gc.get_freeze_count()) or opener(*all)
+    )
+    gc.unfreeze()
+    start()
+    assert frozen[0] > 0
