@@ -33,6 +33,7 @@ COMMANDS = {
     "connectivity": "unmix a recording into sources, and plot their links over time",
     "export": "turn a run folder into a verified ONNX and TFLite bundle",
     "import": "turn a trained ONNX model into a verified bundle",
+    "compile": "write a bundle as plain C for a microcontroller",
     "predict": "run a bundle over a recording and save its outputs",
     "run": "decode a stream in real time and drive an arm",
     "play": "publish a recording as an LSL, TCP or serial stream",

@@ -6,6 +6,7 @@ from ..errors import InputError
 from ..types import Floats
 from .backends import Backend
 from .bundle import Bundle
+from .manifest import Manifest
 
 INPUT = "selftest/input.f32"  # little-endian float32, (strides, stride, channels)
 TOLERANCE = 1e-3  # of each output's range: far above rounding, far below any movement
@@ -28,12 +29,17 @@ def play(backend: Backend, strides: Floats, steps: int) -> Floats:
     return np.concatenate(rows)
 
 
+def tolerances(manifest: Manifest, expected: Floats) -> Floats:
+    """How far each of the `expected` outputs may be missed."""
+    ranges = np.array([output.high - output.low for output in manifest.outputs])
+    return np.asarray(TOLERANCE * ranges + 4 * np.spacing(np.abs(expected)))
+
+
 def check(bundle: Bundle, backend: Backend, precision: str) -> None:
     manifest = bundle.manifest
     expected = np.frombuffer(bundle.read(expected_file(precision)), "<f4").reshape(-1, len(manifest.outputs))
-    ranges = np.array([output.high - output.low for output in manifest.outputs])
     error = np.abs(play(backend, strides_of(bundle), len(expected)) - expected)
-    if not (error <= TOLERANCE * ranges + 4 * np.spacing(np.abs(expected))).all():
+    if not (error <= tolerances(manifest, expected)).all():
         raise InputError(
             f"{bundle.name} fails its self-test: outputs here differ from those at export by up to "
             f"{error.max():.3g}. Try the other back end or another runtime version, or export it again."

@@ -36,6 +36,10 @@ def add_runtime(parser: argparse.ArgumentParser) -> None:
         default=DEFAULT_BACKEND,
         help=f"the runtime (default: {DEFAULT_BACKEND}); auto takes the fastest",
     )
+    add_precision(parser)
+
+
+def add_precision(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--precision", choices=PRECISIONS, default="int8", help="of the weights (default: int8)"
     )
