@@ -23,7 +23,13 @@ def size(text: str) -> int:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("bundle", type=Path, metavar="BUNDLE")
-    add("--out", type=Path, required=True, metavar="DIR", help="gets decoder.c, decoder.h and an Arduino example")
+    add(
+        "--out",
+        type=Path,
+        required=True,
+        metavar="DIR",
+        help="gets decoder.c, decoder.h and an Arduino example",
+    )
     add("--prefix", default="cortedge", metavar="NAME", help="of every name in C (default: cortedge)")
     add_precision(parser)
     add("--max-ram", type=size, metavar="SIZE", help="refuse a decoder that needs more, in bytes or as 48kB")
@@ -36,7 +42,9 @@ def execute(args: argparse.Namespace) -> Json:
     from ..export.c.compiler import compile_bundle
 
     limits = args.max_ram, args.max_flash
-    return compile_bundle(args.bundle, args.out, args.precision, args.prefix, *limits, check=not args.no_check)
+    return compile_bundle(
+        args.bundle, args.out, args.precision, args.prefix, *limits, check=not args.no_check
+    )
 
 
 def describe(result: Json) -> str:
@@ -55,4 +63,6 @@ def describe(result: Json) -> str:
         lines.append(f"Built here, the {path} code matches the bundle to {error:.1e} of an output's range.")
     if not result["errors"]:
         lines.append("The code has not been built or checked here.")
-    return "\n".join([*lines, f"Wrote {result['out']}. No real board has run such code: call its self-test first."])
+    return "\n".join(
+        [*lines, f"Wrote {result['out']}. No real board has run such code: call its self-test first."]
+    )

@@ -1,6 +1,8 @@
-"""Xie's unpruned network as others would run it in PyTorch: recomputing its window, or streaming.
+"""Xie's network as others would run it in PyTorch: recomputing its window, or streaming.
 
-Each comes with grouped convolutions and with plain ones that hold zeros, and the faster counts.
+Each peer comes in three forms, and the fastest counts. `grouped` and `plain` run the whole tree of each
+spatial filter as a batch, with grouped convolutions or plain ones that hold zeros. `by node` runs only the
+nodes that pruning kept, as the groups of one convolution.
 """
 
 import numpy as np
@@ -14,6 +16,7 @@ from cortedge.train.layers.step import Chain
 from cortedge.train.layers.window import Lags
 
 STRIDE, DEPTH = 40, 3
+FORMS = "grouped", "plain", "by node"
 
 
 def unpruned(channels=62, lags=25, units=10, outputs=5):
@@ -27,37 +30,54 @@ def unpruned(channels=62, lags=25, units=10, outputs=5):
     )
 
 
-def direct_multiply_adds(network):
-    """With plain convolutions, which have none of the zeros of our Toeplitz matrices."""
-    spatial, _, _, lstm, read_out = network
-    nodes = len(spatial.weight) * (2 ** (DEPTH + 1) - 2)
-    matrices = lstm.W, lstm.U, lstm.U_c, read_out.weight
-    return STRIDE * (spatial.weight.numel() + nodes * TAPS) + sum(matrix.numel() for matrix in matrices)
+def pruned(channels=62, filters=16, paths=54, lags=25, inputs=392, units=14, outputs=5):
+    """Of the size to which the default model prunes the simulated fingers, with random weights and picks."""
+    torch.manual_seed(0)
+    rng = np.random.default_rng(0)
+    kept, picks = (
+        np.sort(rng.choice(*each, replace=False)).tolist()
+        for each in ((filters * 2**DEPTH, paths), (paths * lags, inputs))
+    )
+    power = AtrousPower(filters, DEPTH, STRIDE, kept)
+    spatial, lstm = Linear(channels, filters, bias=False), IdentityLstm(inputs, units)
+    return Chain([spatial, power, Lags(paths, lags, picks), lstm, Linear(units, outputs)])
 
 
 class Peer:
-    """`convolution(inputs, dilation)` gives a layer that splits each input in two, and how to call it."""
+    """`convolution(inputs, dilation, groups)` gives a layer that splits each input in two, and its call."""
 
-    def __init__(self, network, convolution):
+    def __init__(self, network, form, convolution):
         self.spatial, power, self.lags, self.lstm, self.read_out = network
-        self.layers = []
+        paths, self.by_node, self.layers = power.layout["paths"], form == "by node", []
+        nodes = list(range(self.spatial.weight.shape[1]))
         for level in range(DEPTH):
-            layer, call = convolution(2**level, 2**level)
+            inputs = len(nodes) if self.by_node else 2**level
+            layer, call = convolution(inputs, 2**level, 1 if form == "plain" else inputs)
             taps = power.taps[level].detach().flip(1)[:, None] * TANH_SLOPE
             within = torch.kron(torch.eye(layer.weight.shape[1])[:, :, None], taps)
             layer.weight.data = within.repeat(layer.groups, 1, 1)
-            self.layers.append(call)
+            children, keep = [2 * node + turn for node in nodes for turn in (0, 1)], slice(None)
+            nodes = children
+            if self.by_node or level == DEPTH - 1:
+                nodes = sorted({path >> (DEPTH - 1 - level) for path in paths})
+                keep = keep if nodes == children else torch.tensor([children.index(node) for node in nodes])
+            self.layers.append((call, keep))
         self.cell = self.lstm.initial_state()
         self.features = torch.zeros(self.lags.length, self.lags.width)
 
     def pooled(self, samples):
-        x = (samples @ self.spatial.weight).T[:, None]  # the spatial filters are the batch
-        for layer in self.layers:
-            x = TANH_GAIN * torch.tanh(layer(x))
+        x = (samples @ self.spatial.weight).T[:, None]
+        for layer, keep in self.layers:
+            x = layer(x.transpose(0, 1) if self.by_node and x.shape[1] == 1 else x)
+            x = x if isinstance(keep, slice) else x.reshape(1, -1, x.shape[2])[:, keep]
+            x = TANH_GAIN * torch.tanh(x)
         return torch.log1p(torch.linalg.vector_norm(x.reshape(self.lags.width, -1, STRIDE), dim=2)).T
 
     def output(self):
-        hidden, self.cell = self.lstm(self.features.reshape(1, 1, -1), self.cell)
+        inputs = self.features.reshape(1, 1, -1)
+        hidden, self.cell = self.lstm(
+            inputs if self.lags.everything else inputs[:, :, self.lags.picks], self.cell
+        )
         return self.read_out(hidden, [])[0][0].numpy()
 
     @torch.inference_mode()
@@ -67,14 +87,12 @@ class Peer:
 
 
 class WholeWindow(Peer):
-    def __init__(self, network, grouped):
-        def convolution(inputs, dilation):
-            layer = nn.Conv1d(
-                inputs, 2 * inputs, TAPS, dilation=dilation, groups=inputs if grouped else 1, bias=False
-            )
+    def __init__(self, network, form):
+        def convolution(inputs, dilation, groups):
+            layer = nn.Conv1d(inputs, 2 * inputs, TAPS, dilation=dilation, groups=groups, bias=False)
             return layer, layer
 
-        super().__init__(network, convolution)
+        super().__init__(network, form, convolution)
         self.window = torch.zeros(
             self.lags.length * STRIDE + receptive_field(DEPTH), len(self.spatial.weight)
         )
@@ -86,31 +104,31 @@ class WholeWindow(Peer):
         return self.output()
 
 
-def with_cached_conv(network, grouped):
+def with_cached_conv(network, form):
     import cached_conv
 
-    def convolution(inputs, dilation):
+    def convolution(inputs, dilation, groups):
         padding = cached_conv.get_padding(TAPS, dilation=dilation, mode="causal")
         layer = cached_conv.CachedConv1d(
             inputs,
             2 * inputs,
             TAPS,
             dilation=dilation,
-            groups=inputs if grouped else 1,
+            groups=groups,
             bias=False,
             padding=padding,
         )
         return layer, layer
 
-    return Peer(network, convolution)
+    return Peer(network, form, convolution)
 
 
-def with_pytorch_tcn(network, grouped):
+def with_pytorch_tcn(network, form):
     from pytorch_tcn import TemporalConv1d
 
-    filters = len(next(iter(network)).weight)
+    filters = 1 if form == "by node" else next(iter(network)).weight.shape[1]
 
-    def convolution(inputs, dilation):
+    def convolution(inputs, dilation, groups):
         """It streams with a batch of one only, so the spatial filters become groups."""
         wide = inputs * filters
         layer = TemporalConv1d(
@@ -118,13 +136,13 @@ def with_pytorch_tcn(network, grouped):
             2 * wide,
             TAPS,
             dilation=dilation,
-            groups=wide if grouped else filters,
+            groups=groups * filters,
             bias=False,
             causal=True,
         )
         return layer, lambda x: layer(x.reshape(1, wide, -1), inference=True)
 
-    return Peer(network, convolution)
+    return Peer(network, form, convolution)
 
 
 def gemm_rate(clock):

@@ -35,7 +35,10 @@ def stepper(folder, name, flags, channels, stride):
 
 def test_c(benchmark, record, default_bundle, fingers, tmp_path):
     folder, bundle = tmp_path / "c", Bundle.open(default_bundle)
-    sizes, shape = compile_bundle(default_bundle, folder), (bundle.manifest.channel_count, bundle.manifest.stride)
+    sizes, shape = (
+        compile_bundle(default_bundle, folder),
+        (bundle.manifest.channel_count, bundle.manifest.stride),
+    )
     strides = fingers.signal[-200 * shape[1] :].reshape(200, *shape[::-1])
     steps = {
         "C, vectors, with the guard": stepper(folder, "vector.so", ["-march=native"], *shape),

@@ -59,10 +59,15 @@ INPUTS = {
     "552 units": (spikes, {}, ("grasp", "dense", "cnn", "rnn", "gru", "lstm")),
     "0.65 s of 32 channels": (ecog_trials, {}, ("pinsker", "james-stein", "pinsker-lda", "psd-lda")),
     "2.1 s of 32 channels": (ecog_trials, {"trial_s": [0, 2.1]}, ("sequence-lstm", "lda", "hmm")),
+    "1 s of 32 channels": (
+        ecog_trials,
+        {"trial_s": [0, 1]},
+        ("variance-lda", "emg-lda", "tangent-lda", "waveform-lda", "xdawn-lda", "flicker-lda"),
+    ),
 }
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", [name for name in MODELS if name != "auto"])  # it chooses among them
 def test_model(record, trained, default_bundle, model):
     """Default sizes on simulated input. One epoch will do, as training changes no size."""
     about, (recording, settings, _) = next(item for item in INPUTS.items() if model in item[1][2])

@@ -20,8 +20,8 @@ from .toolchain import Footprint, footprint_on_m4f, host_compiler, replay, run_t
 log = logging.getLogger(__name__)
 HEADER, _SIGNATURE = "decoder.h", "written by cortedge"
 _CHECKED_STRIDES = 100  # after the warm-up
-# For an estimate: the guard, the self-test and the maths library, each channel's tables, and a line of a kernel.
-_FIXED_FLASH_BYTES, _FLASH_BYTES_A_CHANNEL, _FLASH_BYTES_A_LINE, _STACK_BYTES = 4000, 32, 9, 1000
+# For an estimate: the guard and the self-test, each channel's tables, and a line of a kernel.
+_FIXED_FLASH_BYTES, _FLASH_BYTES_A_CHANNEL, _FLASH_BYTES_A_LINE, _STACK_BYTES = 2500, 32, 6, 700
 
 
 def compile_bundle(
@@ -35,8 +35,8 @@ def compile_bundle(
 ) -> Json:
     if not re.fullmatch(r"[a-z][a-z0-9]*(_[a-z0-9]+)*", prefix) or len(prefix) > 20:
         raise InputError(
-            f"the prefix {prefix!r:.60} cannot start a name in C. Give up to 20 lower-case letters and digits, "
-            "with a letter first and any underscores between them."
+            f"the prefix {prefix!r:.60} cannot start a name in C. Give up to 20 lower-case letters and "
+            "digits, with a letter first and any underscores between them."
         )
     if (out / HEADER).is_file() and _SIGNATURE.encode() not in (out / HEADER).read_bytes():
         raise InputError(f"{out / HEADER} is not ours, so it is left alone. Choose a new folder.")
@@ -75,15 +75,18 @@ def _estimate(source: Source, bundle: Bundle) -> Footprint:
 def _check_fits(what: str, needed: int, most: int | None, is_measured: bool) -> None:
     if most is not None and needed > most:
         raise InputError(
-            f"the decoder needs {'' if is_measured else 'about '}{needed:,} bytes of {what}, over the {most:,} of "
-            f"--max-{what.lower()}, so nothing was written. Train a smaller one, as with --max-kb or fewer channels."
+            f"the decoder needs {'' if is_measured else 'about '}{needed:,} bytes of {what}, over the "
+            f"{most:,} of --max-{what.lower()}, so nothing was written. Train a smaller one, as with "
+            "--max-kb or fewer channels."
         )
 
 
 def _check_on_host(folder: Path, prefix: str, bundle: Bundle, precision: str) -> dict[str, float]:
-    """For each path that was built, its largest difference from the bundle, as a share of an output's range."""
+    """Each path's largest difference from the bundle, as a share of an output's range."""
     if not (compiler := host_compiler()):
-        log.warning("no C compiler is installed, so the code is not checked here. Call its self-test on the board.")
+        log.warning(
+            "no C compiler is installed, so the code is not checked here. Call its self-test on the board."
+        )
         return {}
     manifest, real = bundle.manifest, selftest.strides_of(bundle)
     looped = real.take(np.arange(manifest.warmup_steps + _CHECKED_STRIDES), axis=0, mode="wrap")
@@ -100,9 +103,10 @@ def _check_on_host(folder: Path, prefix: str, bundle: Bundle, precision: str) ->
         errors[name] = float(shares.max()) * selftest.TOLERANCE
         if not (replayed.passes_self_test and errors[name] <= selftest.TOLERANCE):
             cause = f"differs from it by {errors[name]:.2g} of an output's range"
+            cause = cause if replayed.passes_self_test else "fails its self-test"
             raise InputError(
-                f"the {name} C code for {bundle.name} {cause if replayed.passes_self_test else 'fails its self-test'}, "
-                "so nothing was written. Try --precision float32 or another compiler, and report it."
+                f"the {name} C code for {bundle.name} {cause}, so nothing was written. "
+                "Try --precision float32 or another compiler, and report it."
             )
     return errors
 

@@ -44,9 +44,13 @@ def _prefer(program: Program, addresses: Ints, axis: int) -> None:
     here, after = lines[..., :-1], lines[..., 1:]
     for buffer in program.buffers_in(addresses):
         if buffer.inner_axis is None and not buffer.constant:
-            inside = (number_of(here) == buffer.number) & (number_of(after) == buffer.number) & (here != after)
+            inside = (
+                (number_of(here) == buffer.number) & (number_of(after) == buffer.number) & (here != after)
+            )
             if inside.any():
-                first, second = (np.unravel_index(index_of(each[inside][0]), buffer.shape) for each in (here, after))
+                first, second = (
+                    np.unravel_index(index_of(each[inside][0]), buffer.shape) for each in (here, after)
+                )
                 buffer.inner_axis = int(np.flatnonzero(np.not_equal(first, second))[-1])
 
 
@@ -143,4 +147,6 @@ def lay_out(program: Program, in_own_order: list[Buffer]) -> Memory:
     states, size = [buffer for buffer in program.buffers if buffer.kind == "state"], 0
     for buffer in states:
         buffer.offset, size = size, size + buffer.size
-    return Memory(size, _place_scratch(program, size), [each for each in states if each.ring_axis is not None])
+    return Memory(
+        size, _place_scratch(program, size), [each for each in states if each.ring_axis is not None]
+    )

@@ -27,8 +27,8 @@ class SelfTest:
         """As decoder.c makes them."""
         count = self.steps * stride * len(self.units)
         noise = np.arange(1, count + 1, dtype=np.uint32) * np.uint32(0x9E3779B1)
-        noise = (noise ^ (noise >> 15)) * np.uint32(0x85EBCA6B)
-        whole = ((noise >> 16).astype(np.float32) - 32768).reshape(self.steps, stride, -1)
+        mixed = (noise ^ (noise >> 15)) * np.uint32(0x85EBCA6B)
+        whole = ((mixed >> 16).astype(np.float32) - 32768).reshape(self.steps, stride, -1)
         return np.asarray(self.centres + self.units * whole, np.float32)
 
 
@@ -38,10 +38,14 @@ def make_self_test(bundle: Bundle, precision: str) -> SelfTest:
     example = selftest.strides_of(bundle).reshape(-1, manifest.channel_count)
     levels = np.array(manifest.input_levels)
     reaches = np.where(levels > 0, 2 ** np.round(np.log2(1.5 * levels.clip(1e-30))), 0)
-    centres = np.where(example.min(axis=0) >= 0, np.maximum(example.mean(axis=0), reaches), example.mean(axis=0))
+    centres = np.where(
+        example.min(axis=0) >= 0, np.maximum(example.mean(axis=0), reaches), example.mean(axis=0)
+    )
     steps, nothing = manifest.warmup_steps + _KEPT_ROWS, np.zeros(0, np.float32)
     test = SelfTest(steps, centres.astype(np.float32), (reaches / 32768).astype(np.float32), nothing, nothing)
-    rows = selftest.play(open_verified(bundle, "onnx", precision), test.samples(manifest.stride), steps)[-_KEPT_ROWS:]
+    rows = selftest.play(open_verified(bundle, "onnx", precision), test.samples(manifest.stride), steps)[
+        -_KEPT_ROWS:
+    ]
     if not np.isfinite(rows).all():
         raise InputError(f"{bundle.name} gives NaN on noise, so it can have no self-test. Train it again.")
     return SelfTest(steps, test.centres, test.units, rows, selftest.tolerances(manifest, rows).max(axis=0))

@@ -100,7 +100,8 @@ def _guard(decoder: Decoder) -> Json:
 def write_source(bundle: Bundle, precision: str, prefix: str) -> Source:
     manifest = bundle.manifest
     model, float_model = (
-        parse_onnx(bundle.read(graph_for(bundle, "onnx", each).file), bundle.name) for each in (precision, "float32")
+        parse_onnx(bundle.read(graph_for(bundle, "onnx", each).file), bundle.name)
+        for each in (precision, "float32")
     )
     guard = _guard(Decoder(bundle, "onnx", precision))
     translated = translate(model, float_model)
@@ -127,6 +128,10 @@ def write_source(bundle: Bundle, precision: str, prefix: str) -> Source:
         "self_test": make_self_test(bundle, precision),
     }
     files = {name: render(name, prefix, **values) for name in ("decoder.h", "decoder.c")}
-    words = code.memory.total + 2 * manifest.channel_count + code.most_rows + len(code.memory.rings) + _COUNTERS
+    words = (
+        code.memory.total + 2 * manifest.channel_count + code.most_rows + len(code.memory.rings) + _COUNTERS
+    )
     state_bytes = 4 * words + guard["key_slots"] * guard["key_bits"] // 8
-    return Source(files, code.table_bytes, len(code.lines), state_bytes, code.multiply_adds, code.other_operations)
+    return Source(
+        files, code.table_bytes, len(code.lines), state_bytes, code.multiply_adds, code.other_operations
+    )

@@ -38,7 +38,9 @@ def run_tool(command: Sequence[str | Path], folder: Path) -> str:
     try:
         done = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=_PATIENCE_S)
     except subprocess.TimeoutExpired:
-        raise InputError(f"{command[0]} took over {_PATIENCE_S} s. Use a smaller model, or --no-check.") from None
+        raise InputError(
+            f"{command[0]} took over {_PATIENCE_S} s. Use a smaller model, or --no-check."
+        ) from None
     if done.returncode:
         raise InputError(
             f"{command[0]} failed with code {done.returncode}: {done.stderr.strip():.1500}\n"
@@ -54,7 +56,12 @@ def host_compiler() -> list[str] | None:
 
 
 def replay(
-    library: Path, prefix: str, signal: Floats, outputs: int, compiler: Sequence[str], emulator: Sequence[str] = ()
+    library: Path,
+    prefix: str,
+    signal: Floats,
+    outputs: int,
+    compiler: Sequence[str],
+    emulator: Sequence[str] = (),
 ) -> Replayed:
     """Build the decoder in `library` into a program, and have that decode `signal`."""
     with tempfile.TemporaryDirectory() as name:
@@ -78,7 +85,9 @@ def footprint_on_m4f(library: Path, prefix: str) -> Footprint | None:
         run_tool([*build, "-fstack-usage", "-c", library / "decoder.c", "state.c"], folder)
         alone = "--specs=nano.specs", "-nostartfiles", f"-Wl,--entry={prefix}_step"
         run_tool([*build, *alone, "decoder.o", "state.o", "-lm", "-o", "linked"], folder)
-        text, data, zeroed = map(int, run_tool(["arm-none-eabi-size", "linked"], folder).splitlines()[1].split()[:3])
+        text, data, zeroed = map(
+            int, run_tool(["arm-none-eabi-size", "linked"], folder).splitlines()[1].split()[:3]
+        )
         frames = sorted(int(line.split("\t")[1]) for line in (folder / "decoder.su").read_text().splitlines())
     # Calls go three deep at most: the step, the network and a kernel.
     return Footprint(text + data, data + zeroed, sum(frames[-3:]) + _LIBM_STACK_BYTES)

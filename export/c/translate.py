@@ -48,7 +48,9 @@ def translate(model: onnx.ModelProto, float_model: onnx.ModelProto) -> Translate
     values = _int8_weights(program, arrays, _arrays(float_model))
     for port, buffer in zip(graph.input, [samples, *states], strict=True):
         values[port.name] = program.read(buffer.addresses)
-    uses = Counter([*(name for node in graph.node for name in set(node.input)), *(p.name for p in graph.output)])
+    uses = Counter(
+        [*(name for node in graph.node for name in set(node.input)), *(p.name for p in graph.output)]
+    )
 
     def value(name: str) -> Value:
         return values[name] if name in values else program.constant(arrays[name])
@@ -62,8 +64,8 @@ def translate(model: onnx.ModelProto, float_model: onnx.ModelProto) -> Translate
                 raise NotImplementedError("one of its optional outputs is used")
         except (NotImplementedError, TypeError) as error:  # the latter for an unknown attribute
             raise InputError(
-                f"the operator {node.op_type} cannot be compiled to C: {error}. Write the network without it, "
-                "or run the bundle on a Linux board."
+                f"the operator {node.op_type} cannot be compiled to C: {error}. Write the network "
+                "without it, or run the bundle on a Linux board."
             ) from error
         for name, result in zip(node.output, results, strict=False):
             values[name] = result.kept() if uses[name] > 1 else result
@@ -93,7 +95,7 @@ def _as_ring(program: Program, state: Buffer, new: Ints) -> Loop | None:
     old = state.addresses
     if new.flat[0] not in old:
         return None
-    first_kept = np.unravel_index(index_of(new.flat[0]), state.shape)
+    first_kept = np.unravel_index(index_of(new).flat[0], state.shape)
     axis, added = int(np.argmax(first_kept)), int(max(first_kept))
     kept, newest = np.split(new, [state.shape[axis] - added], axis)
     oldest, rest = np.split(old, [added], axis)

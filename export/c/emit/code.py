@@ -10,8 +10,14 @@ import numpy as np
 from ..layout import Memory
 from ..program import Program
 
-_C_TYPES = {"float32": "float", "int8": "int8_t", "uint8": "uint8_t", "uint16": "uint16_t", "uint32": "uint32_t"}
-_INT8_SLACK = 4  # NEON loads eight levels to use four
+_C_TYPES = {
+    "float32": "float",
+    "int8": "int8_t",
+    "uint8": "uint8_t",
+    "uint16": "uint16_t",
+    "uint32": "uint32_t",
+}
+_INT8_SLACK = 8  # a load of eight levels may pass the end
 
 
 def literal(number: float) -> str:
@@ -26,7 +32,9 @@ def literal(number: float) -> str:
 def initialiser(values: Any) -> str:
     array = np.ravel(values)
     items = map(literal, array) if array.dtype.kind == "f" else map(str, array.tolist())
-    text = textwrap.fill(", ".join(items), 108, initial_indent="    ", subsequent_indent="    ", break_on_hyphens=False)
+    text = textwrap.fill(
+        ", ".join(items), 108, initial_indent="    ", subsequent_indent="    ", break_on_hyphens=False
+    )
     return f"{{\n{text}\n}}"
 
 
@@ -73,7 +81,9 @@ class Code:
             array = np.pad(array, (0, _INT8_SLACK if array.dtype == np.int8 else int(not array.size)))
             kind = {"f": "floats", "i": "levels", "u": "places"}[array.dtype.kind]
             name = self._names[key] = f"{kind}_{len(self.tables)}"
-            self.tables.append(f"static const {_C_TYPES[key[0]]} {name}[{array.size}] = {initialiser(array)};")
+            self.tables.append(
+                f"static const {_C_TYPES[key[0]]} {name}[{array.size}] = {initialiser(array)};"
+            )
             self.table_bytes += array.nbytes
         return self._names[key]
 

@@ -40,7 +40,9 @@ def write_formula(code: Code, family: str, formula: Value, loads: Mapping[Value,
     """Write a line for each term, and return the name of the last. `loads` reads the terms in memory."""
     names: dict[Value, str] = {}
     for term in formula.terms():
-        operands = [names[each] if isinstance(each, Value) else splat(family, literal(each)) for each in term.operands]
+        operands = [
+            names[each] if isinstance(each, Value) else splat(family, literal(each)) for each in term.operands
+        ]
         if term in loads:
             text = loads[term]
         elif term.operation in VECTOR_OPERATIONS:

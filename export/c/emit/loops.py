@@ -76,7 +76,10 @@ def write_loop(code: Code, loop: Loop) -> None:
     reads = {term: term.addresses for term in loop.value.terms() if term.addresses is not None}
     order = axes_in_memory(buffer, loop.out)
     rank, reduced = len(order) + 1, [len(order)] if loop.combine else []
-    arrays = [loop.out.transpose(order)[None], *(each.transpose(order + reduced)[None] for each in reads.values())]
+    arrays = [
+        loop.out.transpose(order)[None],
+        *(each.transpose(order + reduced)[None] for each in reads.values()),
+    ]
     for piece in _pieces(arrays):
         out, *operands = _merged([Operand.at(code, each) for each in piece], rank)
         if loop.combine:  # the vectors run along the last axis

@@ -61,7 +61,11 @@ class Operand:
         offsets = offsets_in(buffer, addresses)
         if buffer.kind == "samples":
             return cls(code, "samples", offsets)
-        return cls(code, "m", offsets + buffer.offset) if buffer.ring_axis is None else cls(code, "m", offsets, buffer)
+        return (
+            cls(code, "m", offsets + buffer.offset)
+            if buffer.ring_axis is None
+            else cls(code, "m", offsets, buffer)
+        )
 
     def reshape(self, shape: Sequence[int]) -> "Operand":
         return replace(self, offsets=self.offsets.reshape(shape))
@@ -72,13 +76,18 @@ class Operand:
     @property
     def spaced_offsets(self) -> Ints:
         """The offsets with a gap between a ring's rows, as any two of those may lie at its two ends."""
-        return self.offsets + self.offsets // ring_row(self.ring) * self.ring.size if self.ring else self.offsets
+        return (
+            self.offsets + self.offsets // ring_row(self.ring) * self.ring.size if self.ring else self.offsets
+        )
 
     @cached_property
     def _lines(self) -> list[Ints] | None:
         """For each axis, its share of the offset. None if the offsets are no sum of such shares."""
         offsets, axes = self.offsets, range(self.offsets.ndim)
-        lines = [offsets[tuple(slice(None) if each == axis else 0 for each in axes)] - offsets.flat[0] for axis in axes]
+        lines: list[Ints] = [
+            offsets[tuple(slice(None) if each == axis else 0 for each in axes)] - offsets.flat[0]
+            for axis in axes
+        ]
         return lines if np.array_equal(offsets, sum(np.ix_(*lines), offsets.flat[0])) else None
 
     def _parts(self, indices: Sequence[str]) -> tuple[str, list[str]]:
@@ -86,7 +95,9 @@ class Operand:
         if self._lines is None:
             steps = [int(np.prod(self.offsets.shape[axis + 1 :])) for axis in range(len(indices))]
             first = int(self.offsets.min())
-            return str(first), [f"{self.code.places(self.offsets - first)}[{_sum(*map(_term, steps, indices))}]"]
+            return str(first), [
+                f"{self.code.places(self.offsets - first)}[{_sum(*map(_term, steps, indices))}]"
+            ]
         first, terms = int(self.offsets.flat[0]), []
         for line, index in zip(self._lines, indices, strict=True):
             if (step := step_of(line)) is None:

@@ -17,7 +17,9 @@ from .code import Code
 from .formulas import splat, type_of
 from .operands import Operand
 
-_MOST_SUMS, _MOST_COLUMNS = 12, 4  # in a tile; AVX2 has 16 registers
+_MOST_COLUMNS = 4  # in a tile
+_MOST_SUMS = {"V": 12, "S": 20}  # in a tile: AVX2 has 16 registers, and a Cortex-M4F 32
+_MOST_EXPANDED = 64  # weights of a tile that are turned into floats beforehand, on the stack
 Terms = Callable[[], AbstractContextManager[tuple[str, list[str]]]]  # opens the loop over k: (k, the scalars)
 
 
@@ -38,14 +40,14 @@ def _factor(code: Code, addresses: Ints) -> tuple[Any, Any]:
     return constant.values[places], None
 
 
-def _vectors_a_tile(lanes: int, columns: int) -> int:
-    """The count with the least work, where each turn over k also loads its vectors and converts its scalars."""
-    width = WIDEST if lanes >= WIDEST else 1
+def _vectors_a_tile(lanes: int, columns: int, family: str) -> int:
+    """The count with the least work, where each turn over k also loads its vectors and its scalars."""
+    width = WIDEST if family == "V" else 1
 
     def work(count: int) -> int:
-        return math.ceil(lanes / (count * width)) * (columns * count + count + 4 * columns + 4)
+        return math.ceil(lanes / (count * width)) * (columns * count + count + 2 * columns + 4)
 
-    return min(range(1, min(lanes // width, _MOST_SUMS // columns, 8) + 1), key=work)
+    return min(range(1, min(lanes // width, _MOST_SUMS[family] // columns, 14) + 1), key=work)
 
 
 @dataclass(frozen=True)
@@ -61,8 +63,17 @@ class _Tiles:
 
     def write(self, columns: list[str], terms: Terms) -> None:
         """The sums for these `columns` of the scalars, over all lanes."""
-        code, family = self.code, "V" if self.lanes >= WIDEST else "S"
-        count, kind = _vectors_a_tile(self.lanes, len(columns)), type_of(family)
+        if self.lanes < WIDEST:
+            self._write(columns, terms, "S")
+            return
+        self.code.lines.append("#if V_LANES > 1")
+        self._write(columns, terms, "V")
+        self.code.lines.append("#else")
+        self._write(columns, terms, "S")
+        self.code.lines.append("#endif")
+
+    def _write(self, columns: list[str], terms: Terms, family: str) -> None:
+        code, count, kind = self.code, _vectors_a_tile(self.lanes, len(columns), family), type_of(family)
 
         def lanes_of(vectors: int) -> str:
             return f"{vectors} * V_LANES" if family == "V" and vectors else str(vectors)
@@ -123,7 +134,9 @@ def _write_sparse(tiles: _Tiles, matrix: Any, nonzero: Bools) -> None:
     alike: dict[bytes, list[int]] = {}
     for column, pattern in enumerate(nonzero.T):
         alike.setdefault(pattern.tobytes(), []).append(column)
-    groups = [same[i : i + _MOST_COLUMNS] for same in alike.values() for i in range(0, len(same), _MOST_COLUMNS)]
+    groups = [
+        same[i : i + _MOST_COLUMNS] for same in alike.values() for i in range(0, len(same), _MOST_COLUMNS)
+    ]
     for width in sorted(set(map(len, groups))):
         _write_groups(tiles, matrix, [group for group in groups if len(group) == width])
 
@@ -131,16 +144,23 @@ def _write_sparse(tiles: _Tiles, matrix: Any, nonzero: Bools) -> None:
 def _write_groups(tiles: _Tiles, matrix: Any, groups: list[list[int]]) -> None:
     code, width = tiles.code, len(groups[0])
     visited = [np.flatnonzero(matrix[:, group].any(axis=1)) for group in groups]
-    weights = np.concatenate([matrix[np.ix_(rows, group)] for rows, group in zip(visited, groups, strict=True)])
+    weights = np.concatenate([matrix[rows][:, group] for rows, group in zip(visited, groups, strict=True)])
     starts, rows = code.places(np.cumsum([0, *map(len, visited)])), code.places(np.concatenate(visited))
-    cast = "(float)" if weights.dtype == np.int8 else ""
+    table, longest = code.table(weights), width * max(map(len, visited))
     with code.loop("tile", len(groups)) as tile:
+        code.line(f"const place first = {starts}[{tile}], count = (place){starts}[{tile} + 1] - first;")
+        weight = f"(float){table}[{width} * first + {{}}]"
+        if weights.dtype == np.int8 and 0 < longest <= _MOST_EXPANDED and tiles.lanes >= WIDEST:
+            code.line(f"float expanded[{longest + WIDEST}];")
+            with code.block(f"for (place j = 0; j < {width} * count; j += V_LANES)"):
+                code.line(f"V_STORE(expanded + j, V_LOAD_INT8({table} + {width} * first + j));")
+            weight = "expanded[{}]"
 
         @contextmanager
         def terms() -> Iterator[tuple[str, list[str]]]:
-            with code.block(f"for (place j = {starts}[{tile}]; j < (place){starts}[{tile} + 1]; j++)"):
-                code.line(f"const place k = {rows}[j];")
-                yield "k", [f"{cast}{code.table(weights)}[{_plus(f'{width} * j', str(n))}]" for n in range(width)]
+            with code.block("for (place j = 0; j < count; j++)"):
+                code.line(f"const place k = {rows}[first + j];")
+                yield "k", [weight.format(_plus(f"{width} * j", str(n))) for n in range(width)]
 
         # One column alone is never looked up, and compilers warn of a table that is not used.
         columns = code.places(groups) if matrix.shape[1] > 1 else ""

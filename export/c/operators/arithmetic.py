@@ -106,7 +106,13 @@ def _by_channel(x: Value, values: Any) -> Value:
 
 
 def layer_normalisation(
-    x: Value, scale: Value, bias: Value | None = None, *, axis: int = -1, epsilon: float = 1e-5, stash_type: int = 1
+    x: Value,
+    scale: Value,
+    bias: Value | None = None,
+    *,
+    axis: int = -1,
+    epsilon: float = 1e-5,
+    stash_type: int = 1,
 ) -> Value:
     scaled = _standardised(x, range(axis % len(x.shape), len(x.shape)), epsilon) * scale
     return scaled if bias is None else scaled + bias

@@ -9,11 +9,12 @@ import onnx
 from onnx import TensorProto, helper, numpy_helper
 
 from ....device.backends.onnx import open_session
+from ....train.layers.chains.tracing import IR_VERSION, OPSET
 from ....types import Ints
 from ..program import Value
 
-MOVING = """Expand Flatten Gather GatherElements GatherND Pad Reshape Slice Split
-    Squeeze Tile Transpose Unsqueeze"""
+MOVING = """Expand Flatten Gather GatherElements GatherND Pad Reshape Slice Split Squeeze
+    Tile Transpose Unsqueeze"""
 _PADDING = -1
 
 
@@ -27,7 +28,7 @@ def _sources(node: onnx.NodeProto, shape: Sequence[int], constants: dict[str, An
         [helper.make_tensor_value_info(name, TensorProto.INT64, None) for name in node.output],
         [numpy_helper.from_array(values, name) for name, values in constants.items()],
     )
-    model = helper.make_model(graph, opset_imports=[helper.make_opsetid("", 18)], ir_version=8)
+    model = helper.make_model(graph, opset_imports=[helper.make_opsetid("", OPSET)], ir_version=IR_VERSION)
     return list(open_session(model.SerializeToString(), "CPUExecutionProvider").run(None, places))
 
 

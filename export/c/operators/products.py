@@ -44,13 +44,21 @@ def matmul(a: Value, b: Value) -> Value:
     if right.ndim == 2:  # all the batch's rows meet one matrix
         return multiply(a.program, left.reshape(1, -1, left.shape[-1]), right[None]).reshape(*shape)
     left, right = (
-        np.broadcast_to(each, (*batch, *each.shape[-2:])).reshape(-1, *each.shape[-2:]) for each in (left, right)
+        np.broadcast_to(each, (*batch, *each.shape[-2:])).reshape(-1, *each.shape[-2:])
+        for each in (left, right)
     )
     return multiply(a.program, left, right).reshape(*shape)
 
 
 def gemm(
-    a: Value, b: Value, c: Value | None = None, *, alpha: float = 1, beta: float = 1, transA: int = 0, transB: int = 0
+    a: Value,
+    b: Value,
+    c: Value | None = None,
+    *,
+    alpha: float = 1,
+    beta: float = 1,
+    transA: int = 0,
+    transB: int = 0,
 ) -> Value:
     result = matmul(a.transpose(1, 0) if transA else a, b.transpose(1, 0) if transB else b)
     result = result if alpha == 1 else result * alpha
@@ -64,7 +72,9 @@ def einsum(*factors: Value, equation: bytes) -> Value:
     first, _, second = inputs.partition(",")
     batch = [axis for axis in first if axis in second and axis in result]
     summed = [axis for axis in first if axis in second and axis not in result]
-    rows, columns = ([axis for axis in one if axis not in other] for one, other in ((first, second), (second, first)))
+    rows, columns = (
+        [axis for axis in one if axis not in other] for one, other in ((first, second), (second, first))
+    )
     if len(factors) != 2 or not arrow or "." in text or sorted(batch + rows + columns) != sorted(result):
         raise NotImplementedError(f"the equation {text!r:.60} is not a plain product of two factors")
     lengths = dict(zip(first + second, factors[0].shape + factors[1].shape, strict=True))
@@ -73,7 +83,10 @@ def einsum(*factors: Value, equation: bytes) -> Value:
         ordered = factor.stored().transpose([axes.index(axis) for group in groups for axis in group])
         return ordered.reshape([int(np.prod([lengths[axis] for axis in group])) for group in groups])
 
-    left, right = grouped(factors[0], first, batch, rows, summed), grouped(factors[1], second, batch, summed, columns)
+    left, right = (
+        grouped(factors[0], first, batch, rows, summed),
+        grouped(factors[1], second, batch, summed, columns),
+    )
     order = batch + rows + columns
     product = multiply(factors[0].program, left, right).reshape(*(lengths[axis] for axis in order))
     return product.transpose(*map(order.index, result))

@@ -25,7 +25,9 @@ def _lstm_cell(fed: Value, weight: Value, bias: Value, state: Sequence[Value]) -
     return [(apply("sigmoid", let_out) * apply("tanh", cell)).kept(), cell]
 
 
-def _gru_cell(fed: Value, weight: Value, bias: Value, state: Sequence[Value], reset_last: bool) -> list[Value]:
+def _gru_cell(
+    fed: Value, weight: Value, bias: Value, state: Sequence[Value], reset_last: bool
+) -> list[Value]:
     (hidden,) = state
     inputs, weights, biases = _parts(fed, 3), _parts(weight, 3), _parts(bias, 3)
     keep, reset = (apply("sigmoid", inputs[i] + matmul(hidden, weights[i]) + biases[i]) for i in (0, 1))
@@ -46,7 +48,9 @@ def _stacked(values: Sequence[Value], axis: int) -> Value:
     return concat(*(value.moved(partial(np.expand_dims, axis=axis)) for value in values), axis=axis)
 
 
-def _run(cell: Cell, states: int, inputs: Sequence[Value | None], direction: bytes, **options: object) -> list[Value]:
+def _run(
+    cell: Cell, states: int, inputs: Sequence[Value | None], direction: bytes, **options: object
+) -> list[Value]:
     x, weights, recurrent, biases, lengths, *initial = [*inputs, None, None, None, None, None][:8]
     assert x and weights and recurrent
     if lengths or initial[states] or any(value for name, value in options.items() if name != "hidden_size"):
@@ -69,12 +73,17 @@ def lstm(*inputs: Value | None, direction: bytes = b"forward", **options: object
     return _run(_lstm_cell, 2, inputs, direction, **options)
 
 
-def gru(*inputs: Value | None, direction: bytes = b"forward", linear_before_reset: int = 0, **options: object) -> list[Value]:
+def gru(
+    *inputs: Value | None, direction: bytes = b"forward", linear_before_reset: int = 0, **options: object
+) -> list[Value]:
     return _run(partial(_gru_cell, reset_last=bool(linear_before_reset)), 1, inputs, direction, **options)
 
 
 def rnn(
-    *inputs: Value | None, direction: bytes = b"forward", activations: Sequence[bytes] = (b"Tanh",), **options: object
+    *inputs: Value | None,
+    direction: bytes = b"forward",
+    activations: Sequence[bytes] = (b"Tanh",),
+    **options: object,
 ) -> list[Value]:
     if set(activations) not in ({b"Tanh"}, {b"Relu"}):
         raise NotImplementedError("its activation is neither Tanh nor Relu")

@@ -8,8 +8,8 @@ from ..program import apply
 from . import arithmetic, moving, products, recurrent, windows
 from .arithmetic import across_inputs, clip, elu, plain, reduce, reduction, total
 
-_SAME_NAME = """Abs Add And Ceil Cos Div Equal Erf Exp Floor Greater GreaterOrEqual Less LessOrEqual Log Mul Not
-    Or Sigmoid Sign Sin Sqrt Sub Tanh Where"""
+_SAME_NAME = """Abs Add And Ceil Cos Div Equal Erf Exp Floor Greater GreaterOrEqual Less LessOrEqual Log
+    Mul Not Or Sigmoid Sign Sin Sqrt Sub Tanh Where"""
 _SELU_ALPHA, _SELU_GAMMA = 1.6732632, 1.050701
 OPERATORS: dict[str, Callable[..., Any]] = {
     **{name: plain(name.lower()) for name in _SAME_NAME.split()},

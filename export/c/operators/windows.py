@@ -27,12 +27,14 @@ class _Sliding:
 
     def windows(self, padded: Any) -> Any:
         """(batch, channels, *positions, *kernel) from an array that is padded and has the overhangs."""
-        view = sliding_window_view(padded, self.reaches, tuple(range(2, padded.ndim)))  # type: ignore[call-overload]
+        view: Any = sliding_window_view(padded, self.reaches, tuple(range(2, padded.ndim)))
         return view[(..., *(slice(None, None, step) for step in (*self.strides, *self.dilations)))]
 
     def padded(self, array: Any, padding: Any, overhang: Any) -> Any:
         array = np.pad(array, [(0, 0), (0, 0), *self.pads], constant_values=padding)
-        return np.pad(array, [(0, 0), (0, 0), *((0, each) for each in self.overhangs)], constant_values=overhang)
+        return np.pad(
+            array, [(0, 0), (0, 0), *((0, each) for each in self.overhangs)], constant_values=overhang
+        )
 
 
 def _sliding(
@@ -68,7 +70,11 @@ def _windows(x: Value, sliding: _Sliding, filler: float) -> Ints:
         filling = program.constant(filler).stored()
         x = program.read(sliding.padded(x.stored(), filling, filling))
     buffer = None if x.addresses is None else program.only_buffer(x.addresses)
-    is_plain = buffer and buffer.kind == "scratch" and np.array_equal(buffer.addresses.squeeze(), x.stored().squeeze())
+    is_plain = (
+        buffer
+        and buffer.kind == "scratch"
+        and np.array_equal(buffer.addresses.squeeze(), x.stored().squeeze())
+    )
     return np.asarray(sliding.windows(x.stored() if is_plain else x.copied()))
 
 

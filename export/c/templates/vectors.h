@@ -15,7 +15,11 @@ typedef long place; /* an index: as wide as a pointer on Linux, and 32 bits on a
 #define S_SUB(a, b) ((a) - (b))
 #define S_MUL(a, b) ((a) * (b))
 #define S_DIV(a, b) ((a) / (b))
+#ifdef __FP_FAST_FMAF /* it is one instruction, as on a Cortex-M4F */
+#define S_MADD fmaf
+#else
 #define S_MADD(a, b, c) ((a) * (b) + (c))
+#endif
 #define S_MAX(a, b) ((a) > (b) ? (a) : (b))
 #define S_MIN(a, b) ((a) < (b) ? (a) : (b))
 #define S_ABS(a) fabsf(a)

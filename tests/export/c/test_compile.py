@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from c_targets import HELD, HELD_TOO_LONG, MAY_MOVE, STRICT, at_the_desk, require_tools, run_c, write_c
 from decoders import CASES
+from sketch_rig import ENABLE_PIN, SketchRig, build_example
 
 from cortedge.device.bundle import Bundle
 from cortedge.export.c import compiler
@@ -46,7 +47,10 @@ def test_the_guard_gives_the_verdicts_of_the_desk(made, tmp_path, target, restar
 
 
 def test_an_overflow_gives_a_finite_row_and_a_hold(made, tmp_path):
-    bundle, signal = Bundle.open(made("variance-lda").bundle), CASES["variance-lda"].recording().signal[:1600].copy()
+    bundle, signal = (
+        Bundle.open(made("variance-lda").bundle),
+        CASES["variance-lda"].recording().signal[:1600].copy(),
+    )
     signal[800:808] *= 1e26
     rows, verdicts = at_the_desk(bundle, signal, "float32")
     write_c(bundle, tmp_path, "float32")
@@ -84,12 +88,16 @@ def test_the_command_checks_measures_and_keeps_to_limits(made, cli, tmp_path):
     assert "static const int8_t" in text and "alloc" not in text
 
     for flag in ("--max-ram", "--max-flash"):
-        assert f"over the 2,048 of {flag}" in cli(*command, flag, "2KiB", "--no-check", "--prefix", "b", code=2).err
+        assert (
+            f"over the 2,048 of {flag}"
+            in cli(*command, flag, "2KiB", "--no-check", "--prefix", "b", code=2).err
+        )
     assert (tmp_path / "c/decoder.c").read_text() == text
 
 
 @pytest.mark.parametrize(
-    ("flags", "message"), [(["--prefix", "2 b"], "cannot start a name"), (["--max-ram", "lots"], "not a size"), ([], "not ours")]
+    ("flags", "message"),
+    [(["--prefix", "2 b"], "cannot start a name"), (["--max-ram", "lots"], "not a size"), ([], "not ours")],
 )
 def test_a_mistake_is_explained(made, cli, tmp_path, flags, message):
     (tmp_path / "decoder.h").write_text("/* mine */")
@@ -101,15 +109,32 @@ def test_two_decoders_link_together_and_names_stay_text(made, cli, tmp_path):
     names = ['*/ #error "??/', "µV \\ \n%s {{ 1 }}"]
     left = Bundle.open(made("kalman").bundle)
     outputs = tuple(replace(each, name=name) for each, name in zip(left.manifest.outputs, names, strict=True))
-    replace(left, manifest=replace(left.manifest, outputs=outputs, model=names[0])).save(tmp_path / "left.cortedge")
-    for prefix, bundle in (("left", tmp_path / "left.cortedge"), ("right", next(RELEASED.rglob("hmm.cortedge")))):
+    replace(left, manifest=replace(left.manifest, outputs=outputs, model=names[0])).save(
+        tmp_path / "left.cortedge"
+    )
+    for prefix, bundle in (
+        ("left", tmp_path / "left.cortedge"),
+        ("right", next(RELEASED.rglob("hmm.cortedge"))),
+    ):
         cli("compile", bundle, "--out", tmp_path / prefix, "--prefix", prefix, "--no-check")
     (tmp_path / "main.c").write_text(
         '#include <stdio.h>\n#include "left/decoder.h"\n#include "right/decoder.h"\n'
         "static left_state a;\nstatic right_state b;\nint main(void) {\n"
-        '  printf("%d%d%s%s", left_self_test(&a), right_self_test(&b), left_output_names[0], left_output_names[1]);\n}\n'
+        '  printf("%d%d", left_self_test(&a), right_self_test(&b));\n'
+        '  printf("%s%s", left_output_names[0], left_output_names[1]);\n}\n'
     )
     run_tool(["gcc", "-std=c99", *STRICT, "main.c", "left/decoder.c", "right/decoder.c", "-lm"], tmp_path)
     assert run_tool([tmp_path / "a.out"], tmp_path) == "11" + "".join(names)
-    fast = subprocess.run(["gcc", "-c", "-ffast-math", "left/decoder.c"], cwd=tmp_path, capture_output=True, text=True)
+    fast = subprocess.run(
+        ["gcc", "-c", "-ffast-math", "left/decoder.c"], cwd=tmp_path, capture_output=True, text=True
+    )
     assert fast.returncode and "checks for NaN" in fast.stderr
+
+
+def test_the_example_drives_a_simulated_arm_with_a_real_decoder(made, cli, tmp_path):
+    require_tools("host C++")
+    cli("compile", made("lars").bundle, "--out", tmp_path / "c", "--no-check")
+    signal = CASES["lars"].recording().signal
+    with SketchRig(build_example(tmp_path / "c", "cortedge", tmp_path), tmp_path, signal) as rig:
+        assert not rig.run(3000).setpoints
+        assert len(set(map(tuple, rig.tap(ENABLE_PIN).run(2000).setpoints))) > 10

@@ -25,7 +25,11 @@ class Graphs(Builder):
 
     def __init__(self):
         super().__init__()
-        self.x, self.results, self.rng = self.input("samples", (1, STRIDE, CHANNELS)), [], np.random.default_rng(1)
+        self.x, self.results, self.rng = (
+            self.input("samples", (1, STRIDE, CHANNELS)),
+            [],
+            np.random.default_rng(1),
+        )
 
     def weights(self, *shape):
         return (self.rng.normal(size=shape) / 4).astype(np.float32)
@@ -54,7 +58,9 @@ class Graphs(Builder):
         files = {name: model.SerializeToString() for name, model in models.items()}
         strides = SIGNAL.reshape(-1, STRIDE, CHANNELS)
         for name in models:
-            files[selftest.expected_file(name)] = selftest.play(open_backend("onnx", files[name]), strides, 3).tobytes()
+            files[selftest.expected_file(name)] = selftest.play(
+                open_backend("onnx", files[name]), strides, 3
+            ).tobytes()
         manifest = Manifest(
             *(2, "operators", (), CHANNELS, 100.0, STRIDE, tuple(map(shape_of, self.model.graph.input[1:]))),
             *((Output("y", -1, 1),) * count, 1, (1.0,) * CHANNELS),
@@ -71,8 +77,9 @@ class Graphs(Builder):
 def pointwise(g):
     x = g.add("Slice", g.x, [0], [1], [1])
     other, positive, two = g.weights(CHANNELS), g.add("Exp", x), np.float32(2)
-    unary = "Abs Ceil Celu Cos Elu Erf Floor HardSigmoid HardSwish Identity LeakyRelu LogSoftmax Mish Neg Relu Selu"
-    for operator in [*unary.split(), "Sigmoid", "Sign", "Sin", "Softmax", "Softplus", "Softsign", "Tanh"]:
+    unary = "Abs Ceil Celu Cos Elu Erf Floor HardSigmoid HardSwish Identity LeakyRelu LogSoftmax"
+    others = "Mish Neg Relu Selu Sigmoid Sign Sin Softmax Softplus Softsign Tanh"
+    for operator in [*unary.split(), *others.split()]:
         g.show(operator, x)
     for operator in ("Log", "Reciprocal", "Sqrt"):
         g.show(operator, positive)
@@ -124,7 +131,9 @@ def windows(g):
     g.show("MaxPool", image, kernel_shape=[2, 3], strides=[2, 2], ceil_mode=1)
     g.show("MaxPool", line, kernel_shape=[3], pads=[1, 1], dilations=[2])
     for counted in (0, 1):
-        g.show("AveragePool", image, kernel_shape=[3, 3], strides=[2, 2], pads=[1] * 4, count_include_pad=counted)
+        g.show(
+            "AveragePool", image, kernel_shape=[3, 3], strides=[2, 2], pads=[1] * 4, count_include_pad=counted
+        )
     g.show("AveragePool", line, kernel_shape=[5], strides=[2], ceil_mode=1)
 
 
@@ -153,10 +162,16 @@ def recurrent(g):
     steps = g.add("Transpose", g.add("Slice", g.x, [0], [3], [1]), perm=[1, 0, 2])
 
     def weights(gates, ways=1):
-        return g.weights(ways, gates * 16, CHANNELS), g.weights(ways, gates * 16, 16), g.weights(ways, gates * 32)
+        return (
+            g.weights(ways, gates * 16, CHANNELS),
+            g.weights(ways, gates * 16, 16),
+            g.weights(ways, gates * 32),
+        )
 
     g.show_all("LSTM", 3, steps, *weights(4), "", g.weights(1, 1, 16), g.weights(1, 1, 16), hidden_size=16)
-    g.show_all("GRU", 2, steps, *weights(3, 2), hidden_size=16, direction="bidirectional", linear_before_reset=1)
+    g.show_all(
+        "GRU", 2, steps, *weights(3, 2), hidden_size=16, direction="bidirectional", linear_before_reset=1
+    )
     g.show_all("GRU", 1, steps, *weights(3)[:2], hidden_size=16, direction="reverse")
     g.show_all("RNN", 2, steps, *weights(1), hidden_size=16, activations=["Relu"])
 
@@ -175,7 +190,9 @@ def test_operators_match_onnx_runtime(group, tmp_path):
     _, bundle = built(group)
     write_c(bundle, tmp_path)
     rows, _ = at_the_desk(bundle, SIGNAL)
-    np.testing.assert_allclose(run_c("host", tmp_path, SIGNAL, rows.shape[1]).rows, rows, atol=2e-5, rtol=2e-5)
+    np.testing.assert_allclose(
+        run_c("host", tmp_path, SIGNAL, rows.shape[1]).rows, rows, atol=2e-5, rtol=2e-5
+    )
 
 
 def test_every_operator_is_among_those():
