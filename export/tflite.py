@@ -6,7 +6,6 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import flatbuffers
 import numpy as np
@@ -14,10 +13,8 @@ import onnx
 from ai_edge_litert import schema_py_generated as schema
 
 from ..device.backends.tflite import TfliteBackend
-from ..train.layers.chains.cost import QUANTISE_FROM
 from .graph import shape_of
 from .lowering_error import NotLowered
-from .quantise import to_int8
 
 __all__ = ["NotLowered", "to_tflite"]
 
@@ -46,8 +43,9 @@ def to_tflite(model: onnx.ModelProto) -> tuple[bytes, int]:
         tree = schema.ModelT.InitFromPackedBuf(_convert(model), 0)
     graph = tree.subgraphs[0]
     if any(tensor.data_type == onnx.TensorProto.INT8 for tensor in model.graph.initializer):
-        for index in range(len(graph.tensors)):
-            _store_as_int8(tree, index)
+        from .lowering.int8_weights import store_as_int8
+
+        store_as_int8(tree)
     origins = [str(graph.tensors[operator.outputs[0]].name) for operator in graph.operators or ()]
     for index, tensor in enumerate(graph.tensors):
         if index not in graph.inputs:
@@ -94,41 +92,3 @@ def _try_one_step(flatbuffer: bytes, shape: tuple[int, ...], origins: list[str])
         numbers = [int(number) for number in re.findall(r"Node number (\d+)", str(error))]
         names = " ".join(origins[number] for number in numbers if number < len(origins))
         raise NotLowered(operators_named_in(names), f"LiteRT cannot run it: {error}") from error
-
-
-def _store_as_int8(tree: Any, index: int) -> None:
-    """Store the tensor `index` as int8 again, if it is a constant that still lies on an int8 grid.
-
-    The converter expands int8 weights and may transpose them, so each axis is tried for the scales. The
-    levels go behind a DEQUANTIZE operator, which the runtime evaluates once.
-    """
-    graph = tree.subgraphs[0]
-    tensor = graph.tensors[index]
-    data = tree.buffers[tensor.buffer].data
-    if tensor.type != schema.TensorType.FLOAT32 or data is None or len(data) < 4 * QUANTISE_FROM:
-        return
-    weight = np.frombuffer(bytes(data), "<f4").reshape(tensor.shape)
-    for axis in sorted(range(weight.ndim), key=lambda axis: weight.shape[axis]):
-        levels, scale = to_int8(weight, axis)
-        if scale.size <= weight.size // 4 and np.allclose(levels * scale, weight, rtol=1e-6, atol=0):
-            break
-    else:
-        return
-    stored, buffer = schema.TensorT(), schema.BufferT()
-    buffer.data = levels.view(np.uint8).ravel()
-    stored.shape, stored.type, stored.buffer = tensor.shape, schema.TensorType.INT8, len(tree.buffers)
-    stored.quantization = schema.QuantizationParametersT()
-    stored.quantization.scale, stored.quantization.quantizedDimension = scale.ravel(), axis
-    stored.quantization.zeroPoint = np.zeros(scale.size, np.int64)
-    if sum(other.buffer == tensor.buffer for other in graph.tensors) == 1:
-        tree.buffers[tensor.buffer].data = None
-    tensor.buffer = 0  # by convention, the empty one
-    code, operator = schema.OperatorCodeT(), schema.OperatorT()
-    code.builtinCode = code.deprecatedBuiltinCode = schema.BuiltinOperator.DEQUANTIZE
-    code.version = 5  # per-channel scales
-    operator.opcodeIndex = len(tree.operatorCodes)
-    operator.inputs, operator.outputs = [len(graph.tensors)], [index]
-    tree.buffers.append(buffer)
-    tree.operatorCodes.append(code)
-    graph.tensors.append(stored)
-    graph.operators.insert(0, operator)

@@ -7,6 +7,7 @@ import numpy as np
 import onnxruntime
 import pytest
 import tensorflow as tf
+from ai_edge_litert import schema_py_generated as schema
 from onnx import TensorProto, helper, numpy_helper
 
 from cortedge.device.backends.tflite import TfliteBackend
@@ -324,6 +325,47 @@ def test_int8_kernels_stay_int8_through_a_batch_normalisation(shape, group):
     graph.case("BatchNormalization", y, *graph.weights(3, 16), np.ones(16))
     model = graph.model()
     assert graph.check(quantise(model, candidates(model))) < 1.5 * np.prod(shape)
+
+
+def int8_layout(graph):
+    """For each int8 tensor, the count of its scales and the operators that read it once it is expanded."""
+    model = quantise(graph.model(), candidates(graph.model()))
+    tree = schema.ModelT.InitFromPackedBuf(to_tflite(model)[0], 0)
+    graph.check(model)
+    tensors, operators = tree.subgraphs[0].tensors, tree.subgraphs[0].operators
+    codes = {operator: tree.operatorCodes[operator.opcodeIndex].builtinCode for operator in operators}
+    return [
+        (
+            len(tensors[expansion.inputs[0]].quantization.scale),
+            {codes[reader] for reader in operators if expansion.outputs[0] in reader.inputs},
+        )
+        for expansion in operators
+        if codes[expansion] == schema.BuiltinOperator.DEQUANTIZE
+    ]
+
+
+def test_products_read_int8_weights_directly_and_with_one_scale():
+    """TFLite Micro reads only one scale, and LiteRT packs only weights that nothing has multiplied."""
+    graph = Graph()
+    graph.case("Relu", graph.node("Gemm", graph.signal(2, 32), graph.weights(32, 16), graph.weights(16)))
+    graph.case("MatMul", graph.signal(2, 3, 32), graph.weights(2, 32, 16))
+    graph.case("MatMul", graph.weights(2, 16, 32), graph.signal(2, 32, 3))
+    for channels, group in ((8, 1), (1, 8)):
+        weight, bias = graph.weights(16, channels, 32), graph.weights(16)
+        graph.case("Relu", graph.node("Conv", graph.signal(1, 8, 34), weight, bias, group=group))
+    W, R, B = graph.weights(1, 64, 8), graph.weights(1, 64, 16), graph.weights(1, 128)
+    graph.case("LSTM", graph.signal(3, 1, 8), W, R, B, hidden_size=16)
+    scale_counts, readers = zip(*int8_layout(graph), strict=True)
+    assert scale_counts == (1,) * 7
+    assert schema.BuiltinOperator.MUL not in set().union(*readers)
+
+
+def test_int8_weights_that_more_than_a_product_reads_are_scaled_first():
+    graph = Graph()
+    weight = graph.name_of(graph.weights(2, 32, 16))
+    graph.case("MatMul", graph.signal(2, 3, 32), weight)
+    graph.case("Add", graph.signal(2, 32, 16), weight)
+    assert int8_layout(graph) == [(1, {schema.BuiltinOperator.MUL})]
 
 
 def test_the_row_comes_before_the_state_whatever_their_names():
