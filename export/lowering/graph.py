@@ -12,7 +12,7 @@ from onnx.reference import ReferenceEvaluator
 
 from ..graph import shape_of
 from ..lowering_error import NotLowered
-from .shapes import split
+from .shapes import concat, split
 from .table import CONSTANT_INPUTS, ONLY_FOLDED, OPERATORS
 
 _OLDEST_OPSET = 18  # before it, some operators had other defaults
@@ -53,7 +53,8 @@ def lower(model: onnx.ModelProto) -> Any:
                 raise NotLowered([node.op_type], f"its outputs after number {len(results)} are not lowered")
             values |= {name: result for name, result in zip(node.output, results, strict=False) if name}
         row, *new_state = (values[port.name] for port in graph.output)
-        return [row, tf.concat([tf.reshape(part, [1, -1]) for part in new_state], 1)] if new_state else [row]
+        flat = [tf.reshape(part, [1, -1]) for part in new_state]
+        return [row, concat(*flat, axis=1)] if flat else [row]
 
     ports = [tf.TensorSpec(shape_of(samples_port), tf.float32, "samples")]
     ports += [tf.TensorSpec([1, sum(sizes)], tf.float32, "state")] if state_ports else []

@@ -8,7 +8,7 @@ import numpy as np
 import tensorflow as tf
 
 from .products import matmul
-from .shapes import split
+from .shapes import concat, split
 
 MOST_STEPS = 256  # of one node, over both directions: the converter's time grows faster than the steps do
 
@@ -132,6 +132,6 @@ def _unroll(
         for drive in split(driven, num_outputs=steps)[::order]:
             state = cell(drive, state, np.transpose(R[way]), B[way, width:])
             sequence.append(state[0])
-        sequences.append(tf.reshape(tf.concat(sequence[::order], 0), [steps, 1, batch, hidden]))
+        sequences.append(tf.reshape(concat(*sequence[::order], axis=0), [steps, 1, batch, hidden]))
         last_states.append(state)
     return [tf.concat(sequences, 1), *(tf.stack(parts) for parts in zip(*last_states, strict=True))]

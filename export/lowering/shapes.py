@@ -8,6 +8,7 @@ import numpy as np
 import tensorflow as tf
 
 _MOST_SLICE_AXES = 5  # of TFLite's SLICE, STRIDED_SLICE and PAD
+_MOST_PARTS = 10  # of TFLite Micro's CONCATENATION
 
 
 def take(x: Any, indices: Any, axis: int) -> Any:
@@ -41,7 +42,11 @@ def split(x: Any, sizes: Any = None, *, axis: int = 0, num_outputs: int = 1) -> 
 
 
 def concat(*parts: Any, axis: int) -> Any:
-    return tf.concat([part for part in parts if part.shape[axis]] or parts, axis)
+    filled = [part for part in parts if part.shape[axis]] or [parts[0]]
+    if len(filled) <= _MOST_PARTS:
+        return tf.concat(filled, axis)
+    groups = (filled[start : start + _MOST_PARTS] for start in range(0, len(filled), _MOST_PARTS))
+    return concat(*(tf.concat(group, axis) for group in groups), axis=axis)
 
 
 def gather(x: Any, indices: Any, *, axis: int = 0) -> Any:

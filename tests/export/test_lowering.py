@@ -327,6 +327,15 @@ def test_int8_kernels_stay_int8_through_a_batch_normalisation(shape, group):
     assert graph.check(quantise(model, candidates(model))) < 1.5 * np.prod(shape)
 
 
+def test_no_concatenation_has_more_than_the_ten_inputs_that_tflite_micro_takes():
+    graph = Graph()
+    graph.case("Concat", *(graph.signal(1, 2) for _ in range(23)), axis=1)
+    graph.case("RNN", graph.signal(12, 1, 2), *graph.weights(2, 1, 2, 2), hidden_size=2)
+    graph.check()
+    tree = schema.ModelT.InitFromPackedBuf(to_tflite(graph.model())[0], 0)
+    assert max(len(operator.inputs) for operator in tree.subgraphs[0].operators) == 10
+
+
 def int8_layout(graph):
     """For each int8 tensor, the count of its scales and the operators that read it once it is expanded."""
     model = quantise(graph.model(), candidates(graph.model()))
