@@ -9,8 +9,11 @@ from types import SimpleNamespace
 import pytest
 from hypothesis import HealthCheck, settings
 from isolation import isolate, why_not_isolated
+from overheads import collect_garbage_less_often, keep_freed_memory, list_onnx_operators_once
 
 isolate()  # on import, which comes before xdist's workers and every thread
+collect_garbage_less_often()
+keep_freed_memory()
 
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # some tests import the runtime before cortedge
 # A bare `ctl stop` stops every daemon in the registry, so each test process has one of its own.
@@ -20,6 +23,10 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[HealthCheck.too_slow]
 )
 settings.load_profile("seeded")
+
+
+def pytest_runtest_setup():
+    list_onnx_operators_once()
 
 
 @pytest.hookimpl(wrapper=True)

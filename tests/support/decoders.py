@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import cache
 
 import numpy as np
+from overheads import list_onnx_operators_once
 
 from cortedge.export import export
 from cortedge.recordings import Recording, simulate_fingers, simulate_grasp
@@ -144,5 +145,6 @@ def make(model, root):
             recording = CASES[model].recording()
             recording.save(made.recording)
             train(recording, made.run, model=model, settings=CASES[model].settings, test_fraction=0.3)
+            list_onnx_operators_once()  # one fixture may make every model
             export(made.run, made.bundle)
     return made
