@@ -18,6 +18,7 @@ from cortedge.recordings import Recording
 from cortedge.train import train
 from cortedge.train.data.holdout import hold_out
 from cortedge.train.evaluation.scores import score
+from cortedge.train.models.auto import recipe as auto
 from cortedge.train.models.table import MODELS, find_model, settings_for
 from cortedge.train.training import fit
 
@@ -66,6 +67,16 @@ def settings_of(model, **task):
     known = vars(settings_for(model, {}))
     brief = {name: value for name, value in BRIEF.items() if name in known}
     return settings_for(model, CASES[model].settings | brief | {"trial_s": None} | task)
+
+
+@pytest.fixture(autouse=True)
+def brief_candidates(monkeypatch):
+    """The network that `auto` tries on each of its blocks is fitted as briefly as it is here by itself."""
+
+    def brief_if_network(model, choices):
+        return settings_of(model, **choices) if model == "atrous-lstm" else settings_for(model, choices)
+
+    monkeypatch.setattr(auto, "settings_for", brief_if_network)
 
 
 def takes(model, recording, **task):
