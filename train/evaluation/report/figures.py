@@ -9,6 +9,7 @@ from typing import Any
 
 import matplotlib
 import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from ....types import Floats
@@ -16,6 +17,7 @@ from ...fitting.adam import History
 from ...fitting.result import Pruning
 
 MAX_TRACES, TRACE_S = 8, 40.0
+_DPI = 120
 _STYLE: Any = {
     "text.parse_math": False,
     "font.size": 9,
@@ -30,8 +32,9 @@ def render(draw: Callable[..., Figure], *arguments: Any) -> str:
     """Draw a figure, and return it as a data URL."""
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")
-        picture = io.BytesIO()
-        draw(*arguments).savefig(picture, format="png", dpi=120)
+        figure, picture = draw(*arguments), io.BytesIO()
+        figure.set_dpi(_DPI)
+        FigureCanvasAgg(figure).print_png(picture)  # `savefig` would draw it twice
     return "data:image/png;base64," + base64.b64encode(picture.getvalue()).decode()
 
 
