@@ -5,7 +5,7 @@ import gc
 import sys
 from functools import cache
 
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
+_M_TRIM_THRESHOLD, _M_MMAP_MAX = -1, -4  # from glibc's malloc.h
 
 
 def collect_garbage_less_often():
@@ -16,7 +16,7 @@ def collect_garbage_less_often():
 def keep_freed_memory():
     """Otherwise glibc hands large arrays back to the kernel, and the next ones are faulted in afresh."""
     if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
-        mallopt(_M_MMAP_THRESHOLD, 32 << 20)  # the most that it takes
+        mallopt(_M_MMAP_MAX, 0)
         mallopt(_M_TRIM_THRESHOLD, 512 << 20)
 
 
