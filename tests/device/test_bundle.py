@@ -44,8 +44,8 @@ def test_a_changed_bundle_is_refused(made, tmp_path, change, message):
 
 
 def test_a_zip_that_unpacks_past_the_limit_is_refused(made, tmp_path, monkeypatch):
-    monkeypatch.setattr(bundle_module, "MAX_BYTES", 2 << 20)
     path = rewritten(made().bundle, tmp_path / "x.cortedge", lambda files: files.update(pad=bytes(3 << 20)))
+    monkeypatch.setattr(bundle_module, "MAX_BYTES", 2 << 20)
     assert path.stat().st_size < 1 << 20
     with pytest.raises(InputError, match="past a bundle's limits"):
         Bundle.open(path)

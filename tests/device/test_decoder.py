@@ -67,6 +67,7 @@ def test_channels_match_by_name_and_else_by_count(made):
 
 
 def test_auto_takes_the_faster_back_end_of_those_that_pass(made, monkeypatch):
+    bundle = made("kalman").bundle
     for slow, fast in ((OnnxBackend, "tflite"), (TfliteBackend, "onnx")):
         with monkeypatch.context() as patch:
             ticks, step = [0], slow.step
@@ -74,9 +75,9 @@ def test_auto_takes_the_faster_back_end_of_those_that_pass(made, monkeypatch):
             patch.setattr(
                 slow, "step", lambda self, x, t=ticks, step=step: t.append(t[-1] + 1) or step(self, x)
             )
-            assert Decoder.open(made("kalman").bundle, "auto").backend == fast
+            assert Decoder.open(bundle, "auto").backend == fast
     monkeypatch.setattr(OnnxBackend, "step", lambda self, samples: np.zeros((1, 2)))
-    assert Decoder.open(made("kalman").bundle, "auto").backend == "tflite"
+    assert Decoder.open(bundle, "auto").backend == "tflite"
 
 
 def test_a_gpu_that_is_not_there_is_refused_and_never_replaced_silently(made):

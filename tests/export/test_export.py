@@ -59,10 +59,10 @@ def test_graphs_are_pinned_for_old_runtimes_and_name_no_path(made):
 
 
 def test_a_graph_that_disagrees_is_refused_and_nothing_is_written(made, tmp_path, monkeypatch):
-    tanh = lowering.OPERATORS["Tanh"]
+    run, tanh = made("lars").run, lowering.OPERATORS["Tanh"]
     monkeypatch.setitem(lowering.OPERATORS, "Tanh", lambda x: 1.001 * tanh(x))
     with pytest.raises(InputError, match="tflite-float32 graph disagrees with PyTorch"):
-        export(made("lars").run, tmp_path / "x.cortedge")
+        export(run, tmp_path / "x.cortedge")
     assert not list(tmp_path.iterdir())
 
 

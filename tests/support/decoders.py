@@ -137,14 +137,34 @@ class Made:
     bundle: object
 
 
-def make(model, root):
-    made = Made(root / f"{model}.npz", root / f"{model}-run", root / f"{model}.cortedge")
+def _paths(model, root):
+    return Made(root / f"{model}.npz", root / f"{model}-run", root / f"{model}.cortedge")
+
+
+def _make_once(model, root, *, wait):
+    """Whether the model has been made. Without `wait`, it is left to a worker that is already at it."""
+    made = _paths(model, root)
+    if made.bundle.exists():  # it is written last, and in one step
+        return True
     with (root / f"{model}.lock").open("w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX if wait else fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return False
         if not made.bundle.exists():
             recording = CASES[model].recording()
             recording.save(made.recording)
             train(recording, made.run, model=model, settings=CASES[model].settings, test_fraction=0.3)
             list_onnx_operators_once()  # one fixture may make every model
             export(made.run, made.bundle)
-    return made
+    return True
+
+
+def make(model, root):
+    """While another worker makes this model, make others in place of waiting."""
+    for other in reversed(CASES):
+        if _make_once(model, root, wait=False):
+            break
+        _make_once(other, root, wait=False)
+    _make_once(model, root, wait=True)
+    return _paths(model, root)
