@@ -69,6 +69,27 @@ def cli(capsys):
     return run
 
 
+@pytest.fixture
+def no_report(monkeypatch, tmp_path):
+    """Runs in `tmp_path` get no report, which takes longer than most small fits. Shared runs keep theirs."""
+    from cortedge.train import outcome
+
+    write_report = outcome.write_report
+
+    def write_if_shared(path, *contents):
+        if not path.resolve().is_relative_to(tmp_path):
+            write_report(path, *contents)
+
+    monkeypatch.setattr(outcome, "write_report", write_if_shared)
+
+
+@pytest.fixture
+def no_baselines(monkeypatch, request):
+    """`train` fits the model alone, for a test that never looks at the models beside it."""
+    assert "made" not in request.fixturenames, "a shared run would lose its baselines too"
+    monkeypatch.setattr("cortedge.train.training._baselines", lambda *_: {})
+
+
 @pytest.fixture(scope="session")
 def made(tmp_path_factory):
     """`made("lars")` has the paths of a simulated `recording`, a `run` trained on it and its `bundle`."""

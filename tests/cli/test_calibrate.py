@@ -85,6 +85,7 @@ def test_a_stream_that_does_not_fit_the_bundle_is_refused_at_once(cli, calibrate
 
 
 @together
+@pytest.mark.usefixtures("no_report")
 def test_an_earlier_decoder_is_kept_if_adapting_spoils_it(cli, calibrated, tmp_path):
     spoiling = words(
         "--set",

@@ -60,6 +60,7 @@ def test_a_profile_sets_the_grasp_controller(made, tmp_path):
     assert pose[5:] == pytest.approx((0.25, 0.1, 0.9))
 
 
+@pytest.mark.usefixtures("no_report")
 def test_the_real_grasp_file_goes_to_arm_commands(cli, shared_data, tmp_path):
     file = shared_data / "grasp-states.neo.mat"
     trained = cli(

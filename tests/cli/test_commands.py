@@ -16,6 +16,7 @@ def test_every_command_has_help_with_an_example(command, capsys):
     assert f"cortedge {command}" in text.split("example:")[1] and "--json" in text
 
 
+@pytest.mark.usefixtures("no_report")
 def test_settings_come_from_preset_then_file_then_flags(cli, made, tmp_path):
     config = tmp_path / "settings.toml"
     config.write_text("preset = 'paper'\nmax_filters = 9\nscreen = 50\nmax_features = 9", "utf-16")

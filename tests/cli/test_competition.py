@@ -27,6 +27,7 @@ def test_the_files_need_no_flags(cli, folder):
     assert test.target.shape == (12_000, 5)
 
 
+@pytest.mark.usefixtures("no_report")
 def test_the_split_and_the_table(cli, folder):
     from cortedge.cli.competition import describe
 

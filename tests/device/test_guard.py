@@ -1,6 +1,7 @@
 """The input guard's verdict, from `Decoder` and from `predict`."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -57,12 +58,19 @@ def test_hum_too_weak_for_any_channels_level_shows_in_the_features(made, backend
     assert not held(levels_only, signal).any()
 
 
+@cache
+def pushed_whole(bundle, artefact):
+    """A decoder, a signal with that artefact, and the verdicts on it as one chunk."""
+    decoder = Decoder.open(bundle)
+    signal = ARTEFACTS[artefact](fingers().signal[:7000], 2013, np.random.default_rng(0))
+    decoder.push(signal)
+    return decoder, signal, list(decoder.verdicts)
+
+
 @given(st.sampled_from(list(ARTEFACTS)), st.lists(st.integers(0, 7000), max_size=30))
 def test_any_chunking_gives_the_same_verdicts(made, name, cuts):
-    decoder = Decoder.open(made("lars").bundle)
-    signal = ARTEFACTS[name](fingers().signal[:7000], 2013, np.random.default_rng(0))
-    decoder.push(signal)
-    whole, in_pieces = decoder.verdicts, []
+    decoder, signal, whole = pushed_whole(made("lars").bundle, name)
+    in_pieces = []
     decoder.reset()
     for chunk in np.split(signal, sorted(cuts)):
         decoder.push(chunk)
@@ -118,14 +126,8 @@ def test_predict_names_the_time_the_channel_and_the_cause(made, cli, tmp_path):
     assert recording.channels[1] in cli(*arguments).out
 
 
-def test_a_classifier_that_would_keep_a_wrong_class_starts_afresh_after_an_artefact(shared_data, tmp_path):
-    recording = read(shared_data / "emg-myo/person1-train.npz")
-    train(recording, tmp_path / "run", model="compact", settings={"states": True}, test_fraction=0)
-    export(tmp_path / "run", tmp_path / "x.cortedge")
-    decoder, signal = (
-        Decoder.open(tmp_path / "x.cortedge"),
-        read(shared_data / "emg-myo/person1-test.npz").signal,
-    )
+def agreement_after_artefacts(decoder, signal):
+    """For each row that is passed after an artefact, whether its class is that of the clean signal."""
     agreement = []
     for start in range(0, 20_000, 1000):
         clean, spoilt = signal[start : start + 1000], signal[start : start + 1000].copy()
@@ -135,7 +137,20 @@ def test_a_classifier_that_would_keep_a_wrong_class_starts_afresh_after_an_artef
         resumed = ~held(decoder, spoilt) & (np.arange(len(expected)) > 500 // decoder.manifest.stride)
         decoder.reset()
         agreement += (decoder.push(spoilt).argmax(axis=1) == expected)[resumed].tolist()
+    return agreement
+
+
+@pytest.mark.usefixtures("no_report")
+def test_a_classifier_that_would_keep_a_wrong_class_starts_afresh_after_an_artefact(shared_data, tmp_path):
+    recording, settings = read(shared_data / "emg-myo/person1-train.npz"), {"states": True, "members": 1}
+    train(recording, tmp_path / "run", model="compact", settings=settings, test_fraction=0)
+    export(tmp_path / "run", tmp_path / "x.cortedge")
+    decoder = Decoder.open(tmp_path / "x.cortedge")
+    signal = read(shared_data / "emg-myo/person1-test.npz").signal
+    agreement = agreement_after_artefacts(decoder, signal)
     assert len(agreement) > 400 and np.mean(agreement) > 0.85
+    decoder.restarts = False
+    assert np.mean(agreement_after_artefacts(decoder, signal)) < 0.85
 
 
 def test_a_few_nan_samples_hold_nothing_and_many_are_called_a_dropout(made):
@@ -161,6 +176,7 @@ def test_a_saturated_classifier_still_has_limits_on_its_channels(made):
     assert None not in limits.loud_levels
 
 
+@pytest.mark.usefixtures("no_report")
 def test_real_cut_trials_stream_through_their_joins(shared_data, tmp_path):
     training = read(shared_data / "imagery/person1-train.npz")
     train(training, tmp_path / "run", model="ridge", settings={"front_end": "both"}, test_fraction=0)
@@ -176,6 +192,7 @@ def test_limits_that_do_not_fit_their_manifest_are_refused(made):
             replace(manifest, input_limits=replace(manifest.input_limits, **change))
 
 
+@pytest.mark.usefixtures("no_report")
 def test_the_limits_come_from_the_training_part_alone(tmp_path):
     recording = fingers(30.0)
     signal = recording.signal.copy()
@@ -193,6 +210,7 @@ def test_the_limits_come_from_the_training_part_alone(tmp_path):
         ("wrist-force/day0.npz", "wrist-force/day16.npz", {}),
     ],
 )
+@pytest.mark.usefixtures("no_report")
 def test_real_signal_from_a_later_session_is_seldom_held(shared_data, tmp_path, training, later, settings):
     train(read(shared_data / training), tmp_path / "run", model="ridge", settings=settings, test_fraction=0)
     export(tmp_path / "run", tmp_path / "x.cortedge")

@@ -16,6 +16,7 @@ from cortedge.train.run import Run
 QUICK = {"max_features": 10, "screen": 100}
 
 
+@pytest.mark.usefixtures("no_report", "no_baselines")
 def test_the_held_out_part_changes_no_weight(tmp_path):
     signal, target = fingers().signal.copy(), fingers().target.copy()
     signal[64_000:] *= 5
@@ -40,6 +41,7 @@ def test_nan_stretches_are_named_and_left_out(caplog):
     assert data.labelled_rows() == 1990 and np.isfinite(data.stretches[0].signal).all()
 
 
+@pytest.mark.usefixtures("no_baselines")
 def test_keeping_nothing_is_never_silent(tmp_path):
     noise = replace(fingers(), target=np.random.default_rng(0).normal(size=(2000, 1)), target_names=("n",))
     result = train(noise, tmp_path / "run", model="lars", settings=QUICK | {"spatial": "ica"})
@@ -58,6 +60,7 @@ def test_the_report_stands_alone_and_keeps_names_as_text(tmp_path):
     )
 
 
+@pytest.mark.usefixtures("no_report")
 def test_importance_finds_the_one_channel_that_matters(tmp_path):
     rng = np.random.default_rng(0)
     target = np.repeat(rng.uniform(0, 1, 60), 1000)

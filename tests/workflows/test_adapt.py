@@ -61,6 +61,7 @@ def test_without_labels_new_gains_and_offsets_are_undone(cli, yesterday, tmp_pat
 
 
 @pytest.mark.parametrize("model", MODELS)
+@pytest.mark.usefixtures("no_report")
 def test_every_model_adapts_to_other_channels_and_to_another_unit(cli, made, model, tmp_path):
     recording, run = read(made(model).recording), made(model).run
     plain = {"channels": (), "units": (), "bad_channels": ()}
@@ -111,6 +112,7 @@ def test_folding_changes_no_output():
     assert fold(first, [Activation(3, "relu"), Linear(3, 2)]) is None
 
 
+@pytest.mark.usefixtures("no_report")
 def test_a_dead_recording_is_refused(cli, tmp_path):
     train(reaches(rows=300), tmp_path / "run", model="kalman", test_fraction=0)
     replace(reaches(), signal=np.ones_like(reaches().signal)).save(tmp_path / "dead.npz")
@@ -118,6 +120,7 @@ def test_a_dead_recording_is_refused(cli, tmp_path):
         assert "is constant" in cli("adapt", tmp_path / "run", tmp_path / "dead.npz", *flags, code=2).err
 
 
+@pytest.mark.usefixtures("no_report")
 def test_the_map_is_fitted_to_targets_cleaned_as_the_runs_were(cli, tmp_path):
     recording = reaches(rows=600)
     train(recording, tmp_path / "run", model="ridge", settings={"rest_threshold": 0.4}, test_fraction=0)
@@ -130,6 +133,7 @@ def test_the_map_is_fitted_to_targets_cleaned_as_the_runs_were(cli, tmp_path):
 
 @pytest.mark.parametrize("how", ["--no-labels", "--no-baselines"])
 @pytest.mark.parametrize("model", ["kalman", "ridge", "pinsker", "lda"])
+@pytest.mark.usefixtures("no_report")
 def test_channels_marked_bad_are_left_out(cli, made, model, how, tmp_path):
     recording = read(made(model).recording)
     names = recording.channels or tuple(f"c{index}" for index in range(recording.signal.shape[1]))
@@ -144,6 +148,7 @@ def test_channels_marked_bad_are_left_out(cli, made, model, how, tmp_path):
     assert np.array_equal(network.stream(noisy), network.stream(signal)) and np.ptp(network.stream(signal))
 
 
+@pytest.mark.usefixtures("no_report")
 def test_markers_are_no_labels_for_a_continuous_decoder(cli, made, tmp_path):
     replace(reaches(), target=None, event_samples=np.array([9]), event_labels=("go",)).save(
         tmp_path / "a.npz"

@@ -132,10 +132,13 @@ def coupled():
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
     folder = tmp_path_factory.mktemp("connectivity") / "run"
-    train([coupled()], folder, "compact", SMALL | {"front_end": "connectivity"}, 0.3, 0, ())
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("cortedge.train.training._baselines", lambda *_: {})  # each fits the front end again
+        train([coupled()], folder, "compact", SMALL | {"front_end": "connectivity"}, 0.3, 0, ())
     return folder
 
 
+@pytest.mark.xdist_group("coupled")
 def test_the_front_end_decodes_coupling_that_the_channels_band_power_hides(run):
     assert Run.open(run).info.score.r > 0.75
     # `kalman` reads each channel's own power. `ridge` adds spatial filters, whose power shows the coupling.
@@ -145,6 +148,7 @@ def test_the_front_end_decodes_coupling_that_the_channels_band_power_hides(run):
     assert abs(np.corrcoef(decoded[:, 0], test.targets[:, 0])[0, 1]) < 0.3
 
 
+@pytest.mark.xdist_group("coupled")
 def test_the_front_end_is_causal_and_gives_the_same_in_any_chunks(run):
     network, signal = Run.open(run).network, coupled().signal[:2000]
     whole, state, rows = network.stream(signal), network.initial_state(), []
@@ -157,6 +161,7 @@ def test_the_front_end_is_causal_and_gives_the_same_in_any_chunks(run):
     assert not np.allclose(other[100:], whole[100:])
 
 
+@pytest.mark.xdist_group("coupled")
 def test_the_front_end_exports_and_the_back_ends_agree(run):
     export(run, bundle := run.parent / "coupling.cortedge")
     expected = Run.open(run).network.stream(signal := coupled().signal[-5000:])

@@ -35,6 +35,7 @@ def copy_with(log, folder, data):
     return folder
 
 
+@pytest.mark.usefixtures("no_report")
 def test_a_log_is_the_recording_again_and_trains_a_decoder(cli, made, tmp_path):
     labelled = replace(fingers(), event_samples=np.array([0, 39, 5000]), event_labels=("go", "<b>", "é\n"))
     labelled.save(tmp_path / "in.npz")

@@ -176,6 +176,7 @@ def test_a_reference_of_the_wrong_size_is_refused(made):
         replace(manifest, drift_reference=replace(manifest.drift_reference, scatters=(1.0,)))
 
 
+@pytest.mark.usefixtures("no_report")
 def test_a_later_day_of_real_spikes_is_recovered_and_rest_does_no_harm(shared_data, tmp_path):
     first, later = (read(shared_data / f"wrist-force/{day}.npz") for day in ("day0", "day16"))
     train(first.crop(0, 6000), tmp_path / "run", model="kalman", test_fraction=0)

@@ -45,6 +45,7 @@ def test_a_window_that_starts_on_nan_is_filled_from_before_it(made):
 
 
 @pytest.mark.parametrize("model", ["ridge", "kalman"])
+@pytest.mark.usefixtures("no_report")
 def test_a_channel_that_is_mostly_nan_in_one_recording_goes_unused(model, tmp_path):
     failing = with_nan(reaches(rows=600, seed=1), slice(100, None), 3)
     result = train([reaches(rows=600), failing], tmp_path / "run", model=model)

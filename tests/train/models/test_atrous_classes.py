@@ -77,8 +77,11 @@ FORMS = {
 
 
 @pytest.mark.parametrize("form", FORMS)
-def test_each_form_decodes_causally_and_alike_on_every_back_end(form, tmp_path):
+@pytest.mark.usefixtures("no_baselines")
+def test_each_form_decodes_causally_and_alike_on_every_back_end(form, tmp_path, request):
     model, recording, choices = FORMS[form]
+    if model == "atrous-lstm":  # the forms of lars draw the same charts
+        request.getfixturevalue("no_report")
     train(recording(), tmp_path / "run", model=model, settings=SMALL | choices, test_fraction=0.3)
     export(tmp_path / "run", tmp_path / "x.cortedge")
     run = Run.open(tmp_path / "run")

@@ -57,6 +57,7 @@ def test_it_finds_the_front_end_that_suits_the_signal(tmp_path, recording, windo
     assert "What auto tried" in (tmp_path / "report.html").read_text()
 
 
+@pytest.mark.usefixtures("no_report", "no_baselines")
 def test_the_test_part_has_no_say(tmp_path):
     recording = gestures()
     signal = recording.signal.copy()
@@ -80,6 +81,7 @@ def test_an_average_exports_guards_and_adapts(tmp_path, monkeypatch, cli):
     assert adapted.json["score"]["accuracy"] > 0.6
 
 
+@pytest.mark.usefixtures("no_report", "no_baselines")
 def test_it_keeps_to_the_size_budget_or_says_why_not(tmp_path):
     train(gestures(channels=12), tmp_path / "small", settings={"states": True, "max_kb": 3})
     assert tried(tmp_path / "small")["tangent-lda"] == "is over --max-kb"
@@ -92,6 +94,7 @@ def test_it_keeps_to_the_size_budget_or_says_why_not(tmp_path):
         )
 
 
+@pytest.mark.usefixtures("no_report", "no_baselines")
 def test_an_average_that_outgrows_the_budget_loses_members(tmp_path, monkeypatch):
     monkeypatch.setattr(recipe, "_HOPELESS", np.inf)
     monkeypatch.setattr(recipe, "choose", lambda *_: ["waveform-lda", "variance-lda, rhythms"])
@@ -104,6 +107,7 @@ def test_classes_that_the_test_part_lacks_are_named(tmp_path):
     assert any("no example of" in warning for warning in result["warnings"])
 
 
+@pytest.mark.usefixtures("no_report", "no_baselines")
 def test_no_network_is_tried_when_the_time_is_up(tmp_path, monkeypatch):
     seconds = itertools.count()
     monkeypatch.setattr(recipe.time, "monotonic", lambda: float(next(seconds)))
@@ -123,6 +127,7 @@ def test_inspect_suggests_it_with_the_right_task(cli, shared_data, file, flags):
     assert f"--model auto {flags}" in cli("inspect", shared_data / file, "--json").json["try"]
 
 
+@pytest.mark.usefixtures("no_report", "no_baselines")
 def test_real_gestures_are_decoded_in_a_later_session(shared_data, tmp_path):
     train(
         read(shared_data / "emg-myo/person2-train.npz"), tmp_path, settings={"states": True}, test_fraction=0

@@ -122,6 +122,7 @@ def test_the_start_of_a_short_segment_is_no_clock():
     assert abs(held_out_score("compact", repeating_trials(cut=False)).r) < R_BOUND
 
 
+@pytest.mark.usefixtures("no_report")
 def test_train_and_export_report_what_the_unbroken_stream_gives(tmp_path):
     cut = replace(reaches(), event_samples=np.arange(0, 3000, 10), trial_samples=10)
     trained = train(cut, tmp_path / "run", model="ridge")

@@ -64,6 +64,7 @@ def test_trials_take_their_window(tmp_path):
     assert np.mean(np.array(result["outputs"])[chosen] == other.event_labels) > 0.9
 
 
+@pytest.mark.usefixtures("no_report", "no_baselines")
 def test_the_held_out_part_changes_nothing_that_is_fitted(tmp_path):
     recording = reaches()
     signal, target = recording.signal.copy(), recording.target.copy()
@@ -109,6 +110,7 @@ def test_a_network_that_cannot_work_is_refused_before_it_is_fitted(tmp_path, mod
 
 
 @pytest.mark.filterwarnings("ignore::FutureWarning")  # the older weight norm, which most TCNs still use
+@pytest.mark.usefixtures("no_report", "no_baselines")
 def test_a_network_with_weight_norm_is_fitted(tmp_path):
     network = seeded(lambda: nn.Sequential(nn.utils.weight_norm(nn.Conv1d(24, 2, 4)), nn.Flatten()))
     result = train(reaches(), tmp_path / "run", model=network, settings=BRIEF | {"window_s": 0.2})
