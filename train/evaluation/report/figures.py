@@ -34,7 +34,8 @@ def render(draw: Callable[..., Figure], *arguments: Any) -> str:
         warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")
         figure, picture = draw(*arguments), io.BytesIO()
         figure.set_dpi(_DPI)
-        FigureCanvasAgg(figure).print_png(picture)  # `savefig` would draw it twice
+        # `savefig` would draw it twice.
+        FigureCanvasAgg(figure).print_png(picture)  # type: ignore[no-untyped-call]
     return "data:image/png;base64," + base64.b64encode(picture.getvalue()).decode()
 
 
