@@ -9,8 +9,11 @@ from types import SimpleNamespace
 import pytest
 from hypothesis import HealthCheck, settings
 from isolation import isolate, why_not_isolated
+from overheads import collect_garbage_less_often, keep_freed_memory, list_onnx_operators_once
 
 isolate()  # on import, which comes before xdist's workers and every thread
+collect_garbage_less_often()
+keep_freed_memory()
 
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # some tests import the runtime before cortedge
 # A bare `ctl stop` stops every daemon in the registry, so each test process has one of its own.
@@ -20,6 +23,10 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[HealthCheck.too_slow]
 )
 settings.load_profile("seeded")
+
+
+def pytest_runtest_setup():
+    list_onnx_operators_once()
 
 
 @pytest.hookimpl(wrapper=True)
@@ -60,6 +67,27 @@ def cli(capsys):
         return SimpleNamespace(out=out, err=err, json=json.loads(out) if "--json" in arguments else None)
 
     return run
+
+
+@pytest.fixture
+def no_report(monkeypatch, tmp_path):
+    """Runs in `tmp_path` get no report, which takes longer than most small fits. Shared runs keep theirs."""
+    from cortedge.train import outcome
+
+    write_report = outcome.write_report
+
+    def write_if_shared(path, *contents):
+        if not path.resolve().is_relative_to(tmp_path):
+            write_report(path, *contents)
+
+    monkeypatch.setattr(outcome, "write_report", write_if_shared)
+
+
+@pytest.fixture
+def no_baselines(monkeypatch, request):
+    """`train` fits the model alone, for a test that never looks at the models beside it."""
+    assert "made" not in request.fixturenames, "a shared run would lose its baselines too"
+    monkeypatch.setattr("cortedge.train.training._baselines", lambda *_: {})
 
 
 @pytest.fixture(scope="session")

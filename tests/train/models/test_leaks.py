@@ -18,6 +18,7 @@ from cortedge.recordings import Recording
 from cortedge.train import train
 from cortedge.train.data.holdout import hold_out
 from cortedge.train.evaluation.scores import score
+from cortedge.train.models.auto import recipe as auto
 from cortedge.train.models.table import MODELS, find_model, settings_for
 from cortedge.train.training import fit
 
@@ -68,6 +69,16 @@ def settings_of(model, **task):
     return settings_for(model, CASES[model].settings | brief | {"trial_s": None} | task)
 
 
+@pytest.fixture(autouse=True)
+def brief_candidates(monkeypatch):
+    """The network that `auto` tries on each of its blocks is fitted as briefly as it is here by itself."""
+
+    def brief_if_network(model, choices):
+        return settings_of(model, **choices) if model == "atrous-lstm" else settings_for(model, choices)
+
+    monkeypatch.setattr(auto, "settings_for", brief_if_network)
+
+
 def takes(model, recording, **task):
     """Whether the model can be given this task at all."""
     try:
@@ -111,6 +122,7 @@ def test_the_start_of_a_short_segment_is_no_clock():
     assert abs(held_out_score("compact", repeating_trials(cut=False)).r) < R_BOUND
 
 
+@pytest.mark.usefixtures("no_report")
 def test_train_and_export_report_what_the_unbroken_stream_gives(tmp_path):
     cut = replace(reaches(), event_samples=np.arange(0, 3000, 10), trial_samples=10)
     trained = train(cut, tmp_path / "run", model="ridge")
