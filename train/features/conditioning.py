@@ -11,7 +11,7 @@ from ...types import Bools, Floats
 from ..data.continuous import decimation
 from ..data.dataset import Dataset
 from ..layers.basic import Scale
-from ..layers.chains.apply import apply_layers
+from ..layers.chains.apply import apply_in_place, apply_layers
 from ..layers.filters import Decimate, Difference, HumCanceller
 from ..layers.step import Step
 
@@ -61,7 +61,7 @@ def fit_conditioning(data: Dataset, *, flatten: bool, cancel_hum: bool) -> Condi
     later: list[Step] = [Scale.of(np.zeros(width), gain, CLIP_SPREADS)]
     if cancel_hum and (lines_hz := _hum_lines(data, gain)):
         later.append(HumCanceller.of(width, data.stride, lines_hz, data.rate_hz))
-    data = apply_layers(data, *later)
+    data = apply_in_place(data, *later)
     bad_channels = {data.channel_name(index): reason for index, reason in reasons.items()}
     return Conditioning(layers + later, data, good, bad_channels)
 

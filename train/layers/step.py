@@ -5,6 +5,7 @@ and all zeros at the start of a stream. Training calls a layer on long stretches
 one stride, so a layer must give the same outputs however its input is cut.
 """
 
+import itertools
 from collections.abc import Iterator, Sequence
 from typing import Any, TypeAlias, cast
 
@@ -52,14 +53,20 @@ class Step(nn.Module):
     def streams(self, signals: Sequence[Floats], stride: int | None = None) -> list[Floats]:
         """`stream` for each signal. Short ones run side by side, padded with zeros that no output sees."""
         stride = stride or self.stride
-        block = stride * max(1, _BLOCK_SAMPLES // stride)
-        lengths = [len(signal) // stride * stride for signal in signals]
-        batch = max(1, 4 * block // max(lengths))
-        whole_strides = [signal[:length] for signal, length in zip(signals, lengths, strict=True)]
-        outputs = []
-        for first in range(0, len(signals), batch):
-            outputs += self._stream_batch(whole_strides[first : first + batch], block)
-        return outputs
+        whole_strides = [signal[: len(signal) // stride * stride] for signal in signals]
+        block, batches = _block_and_batches(whole_strides, stride)
+        return [rows for batch in batches for rows in self._stream_batch(whole_strides[batch], block)]
+
+    def stream_into(self, outputs: Sequence[Floats], signals: Sequence[Floats], stride: int) -> None:
+        """Write `streams` of signals of whole strides into `outputs`, which may be the signals themselves."""
+        block, batches = _block_and_batches(signals, stride)
+        for batch in batches:
+            start = 0
+            for y in self._blocks(signals[batch], block):
+                for output, rows in zip(outputs[batch], y, strict=True):
+                    room = output[start : start + len(rows)]
+                    room[:] = rows[: len(room)]
+                start += y.shape[1]
 
     def rows_at(
         self, signals: Sequence[Floats], wanted: Sequence[Bools], stride: int | None = None
@@ -70,9 +77,20 @@ class Step(nn.Module):
         ]
 
     def _stream_batch(self, signals: Sequence[Floats], block: int) -> list[Floats]:
-        """Run signals side by side, `block` samples a call, and cut each one's outputs to its own length."""
+        """Run signals side by side, and cut each one's outputs to its own length."""
+        longest, blocks = max(map(len, signals)), self._blocks(signals, block)
+        first = next(blocks)
+        block_rows = first.shape[1]
+        rows = longest * block_rows // min(block, longest)
+        padded = np.empty_like(first, shape=(len(signals), rows, first.shape[2]))
+        for number, y in enumerate(itertools.chain([first], blocks)):
+            padded[:, number * block_rows : (number + 1) * block_rows] = y
+        return [padded[item, : len(signal) * rows // longest] for item, signal in enumerate(signals)]
+
+    def _blocks(self, signals: Sequence[Floats], block: int) -> Iterator[Floats]:
+        """The outputs (signals, rows, outputs) for each `block` samples of signals that run side by side."""
         longest, channels = max(map(len, signals)), signals[0].shape[1]
-        state, blocks = self.initial_state(len(signals)), []
+        state = self.initial_state(len(signals))
         for start in range(0, longest, block):
             x = np.zeros((len(signals), min(block, longest - start), channels), np.float32)
             for item, signal in enumerate(signals):
@@ -80,10 +98,14 @@ class Step(nn.Module):
                 x[item, : len(samples)] = samples
             with torch.no_grad():
                 y, state = self(torch.from_numpy(x), state)
-            blocks.append(y.numpy())
-        padded = np.concatenate(blocks, axis=1)
-        rows = padded.shape[1]
-        return [padded[item, : len(signal) * rows // longest] for item, signal in enumerate(signals)]
+            yield y.numpy()
+
+
+def _block_and_batches(signals: Sequence[Floats], stride: int) -> tuple[int, list[slice]]:
+    """The samples to run in one call, and which signals to run side by side."""
+    block = stride * max(1, _BLOCK_SAMPLES // stride)
+    batch = max(1, 4 * block // max(map(len, signals)))
+    return block, [slice(first, first + batch) for first in range(0, len(signals), batch)]
 
 
 class Chain(Step):

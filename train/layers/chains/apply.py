@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from ...data.dataset import Dataset
 from ..step import Chain, Step
 
@@ -16,3 +18,12 @@ def apply_layers(data: Dataset, *layers: Step) -> Dataset:
     )
     stride = len(stretches[0].signal) // len(stretches[0].target)
     return replace(data, stretches=stretches, stride=stride, rate_hz=stride / data.step_s)
+
+
+def apply_in_place(data: Dataset, *layers: Step) -> Dataset:
+    """`apply_layers` for layers that keep the signal's shape. It uses up `data`, to spare a copy."""
+    signals = [np.ascontiguousarray(stretch.signal) for stretch in data.stretches]
+    Chain(layers).stream_into(signals, signals, data.stride)
+    return data.with_stretches(
+        [replace(stretch, signal=signal) for stretch, signal in zip(data.stretches, signals, strict=True)]
+    )
