@@ -16,7 +16,7 @@ from ...types import Floats, Ints, Json
 from ..data.dataset import Dataset
 from ..data.settings import Settings
 from ..layers.basic import Linear, Scale
-from ..layers.chains.apply import apply_layers
+from ..layers.chains.apply import apply_in_place, apply_layers
 from ..layers.filters import Deflection, LowBand
 from ..layers.step import Branches, Step
 from ..layers.window import BandPower, Bins, select_columns
@@ -35,6 +35,7 @@ _BANDS_HZ = ((0.1, 13), (13, 35), (35, 65), (65, 115), (115, 200))
 _FAST_BANDS_HZ = ((200, 320), (320, 500))  # these join the default bands where the rate allows
 _COMMON_MODE = 0.8  # the share of the variance in one direction from which it hides all others
 _MOST_CLASSES_FOR_PAIRS = 16  # of CSP filters; with more classes, each gets one
+_BLOCK_ROWS = 50_000  # taken to float64 at a time
 _Cut = Callable[[Ints], list[Step]]
 
 
@@ -134,7 +135,8 @@ def standardised(data: Dataset, cut: _Cut, count: int, unsettled_rows: int = 0) 
     def scaled(picks: Ints) -> list[Step]:
         return [*cut(picks), Scale.of(scale.centre.numpy()[picks], scale.gain.numpy()[picks], scale.limit)]
 
-    return apply_layers(features, scale), scaled
+    apply = apply_in_place if layers else apply_layers  # without layers, the features are the caller's signal
+    return apply(features, scale), scaled
 
 
 def _as_given(data: Dataset) -> FrontEnd:
@@ -155,7 +157,7 @@ def _as_given(data: Dataset) -> FrontEnd:
 
 @dataclass(frozen=True)
 class _Part:
-    """One kind of feature of the conditioned signal."""
+    """One kind of feature of the conditioned signal. Its `cut` outlives that signal, so must not hold it."""
 
     cut: _Cut
     count: int
@@ -181,8 +183,10 @@ def _rereference(clean: Dataset, good: Ints) -> Floats | None:
     """
     covariance = np.zeros((len(good), len(good)))
     for stretch in clean.stretches:
-        sample = stretch.signal[:: max(1, clean.stride // 4), good].astype(np.float64)
-        covariance += sample.T @ sample
+        thinned = stretch.signal[:: max(1, clean.stride // 4)]
+        for start in range(0, len(thinned), _BLOCK_ROWS):
+            sample = thinned[start : start + _BLOCK_ROWS, good].astype(np.float64)
+            covariance += sample.T @ sample
     variances, axes = eigh(covariance)
     if len(good) < 2 or variances[-1] <= _COMMON_MODE * variances.sum():
         return None
@@ -202,10 +206,11 @@ def _band_power(
     clean: Dataset, good: Ints, settings: FrontSettings, spoc: bool, longest: int | None
 ) -> _Part:
     """The good channels' band powers come first, then those of any fitted filters."""
-    window, bands_hz = round(settings.spectrum_s * clean.rate_hz), _bands_hz(settings, clean.rate_hz)
+    channels, stride, rate_hz = clean.width, clean.stride, clean.rate_hz
+    window, bands_hz = round(settings.spectrum_s * rate_hz), _bands_hz(settings, rate_hz)
 
     def power(width: int) -> BandPower:
-        return BandPower.of(width, clean.stride, window, bands_hz, clean.rate_hz, longest)
+        return BandPower.of(width, stride, window, bands_hz, rate_hz, longest)
 
     bands = power(1).layout["bands"]
     if not bands:
@@ -222,9 +227,7 @@ def _band_power(
         used, place = np.unique(picks // bands, return_inverse=True)
         only_channels = rereference is None and used.max() < len(good)
         spatial = (
-            select_columns(clean.width, good[used].tolist())
-            if only_channels
-            else [Linear.of(filters[:, used])]
+            select_columns(channels, good[used].tolist()) if only_channels else [Linear.of(filters[:, used])]
         )
         return [
             *spatial,
@@ -238,27 +241,27 @@ def _band_power(
 def _low_frequency(clean: Dataset, good: Ints, longest: int | None) -> _Part:
     """Drift is forgotten slowly on a continuous signal. In a trial, a short baseline stands for it."""
     leak = math.exp(-1 / (_DRIFT_S * clean.rate_hz))
-    recent, baseline = clean.stride, 0
+    channels, stride = clean.width, clean.stride
+    recent, baseline = stride, 0
     if longest:
         recent = min(recent, longest)
         baseline = max(1, min(round(_BASELINE_S * clean.rate_hz), longest // 4, longest + 1 - recent))
 
     def cut(picks: Ints) -> list[Step]:
         layer = (
-            Deflection(len(picks), clean.stride, recent, baseline)
-            if longest
-            else LowBand(len(picks), clean.stride, leak)
+            Deflection(len(picks), stride, recent, baseline) if longest else LowBand(len(picks), stride, leak)
         )
-        return [*select_columns(clean.width, good[picks].tolist()), layer]
+        return [*select_columns(channels, good[picks].tolist()), layer]
 
     return _Part(cut, len(good), recent + baseline - 1)
 
 
 def _raw(conditioning: Conditioning, cut: _Cut, count: int, warmup_s: float, unsettled: int = 0) -> FrontEnd:
     features, scaled = standardised(conditioning.data, cut, count, unsettled)
+    layers = conditioning.layers  # the front end must not hold the conditioned signal
     return FrontEnd(
         features,
-        lambda picks: [*conditioning.layers, *scaled(picks)],
+        lambda picks: [*layers, *scaled(picks)],
         math.ceil(warmup_s / features.step_s),
         raw=True,
         bad_channels=conditioning.bad_channels,

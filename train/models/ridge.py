@@ -40,9 +40,13 @@ class RidgeSettings(FrontSettings):
 
 
 def ridge(x: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
-    """Return weights, bias and mean square errors, at each output's best penalty over contiguous folds."""
+    """Return weights, bias and mean square errors, at each output's best penalty over contiguous folds.
+
+    `x` is centred in place, as it can be as large as the recording.
+    """
     means = x.mean(axis=0)
-    x, centred = x - means, (y - y.mean(axis=0)).astype(np.float32)
+    x -= means
+    centred = (y - y.mean(axis=0)).astype(np.float32)
     gram, moment = x.T @ x, x.T @ centred
 
     def solutions(gram: Floats, moment: Floats, count: int) -> Floats:
