@@ -9,12 +9,19 @@ from ..data.dataset import Dataset
 from ..layers.basic import Scale
 
 FEATURE_CLIP = 8.0
+_BLOCK_ROWS = 256  # few enough that their float64 or int64 temporaries stay in the cache
 
 
 def standardiser(data: Dataset) -> Scale:
     """The layer that gives each feature zero mean and unit spread. A constant feature gives zero."""
-    rows = np.concatenate([stretch.signal for stretch in data.stretches])
-    mean, spread = rows.mean(axis=0, dtype=np.float64), rows.std(axis=0, dtype=np.float64)
+    blocks = [
+        stretch.signal[start : start + _BLOCK_ROWS]
+        for stretch in data.stretches
+        for start in range(0, len(stretch.signal), _BLOCK_ROWS)
+    ]
+    rows = sum(map(len, blocks))
+    mean = sum(block.sum(axis=0, dtype=np.float64) for block in blocks) / rows
+    spread = np.sqrt(sum(np.square(block - mean).sum(axis=0) for block in blocks) / rows)
     varies = spread > 1e-6 * np.abs(mean)
     return Scale.of(mean, varies / np.where(varies, spread, 1), FEATURE_CLIP)
 
@@ -33,12 +40,24 @@ class Lagged:
     @classmethod
     def of(cls, data: Dataset, length: int) -> "Lagged":
         """One example a labelled row, from features at one row a stride."""
-        parts, starts, offset = [], [], 0
+        design = cls.blank(data, data.width, length)
+        for rows, stretch in zip(design.rows_of(data), data.stretches, strict=True):
+            rows[:] = stretch.signal
+        return design
+
+    @classmethod
+    def blank(cls, data: Dataset, width: int, length: int) -> "Lagged":
+        """Zeros, with room for `width` features at each stride of `data`. Fill them in through `rows_of`."""
+        starts, offset = [], 0
         for stretch in data.stretches:
-            parts += [np.zeros((length - 1, data.width), np.float32), stretch.signal]
             starts.append(offset + np.flatnonzero(stretch.labelled))
-            offset += length - 1 + len(stretch.signal)
-        return cls(np.concatenate(parts), np.concatenate(starts), length)
+            offset += length - 1 + len(stretch.target)
+        return cls(np.zeros((offset, width), np.float32), np.concatenate(starts), length)
+
+    def rows_of(self, data: Dataset) -> list[Floats]:
+        """A view of each stretch's rows, for the `data` that the design was made for."""
+        ends = np.cumsum([self.length - 1 + len(stretch.target) for stretch in data.stretches])
+        return [padded[self.length - 1 :] for padded in np.split(self.values, ends[:-1])]
 
     @property
     def width(self) -> int:
@@ -49,8 +68,11 @@ class Lagged:
 
     def columns(self, picks: Ints) -> Floats:
         """Those columns of the design matrix, as (examples, picks)."""
-        places = self.starts[:, None] * self.width + picks
-        return np.asarray(self.values.ravel().take(places))
+        values, columns = self.values.ravel(), np.empty((len(self.starts), len(picks)), self.values.dtype)
+        for first in range(0, len(columns), _BLOCK_ROWS):
+            block = slice(first, first + _BLOCK_ROWS)
+            columns[block] = values.take(self.starts[block, None] * self.width + picks)
+        return columns
 
     def covariances(self, y: Floats) -> Floats:
         """Each column's covariance with the targets `y` (examples, outputs), as (all columns, outputs)."""

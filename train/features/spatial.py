@@ -14,11 +14,12 @@ from ..data.dataset import Dataset
 
 _SAMPLE_ROWS = 30_000
 _MAX_COMPONENTS = 128
+_BLOCK_STRIDES = 100
 GAMMA_HZ, BETA_HZ = (65.0, 200.0), (12.0, 32.0)
 _LEAD_S = 0.3  # cortical power goes with the movement over about this long after it
 
 
-def _sample(data: Dataset) -> Floats:
+def sample_rows(data: Dataset) -> Floats:
     """Evenly spaced rows of the signal, few enough to fit filters on quickly."""
     every = max(1, sum(len(stretch.signal) for stretch in data.stretches) // _SAMPLE_ROWS)
     return np.concatenate([stretch.signal[::every] for stretch in data.stretches])
@@ -26,13 +27,15 @@ def _sample(data: Dataset) -> Floats:
 
 def unit_spread(filters: Floats, data: Dataset) -> Floats:
     """Filters scaled to give outputs of unit spread."""
-    spreads = (_sample(data) @ filters).std(axis=0)
+    spreads = (sample_rows(data) @ filters).std(axis=0)
     return np.asarray(filters / np.where(spreads > 0, spreads, 1))
 
 
-def ica_filters(data: Dataset, seed: int) -> Floats:
-    """FastICA's unmixing matrix. Directions without variance (bad channels, a reference) are left out."""
-    sample = _sample(data)
+def ica_filters(sample: Floats, seed: int) -> Floats:
+    """FastICA's unmixing matrix, from a signal's `sample_rows`.
+
+    Directions without variance (bad channels, a reference) are left out.
+    """
     sample = sample - sample.mean(axis=0)
     variances, axes = eigh(sample.T.astype(np.float64) @ sample / len(sample))
     kept = np.flatnonzero(variances > 1e-6 * variances[-1])[-_MAX_COMPONENTS:]
@@ -73,10 +76,12 @@ def spoc_filters(data: Dataset, band_hz: tuple[float, float], rising: int, falli
         weights = (
             np.column_stack([np.ones(len(coming_movement)), coming_movement]) * stretch.labelled[:, None]
         )
-        strides = sosfilt(band_pass, stretch.signal, axis=0).reshape(len(weights), data.stride, -1)
-        for start in range(0, len(weights), 100):
-            part = np.ascontiguousarray(strides[start : start + 100])
-            moments += np.tensordot(weights[start : start + 100].T, part.transpose(0, 2, 1) @ part, 1)
+        state = np.zeros((len(band_pass), 2, data.width), np.float32)
+        for start in range(0, len(weights), _BLOCK_STRIDES):
+            stop = start + _BLOCK_STRIDES
+            passed, state = sosfilt(band_pass, stretch.cut(start, stop).signal, axis=0, zi=state)
+            part = np.ascontiguousarray(passed).reshape(-1, data.stride, data.width)
+            moments += np.tensordot(weights[start:stop].T, part.transpose(0, 2, 1) @ part, 1)
         weight_sums += weights.sum(axis=0)
     covariance = moments[0] / weight_sums[0]
     variances, axes = eigh(covariance)

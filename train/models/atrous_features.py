@@ -8,11 +8,10 @@ import numpy as np
 from ...errors import InputError
 from ...types import Floats, Ints
 from ..data.continuous import decimation
-from ..data.dataset import Dataset
+from ..data.dataset import Dataset, Stretch
 from ..features.lagged import Lagged, standardiser
 from ..layers.atrous import AtrousPower, band_of, receptive_field
 from ..layers.basic import Linear, Scale
-from ..layers.chains.apply import apply_layers
 from ..layers.filters import Decimate, LowBand
 from ..layers.step import Branches, Chain, Step
 from ..layers.window import Lags, MovingMean
@@ -30,6 +29,11 @@ class Timing:
     lags: int  # past values of each feature to choose from
     mean_strides: int = 1  # each value is the mean of this many strides
     lag_strides: int = 1  # from one lag to the next
+
+    @property
+    def trial_rows(self) -> slice:
+        """The strides of a trial that its last row's lags read."""
+        return slice(-1 - (self.lags - 1) * self.lag_strides, None, self.lag_strides)
 
 
 def timing_for(raw: Dataset, depth: int, window_s: float) -> Timing:
@@ -56,21 +60,44 @@ def timing_for(raw: Dataset, depth: int, window_s: float) -> Timing:
     return Timing(depth, usable // bin_strides, bin_strides, bin_strides)
 
 
-def power_features(clean: Dataset, filters: Floats, timing: Timing) -> Floats:
-    """Every band of every filter, as (all strides, filters × bands)."""
+def blank_design(clean: Dataset, width: int, timing: Timing) -> Lagged:
+    """A design matrix with room for `width` features, which are written and then standardised in place."""
+    return Lagged.blank(_design_strides(clean, timing), width, timing.lags)
+
+
+def write_power(design: Lagged, clean: Dataset, filters: Floats, timing: Timing) -> None:
+    """Fill the first features with every band of every filter."""
     paths = range(filters.shape[1] * 2**timing.depth)
     power = AtrousPower(filters.shape[1], timing.depth, clean.stride, paths)
-    return _rows(clean, [Linear.of(filters), power, *_averaging(len(paths), timing)])
+    _write(design, len(paths), clean, [Linear.of(filters), power], timing)
 
 
-def slow_features(clean: Dataset, filters: Floats, timing: Timing) -> Floats:
-    """The signed slow potential behind every filter, as (all strides, filters)."""
+def slow_design(clean: Dataset, filters: Floats, timing: Timing) -> Lagged:
+    """The signed slow potential behind every filter, not yet standardised."""
     width = filters.shape[1]
-    return _rows(clean, [Linear.of(filters), *_slow_potential(clean, width), *_averaging(width, timing)])
+    design = blank_design(clean, width, timing)
+    _write(design, width, clean, [Linear.of(filters), *_slow_potential(clean, width)], timing)
+    return design
 
 
-def _rows(clean: Dataset, layers: list[Step]) -> Floats:
-    return np.concatenate([stretch.signal for stretch in apply_layers(clean, *layers).stretches])
+def _write(design: Lagged, width: int, clean: Dataset, layers: list[Step], timing: Timing) -> None:
+    """Fill the first `width` features with the layers' output."""
+    chain = Chain([*layers, *_averaging(width, timing)])
+    signals = [stretch.signal for stretch in clean.stretches]
+    outputs = [rows[:, :width] for rows in design.rows_of(_design_strides(clean, timing))]
+    if clean.window:
+        for output, rows in zip(outputs, chain.streams(signals, clean.stride), strict=True):
+            output[:] = rows[timing.trial_rows]
+    else:
+        chain.stream_into(outputs, signals, clean.stride)
+
+
+def _design_strides(clean: Dataset, timing: Timing) -> Dataset:
+    """The targets at those strides that have a row in the design matrix, without a signal."""
+    kept = timing.trial_rows if clean.window else slice(None)
+    targets = [stretch.target[kept] for stretch in clean.stretches]
+    stretches = tuple(Stretch(np.zeros((len(target), 0)), target) for target in targets)
+    return replace(clean, stretches=stretches, stride=1, rate_hz=1 / clean.step_s)
 
 
 def _averaging(width: int, timing: Timing) -> list[Step]:
@@ -92,18 +119,16 @@ def _slow_potential(clean: Dataset, width: int) -> list[Step]:
     return [level, *Branches.of([[Scale.of(zeros, ones)], before], average=True)]
 
 
-def lagged_design(clean: Dataset, features: Floats, timing: Timing) -> tuple[Lagged, Scale]:
-    """The standardised design matrix of `features` (all strides, features), and the layer that scales it."""
-    ends = np.cumsum([len(stretch.target) for stretch in clean.stretches])
-    first = -1 - (timing.lags - 1) * timing.lag_strides
-    kept = slice(first, None, timing.lag_strides) if clean.window else slice(None)
+def standardise(design: Lagged, clean: Dataset, timing: Timing) -> Scale:
+    """Give each feature zero mean and unit spread in place, and return the layer that does so."""
+    strides = _design_strides(clean, timing)
+    features = design.rows_of(strides)
     stretches = [
-        replace(stretch, signal=rows[kept], target=stretch.target[kept])
-        for stretch, rows in zip(clean.stretches, np.split(features, ends[:-1]), strict=True)
+        replace(stretch, signal=rows) for stretch, rows in zip(strides.stretches, features, strict=True)
     ]
-    data = replace(clean, stretches=tuple(stretches), stride=1, rate_hz=1 / clean.step_s)
-    scale = standardiser(data)
-    return Lagged.of(apply_layers(data, scale), timing.lags), scale
+    scale = standardiser(strides.with_stretches(stretches))
+    scale.stream_into(features, features, 1)
+    return scale
 
 
 @dataclass(frozen=True)

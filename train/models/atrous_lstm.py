@@ -117,7 +117,7 @@ def _fine_tune(
 
 
 def _without_conditioning(fitted: Fitted, ground: lars.Groundwork) -> Chain:
-    return Chain(list(fitted.network)[len(ground.conditioning.layers) :])
+    return Chain(list(fitted.network)[len(ground.conditioning) :])
 
 
 def _soften(network: Chain, factor: float) -> None:
@@ -131,8 +131,7 @@ def _soften(network: Chain, factor: float) -> None:
 def fit(data: Dataset, settings: AtrousLstmSettings, seed: int) -> Fitted:
     # A trial's row may read only its window, so there the LSTM carries nothing from one row to the next.
     read_out = partial(_read_out, settings=settings, memory=data.window is None)
-    ground = lars.Groundwork.of(data, settings, seed)
-    whole = ground.conditioning.data
+    ground, whole = lars.lay_groundwork(data, settings, seed)
     parts = data.split(settings.validation_fraction)
     if not settings.epochs or not _can_validate(*parts):
         if settings.epochs:
@@ -141,7 +140,8 @@ def fit(data: Dataset, settings: AtrousLstmSettings, seed: int) -> Fitted:
             )
         return lars.lasso_start(ground, whole, settings, read_out)
 
-    training, validation = (apply_layers(part, *ground.conditioning.layers) for part in parts)
+    del whole  # as large as the recording, and quick to make again: hold either it or its parts
+    training, validation = (apply_layers(part, *ground.conditioning) for part in parts)
     fitted = lars.lasso_start(ground, training, settings, read_out, warn=not settings.refit)
     history = _fine_tune(fitted, ground, training, validation, settings)
     softening = 1.0
@@ -149,6 +149,8 @@ def fit(data: Dataset, settings: AtrousLstmSettings, seed: int) -> Fitted:
         probabilities = validation.decoded(_without_conditioning(fitted, ground))
         softening = best_softening(torch.tensor(probabilities), torch.tensor(validation.targets))
     if settings.refit:
+        del training, validation
+        whole = apply_layers(data, *ground.conditioning)
         fitted = lars.lasso_start(ground, whole, settings, read_out)
         _fine_tune(fitted, ground, whole, None, replace(settings, epochs=history.best_epoch))
     if softening < 1:

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
@@ -9,22 +10,39 @@ from typing import Literal
 import numpy as np
 
 from ...settings import setting
-from ...types import Floats, Json
+from ...types import Bools, Floats, Json
 from ..data.dataset import Dataset
 from ..data.settings import Settings
 from ..data.task import any_task
-from ..features.conditioning import Conditioning, fit_conditioning
+from ..features.conditioning import fit_conditioning
 from ..features.csp import csp_filters
 from ..features.lagged import Lagged
-from ..features.spatial import BETA_HZ, GAMMA_HZ, ica_filters, referenced_channels, spoc_filters, unit_spread
+from ..features.spatial import (
+    BETA_HZ,
+    GAMMA_HZ,
+    ica_filters,
+    referenced_channels,
+    sample_rows,
+    spoc_filters,
+    unit_spread,
+)
 from ..fitting.class_scores import class_folds, fit_logits, without_labels
+from ..fitting.heap import trim_heap
 from ..fitting.lasso import Fold, LassoLimits, SparseDecoder, cross_validate
 from ..fitting.networks import last_layer
 from ..fitting.pruning import Budget, held_out_outputs, select
 from ..fitting.result import Details, Fitted, Pruning
 from ..layers.basic import Linear, TargetUnits
 from ..layers.step import Chain, Step
-from .atrous_features import Candidates, Timing, lagged_design, power_features, slow_features, timing_for
+from .atrous_features import (
+    Candidates,
+    Timing,
+    blank_design,
+    slow_design,
+    standardise,
+    timing_for,
+    write_power,
+)
 from .model import Model
 from .space import Range, Space
 
@@ -81,21 +99,27 @@ PAPER: Json = {
 
 @dataclass(frozen=True)
 class Groundwork:
-    """The part of a fit that several starts on the same recording can share."""
+    """The part of a fit that several starts on the same recording can share. It holds no whole signal."""
 
-    conditioning: Conditioning
+    conditioning: list[Step]
+    good: Bools
+    bad_channels: dict[str, str]  # name: reason
+    sample: Floats  # rows of the conditioned signal
     timing: Timing
     seed: int
 
-    @classmethod
-    def of(cls, data: Dataset, settings: LarsSettings, seed: int) -> "Groundwork":
-        timing = timing_for(data, settings.depth, settings.window_s)
-        cancel_hum = settings.cancel_hum and data.window is None  # the notches remember what precedes a trial
-        return cls(fit_conditioning(data, flatten=settings.flatten, cancel_hum=cancel_hum), timing, seed)
-
     @cached_property
     def ica(self) -> Floats:
-        return ica_filters(self.conditioning.data, self.seed)
+        return ica_filters(self.sample, self.seed)
+
+
+def lay_groundwork(data: Dataset, settings: LarsSettings, seed: int) -> tuple[Groundwork, Dataset]:
+    """Return the groundwork, and `data` after its conditioning."""
+    timing = timing_for(data, settings.depth, settings.window_s)
+    cancel_hum = settings.cancel_hum and data.window is None  # the notches remember what precedes a trial
+    fitted = fit_conditioning(data, flatten=settings.flatten, cancel_hum=cancel_hum)
+    sample = sample_rows(fitted.data)
+    return Groundwork(fitted.layers, fitted.good, fitted.bad_channels, sample, timing, seed), fitted.data
 
 
 def _fitted_to_labels(clean: Dataset) -> dict[str, Floats]:
@@ -116,13 +140,14 @@ def _scaled(banks: dict[str, Floats], clean: Dataset, settings: LarsSettings) ->
 
 
 def _has_slow_potential(
-    clean: Dataset, slow: Floats, timing: Timing, targets: Floats, search: LassoLimits
+    clean: Dataset, slow: Lagged, timing: Timing, targets: Floats, search: LassoLimits
 ) -> bool:
     """Whether the `slow` features alone predict some output in cross-validation.
 
     Slow signals correlate with anything by chance, so without this check the Lasso would always keep a few.
     """
-    design, _ = lagged_design(clean, slow, timing)
+    design = deepcopy(slow)
+    standardise(design, clean, timing)
     folds = [Fold(design, held) for held in class_folds(clean)] if clean.heads else []
     penalties = cross_validate(design, targets, replace(_SLOW_CHECK, ridge=search.ridge), folds)
     return bool(np.isfinite(penalties).any())
@@ -132,30 +157,36 @@ def _candidates(
     ground: Groundwork, clean: Dataset, settings: LarsSettings, targets: Floats, search: LassoLimits
 ) -> tuple[Candidates, list[str], Lagged, list[Fold]]:
     """Return the candidates, a name for each filter, the design matrix and, for classes, its folds."""
-    timing, good = ground.timing, ground.conditioning.good
+    timing, good = ground.timing, ground.good
     banks = _fitted_to_labels(clean) if "spoc" in settings.spatial else {}
     from_labels = sum(bank.shape[1] for bank in banks.values())
     if "ica" in settings.spatial or not from_labels:
         banks["ICA"] = ground.ica
     names = [f"{name} {index + 1}" for name, bank in banks.items() for index in range(bank.shape[1])]
-    filters, power_filters = _scaled(banks, clean, settings), len(names)
-    features = power_features(clean, filters, timing)
+    power_filters = _scaled(banks, clean, settings)
+    filters, slow = power_filters, None
     if settings.flatten:  # the slow potential is built up from first differences
         channels = _scaled({"slow": referenced_channels(good)}, clean, settings)
-        slow = slow_features(clean, channels, timing)
-        if _has_slow_potential(clean, slow, timing, targets, search):
-            filters, features = np.hstack([filters, channels]), np.hstack([features, slow])
+        offered = slow_design(clean, channels, timing)
+        if _has_slow_potential(clean, offered, timing, targets, search):
+            filters, slow = np.hstack([filters, channels]), offered
             sources = [*(clean.channel_name(int(index)) for index in np.flatnonzero(good)), "average"]
             names += [f"slow {source}" for source in sources[: channels.shape[1]]]
-    design, scale = lagged_design(clean, features, timing)
+    paths = power_filters.shape[1] * 2**timing.depth
+    trim_heap()  # the design matrix, beside the raw and the conditioned signal, is the peak of training
+    design = blank_design(clean, paths + (slow.width if slow else 0), timing)
+    write_power(design, clean, power_filters, timing)
+    if slow:
+        design.values[:, paths:] = slow.values
 
-    folds = []
-    for held in class_folds(clean) if clean.heads else []:
+    folds = [Fold(deepcopy(design), held) for held in class_folds(clean)] if clean.heads else []
+    for fold in folds:
         if from_labels:  # CSP parts even random classes on the examples that it saw, so each fold refits it
-            refitted = _scaled(_fitted_to_labels(without_labels(clean, held)), clean, settings)
-            features[:, : from_labels * 2**timing.depth] = power_features(clean, refitted, timing)
-        folds.append(Fold(lagged_design(clean, features, timing)[0], held))
-    return Candidates(clean, timing, filters, power_filters, scale), names, design, folds
+            refitted = _scaled(_fitted_to_labels(without_labels(clean, fold.held)), clean, settings)
+            write_power(fold.design, clean, refitted, timing)
+        standardise(fold.design, clean, timing)
+    scale = standardise(design, clean, timing)
+    return Candidates(clean, timing, filters, power_filters.shape[1], scale), names, design, folds
 
 
 def lasso_start(
@@ -172,7 +203,7 @@ def lasso_start(
     groups = candidates.filter_of_feature
 
     def build(sparse: SparseDecoder) -> Chain:
-        return Chain([*ground.conditioning.layers, *candidates.cut(sparse.picks), *read_out(sparse), last])
+        return Chain([*ground.conditioning, *candidates.cut(sparse.picks), *read_out(sparse), last])
 
     budget = Budget(settings.max_filters or max(16, 3 * len(clean.outputs)), settings.max_kb)
     chosen = select(design, targets, groups, search, budget, build, folds)
@@ -204,7 +235,7 @@ def lasso_start(
         band_edges_hz=np.linspace(0, clean.rate_hz / 2, counts.shape[1] + 1).tolist(),
         kept={names[index]: counts[index].tolist() for index in chosen.ranking if counts[index].any()},
     )
-    details = Details(ground.conditioning.bad_channels, pruning)
+    details = Details(ground.bad_channels, pruning)
     return Fitted(network, candidates.warmup_steps(network), dense, details)
 
 
@@ -213,8 +244,8 @@ def _linear_read_out(sparse: SparseDecoder) -> list[Step]:
 
 
 def fit(data: Dataset, settings: LarsSettings, seed: int) -> Fitted:
-    ground = Groundwork.of(data, settings, seed)
-    return lasso_start(ground, ground.conditioning.data, settings, _linear_read_out)
+    ground, clean = lay_groundwork(data, settings, seed)
+    return lasso_start(ground, clean, settings, _linear_read_out)
 
 
 SPACE: Space = {
