@@ -18,6 +18,7 @@ log = logging.getLogger(__name__)
 FOLDS = 3  # contiguous in time, as neighbouring rows share most of their window
 FALLBACK_PENALTY = 0.2  # of the penalty that keeps nothing
 _PENALTIES = np.geomspace(1, 0.002, 50)  # for targets and features of unit spread
+_BLOCK_EXAMPLES = 10_000  # 40 MB of 1,000 screened columns, however long the recording
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,32 @@ class SparseDecoder:
     bias: Floats
 
 
+def _blocks(examples: int) -> list[Ints]:
+    return np.split(np.arange(examples), range(_BLOCK_EXAMPLES, examples, _BLOCK_EXAMPLES))
+
+
+def _centred_products(design: Lagged, picks: Ints, target: Floats) -> tuple[Floats, Floats, Floats]:
+    """The means of the columns `picks`, and `x.T @ x` and `x.T @ target` for those columns less their means.
+
+    Each block of examples is centred by itself, and the scatter of the blocks' means is added at the end.
+    """
+    gram, moment = np.zeros((len(picks), len(picks))), np.zeros(len(picks))
+    blocks, block_means = _blocks(len(target)), []
+    for block in blocks:
+        x = design.examples(block).columns(picks)
+        block_means.append(x.mean(axis=0))
+        x -= block_means[-1]
+        gram += x.T @ x
+        moment += x.T @ target[block]
+        del x  # or two blocks would be held at once
+    counts = np.array([len(block) for block in blocks])
+    means = np.average(block_means, axis=0, weights=counts)
+    offsets = np.array(block_means) - means  # (blocks, picks)
+    gram += (offsets.T * counts) @ offsets
+    moment += offsets.T @ [target[block].sum() for block in blocks]
+    return means, gram, moment
+
+
 def lasso_paths(
     design: Lagged, y: Floats, search: LassoLimits, allowed: Bools | None = None
 ) -> Iterator[LassoPath]:
@@ -87,15 +114,13 @@ def lasso_paths(
     for output, target in enumerate(y.T):
         picks = np.sort(np.argsort(-strength[:, output])[: search.screen])
         picks = picks[strength[picks, output] > 0] if strength[:, output].any() else picks
-        x = design.columns(picks)
-        means = x.mean(axis=0)
-        x -= means
+        means, gram, moment = _centred_products(design, picks, (target - target.mean()).astype(np.float32))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)  # it drops collinear columns, and says so
             penalties, _, weights = lars_path_gram(
-                (x.T @ (target - target.mean()).astype(np.float32)).astype(np.float64),
-                x.T @ x + search.ridge * np.eye(len(picks)),
-                n_samples=len(x),
+                moment,
+                gram + search.ridge * np.eye(len(picks)),
+                n_samples=len(target),
                 method="lasso",
                 max_iter=2 * search.max_features,
                 alpha_min=_PENALTIES[-1] / 2,
@@ -115,8 +140,12 @@ def cross_validate(design: Lagged, y: Floats, search: LassoLimits, folds: Sequen
         for fold in folds:
             for output, path in enumerate(fold.paths(y, search)):
                 weights, biases = zip(*map(path.at, _PENALTIES), strict=True)
-                predicted = fold.held_columns(path.picks) @ np.transpose(weights) + biases
-                errors[output] += np.square(predicted - y[fold.held, output, None]).sum(axis=0)
+                for block in _blocks(len(fold.held)):
+                    held = fold.held[block]
+                    predicted = (
+                        fold.design.examples(held).columns(path.picks) @ np.transpose(weights) + biases
+                    )
+                    errors[output] += np.square(predicted - y[held, output, None]).sum(axis=0)
                 bar.update()
     return np.where(errors.min(axis=1) < 0.98 * errors[:, 0], _PENALTIES[errors.argmin(axis=1)], np.nan)
 
