@@ -24,9 +24,14 @@ def cortedge(*arguments):
     return json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
 
 
+def peak_gb(who):
+    return resource.getrusage(who).ru_maxrss * 1024 / 1e9
+
+
 with tempfile.TemporaryDirectory() as name:
     folder = Path(name)
     simulate_fingers(TRAINING_S + 200).save(folder / "fingers.npz")
+    simulator_gb = peak_gb(resource.RUSAGE_SELF)
     start = time.monotonic()
     trained = cortedge(
         "train",
@@ -38,7 +43,10 @@ with tempfile.TemporaryDirectory() as name:
         *sys.argv[1:],
     )
     usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    peak_gb, cpu_s = usage.ru_maxrss * 1024 / 1e9, usage.ru_utime + usage.ru_stime
-    print(f"training: {time.monotonic() - start:.0f} s, {cpu_s:.0f} s of CPU, {peak_gb:.1f} GB at the peak")
+    cpu_s, training_gb = usage.ru_utime + usage.ru_stime, peak_gb(resource.RUSAGE_CHILDREN)
+    print(f"simulator: {simulator_gb:.2f} GB at the peak")
+    print(
+        f"training: {time.monotonic() - start:.0f} s, {cpu_s:.0f} s of CPU, {training_gb:.2f} GB at the peak"
+    )
     print(scores_table({trained["model"]: trained["score"], **trained["baselines"]}))
     print(stages_table(cortedge("export", folder / "run", "--out", folder / "x.cortedge")["stages"]))
