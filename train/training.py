@@ -21,6 +21,7 @@ from .data.settings import Settings
 from .data.targets import clean_targets
 from .evaluation.protocols import other_session
 from .features.front_end import FrontSettings
+from .fitting.heap import trim_heap
 from .fitting.result import Fitted
 from .layers.chains.cost import int8_bytes
 from .models.model import Model
@@ -106,6 +107,7 @@ def _baselines(
     decoded = {}
     for baseline in model.baselines:
         log.info("fitting the baseline %s", baseline)
+        trim_heap()
         shared = _shared_settings(settings, find_model(baseline).settings)
         try:
             decoded[baseline] = test.decoded(fit(baseline, training, shared, seed).network)

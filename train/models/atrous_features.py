@@ -18,6 +18,7 @@ from ..layers.window import Lags, MovingMean
 
 _DRIFT_S = 1.0  # the time constant of what a slow potential takes for drift
 _TRIAL_BINS = 6
+_SCALED_ROWS = 256  # at a time: rows of features are wide, and scaling makes several copies
 _STATE_MEAN_S = 0.16  # a state holds for long, so its features may be averaged
 
 
@@ -127,7 +128,9 @@ def standardise(design: Lagged, clean: Dataset, timing: Timing) -> Scale:
         replace(stretch, signal=rows) for stretch, rows in zip(strides.stretches, features, strict=True)
     ]
     scale = standardiser(strides.with_stretches(stretches))
-    scale.stream_into(features, features, 1)
+    for rows in features:
+        for block in np.split(rows, range(_SCALED_ROWS, len(rows), _SCALED_ROWS)):
+            block[:] = scale.stream(block)
     return scale
 
 

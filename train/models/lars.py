@@ -185,6 +185,7 @@ def _candidates(
             refitted = _scaled(_fitted_to_labels(without_labels(clean, fold.held)), clean, settings)
             write_power(fold.design, clean, refitted, timing)
         standardise(fold.design, clean, timing)
+    trim_heap()
     scale = standardise(design, clean, timing)
     return Candidates(clean, timing, filters, power_filters.shape[1], scale), names, design, folds
 
