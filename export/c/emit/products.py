@@ -160,6 +160,7 @@ def _write_groups(tiles: _Tiles, matrix: Any, groups: list[list[int]]) -> None:
         def terms() -> Iterator[tuple[str, list[str]]]:
             with code.block("for (place j = 0; j < count; j++)"):
                 code.line(f"const place k = {rows}[first + j];")
+                code.line("(void)k;")  # it goes unused where every k has the same vectors
                 yield "k", [weight.format(_plus(f"{width} * j", str(n))) for n in range(width)]
 
         # One column alone is never looked up, and compilers warn of a table that is not used.
