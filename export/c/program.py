@@ -111,7 +111,8 @@ class Value:
 
     def copied(self) -> Ints:
         out = self.program.buffer("scratch", self.shape).addresses
-        self.program.kernels.append(Loop(out, self))
+        if out.size:
+            self.program.kernels.append(Loop(out, self))
         return out
 
     def kept(self) -> "Value":

@@ -33,7 +33,9 @@ def cast(x: Value, *, to: int, saturate: int = 1) -> Value:
 
 
 def power(x: Value, exponent: Any) -> Value:
-    return x * x if np.ravel(exponent).tolist() == [2] else apply("pow", x, x.program.constant(exponent))
+    if np.ravel(exponent).tolist() == [2]:
+        return (x * x).broadcast_to(np.broadcast_shapes(x.shape, exponent.shape))
+    return apply("pow", x, x.program.constant(exponent))
 
 
 def leaky_relu(x: Value, slope: Value | float) -> Value:
@@ -74,9 +76,8 @@ def mean(x: Value, axes: Sequence[int]) -> Value:
 def reduction(function: Callable[[Value, Sequence[int]], Value]) -> Callable[..., Value]:
     def operator(x: Value, axes: Any = None, *, keepdims: int = 1, noop_with_empty_axes: int = 0) -> Value:
         chosen = [] if axes is None else axes.tolist()
-        if not chosen and noop_with_empty_axes:
-            return x
-        chosen = chosen or list(range(len(x.shape)))
+        if not (chosen or noop_with_empty_axes):
+            chosen = list(range(len(x.shape)))
         result = function(x, chosen)
         return result if keepdims else result.moved(lambda each: each.squeeze(tuple(chosen)))
 

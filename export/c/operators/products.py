@@ -78,6 +78,9 @@ def einsum(*factors: Value, equation: bytes) -> Value:
     if len(factors) != 2 or not arrow or "." in text or sorted(batch + rows + columns) != sorted(result):
         raise NotImplementedError(f"the equation {text!r:.60} is not a plain product of two factors")
     lengths = dict(zip(first + second, factors[0].shape + factors[1].shape, strict=True))
+    repeats_axis = any(len(set(axes)) < len(axes) for axes in (first, second))
+    if repeats_axis or tuple(lengths[axis] for axis in first) != factors[0].shape:
+        raise NotImplementedError(f"the equation {text!r:.60} takes a diagonal, or broadcasts an axis")
 
     def grouped(factor: Value, axes: str, *groups: list[str]) -> Ints:
         ordered = factor.stored().transpose([axes.index(axis) for group in groups for axis in group])

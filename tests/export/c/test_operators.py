@@ -113,6 +113,10 @@ def moving_and_reducing(g):
         g.show(name, positive, [1], keepdims=0)
         g.show(name, positive, [-1])
     g.show("ReduceMean", g.x)
+    g.show("ReduceSumSquare", g.x, noop_with_empty_axes=1)
+    g.show("ReduceMax", g.add("Pow", g.x, np.full((1, 1, 1, 1), 2, np.float32)), [1])
+    empty = g.add("Tanh", g.add("Slice", g.x, [0], [0], [1]))
+    g.show("Concat", empty, g.x, g.add("Neg", empty), axis=1)
     g.show("Softmax", turned, axis=1)
     g.show("LayerNormalization", turned, g.weights(STRIDE), g.weights(STRIDE))
     g.show("InstanceNormalization", turned, g.weights(CHANNELS), g.weights(CHANNELS))
@@ -213,4 +217,11 @@ def test_an_unknown_operator_is_named(tmp_path):
     g = Graphs()
     g.show("CumSum", g.x, np.array(1))
     with pytest.raises(InputError, match="CumSum cannot be compiled"):
+        write_c(g.bundle(), tmp_path)
+
+
+def test_an_einsum_that_takes_a_diagonal_is_refused(tmp_path):
+    g = Graphs()
+    g.show("Einsum", g.weights(10, 10), g.add("Reshape", g.x, [10, 12]), equation="ii,ij->j")
+    with pytest.raises(InputError, match="Einsum cannot be compiled"):
         write_c(g.bundle(), tmp_path)
