@@ -38,8 +38,8 @@ def compile_bundle(
             f"the prefix {prefix!r:.60} cannot start a name in C. Give up to 20 lower-case letters and "
             "digits, with a letter first and any underscores between them."
         )
-    if (out / HEADER).is_file() and _SIGNATURE.encode() not in (out / HEADER).read_bytes():
-        raise InputError(f"{out / HEADER} is not ours, so it is left alone. Choose a new folder.")
+    if (out / HEADER).is_file():
+        _check_replaceable(out / HEADER, prefix)
     bundle = Bundle.open(path)
     with atomic_folder(out, HEADER) as folder:
         source = write_source(bundle, precision, prefix)
@@ -64,6 +64,17 @@ def compile_bundle(
         "other_operations": source.other_operations,
         "errors": checks,
     }
+
+
+def _check_replaceable(header: Path, prefix: str) -> None:
+    text = header.read_text("utf-8", errors="replace")
+    if _SIGNATURE not in text:
+        raise InputError(f"{header} is not ours, so it is left alone. Choose a new folder.")
+    if f"struct {prefix}_state " not in text:
+        raise InputError(
+            f"{header} has another --prefix than {prefix!r}, and its example would no longer build. "
+            "Give the same prefix, or choose a new folder."
+        )
 
 
 def _estimate(source: Source, bundle: Bundle) -> Footprint:

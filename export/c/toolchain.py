@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import tempfile
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -37,6 +38,11 @@ class Footprint:
 def run_tool(command: Sequence[str | Path], folder: Path) -> str:
     try:
         done = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=_PATIENCE_S)
+    except OSError as error:
+        raise InputError(
+            f"{Path(command[0]).name} does not run here: {error.strerror}. CC must build programs for this "
+            "computer, not for the board. Unset it, or leave the check out with --no-check."
+        ) from None
     except subprocess.TimeoutExpired:
         raise InputError(
             f"{command[0]} took over {_PATIENCE_S} s. Use a smaller model, or --no-check."
@@ -51,8 +57,14 @@ def run_tool(command: Sequence[str | Path], folder: Path) -> str:
 
 def host_compiler() -> list[str] | None:
     """The one that CC names, or else the first that is installed."""
-    commands = [shlex.split(os.environ.get("CC", "")), ["cc"], ["gcc"], ["clang"]]
-    return next((command for command in commands if command and shutil.which(command[0])), None)
+    chosen = os.environ.get("CC", "").strip()
+    if not chosen:
+        return next(([name] for name in ("cc", "gcc", "clang") if shutil.which(name)), None)
+    with suppress(ValueError):  # a quote is not closed
+        name, *flags = shlex.split(chosen)
+        if path := shutil.which(name):
+            return [str(Path(path).absolute()), *flags]  # it is run in another folder
+    raise InputError(f"CC is {chosen!r:.200}, which names no compiler here. Correct it, or unset it.")
 
 
 def replay(

@@ -1,6 +1,7 @@
 """`cortedge compile`, and the guard and self-test that it writes."""
 
 import re
+import shutil
 import subprocess
 from dataclasses import replace
 from pathlib import Path
@@ -11,9 +12,10 @@ from c_targets import HELD, HELD_TOO_LONG, MAY_MOVE, STRICT, at_the_desk, requir
 from decoders import CASES
 from sketch_rig import ENABLE_PIN, SketchRig, build_example
 
+from cortedge import InputError
 from cortedge.device.bundle import Bundle
 from cortedge.export.c import compiler
-from cortedge.export.c.toolchain import run_tool
+from cortedge.export.c.toolchain import host_compiler, run_tool
 
 RELEASED = Path(__file__).parents[2] / "release/v0_1_0"
 
@@ -90,7 +92,7 @@ def test_the_command_checks_measures_and_keeps_to_limits(made, cli, tmp_path):
     for flag in ("--max-ram", "--max-flash"):
         assert (
             f"over the 2,048 of {flag}"
-            in cli(*command, flag, "2KiB", "--no-check", "--prefix", "b", code=2).err
+            in cli(*command, flag, "2KiB", "--no-check", "--precision", "float32", code=2).err
         )
     assert (tmp_path / "c/decoder.c").read_text() == text
 
@@ -102,6 +104,32 @@ def test_the_command_checks_measures_and_keeps_to_limits(made, cli, tmp_path):
 def test_a_mistake_is_explained(made, cli, tmp_path, flags, message):
     (tmp_path / "decoder.h").write_text("/* mine */")
     assert message in cli("compile", made("kalman").bundle, "--out", tmp_path, *flags, code=2).err
+
+
+def test_another_prefix_may_not_strand_the_example_in_a_folder(made, cli, tmp_path):
+    command = "compile", made("kalman").bundle, "--out", tmp_path / "c", "--no-check"
+    cli(*command, "--prefix", "left_hand")
+    assert "another --prefix" in cli(*command, "--prefix", "hand", code=2).err
+
+
+@pytest.mark.parametrize("name", ["no-such-compiler", "gcc 'unclosed"])
+def test_a_compiler_that_is_asked_for_is_not_passed_over(monkeypatch, name):
+    monkeypatch.setenv("CC", name)
+    with pytest.raises(InputError, match="CC is"):
+        host_compiler()
+
+
+def test_a_compiler_may_be_named_by_a_relative_path(monkeypatch, tmp_path):
+    (tmp_path / "mine").symlink_to(shutil.which("echo"))
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("CC", "./mine flag")
+    assert run_tool(host_compiler(), tmp_path.parent) == "flag\n"
+
+
+def test_a_program_for_another_processor_is_put_down_to_the_compiler(tmp_path):
+    (tmp_path / "replay").touch(0o700)
+    with pytest.raises(InputError, match="CC must build programs for this computer"):
+        run_tool([tmp_path / "replay"], tmp_path)
 
 
 def test_two_decoders_link_together_and_names_stay_text(made, cli, tmp_path):
