@@ -20,7 +20,9 @@ readings_mb = []
 
 with (
     socket.create_server(("127.0.0.1", 0)) as server,
-    daemon(args, f"tcp://127.0.0.1:{server.getsockname()[1]}") as watched,
+    daemon(
+        args.bundle, f"tcp://127.0.0.1:{server.getsockname()[1]}", args.arm, backend=args.backend
+    ) as watched,
 ):
     server.settimeout(60)
     client, start_s = server.accept()[0], time.monotonic()

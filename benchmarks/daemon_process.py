@@ -16,12 +16,16 @@ from cortedge.device.daemon.control_socket import ask
 CORTEDGE = [sys.executable, "-m", "cortedge"]
 
 
-def arguments(about):
-    parser = argparse.ArgumentParser(description=about)
+def add_files(parser):
     parser.add_argument("bundle", type=Path, help="such as demo-output/fingers.cortedge")
     parser.add_argument("recording", type=Path, help="such as demo-output/held-out.npz")
+
+
+def arguments(about):
+    parser = argparse.ArgumentParser(description=about)
+    add_files(parser)
     parser.add_argument("--arm", default="sim://")
-    parser.add_argument("--backend", default="onnx")
+    parser.add_argument("--backend", help="default: the one that run takes")
     return parser
 
 
@@ -34,9 +38,45 @@ def running(command, **options):
             process.terminate()
 
 
-class Watched:
+@contextmanager
+def player(recording, url, *flags):
+    """Play in a loop, and give the stream's URL."""
+    command = [*CORTEDGE, "play", recording, "--to", url, "--loop", *flags]
+    with running(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as process:
+        while "Playing" not in (line := process.stderr.readline()):
+            if not line:
+                sys.exit(f"cannot play {recording} on {url}")
+        yield line.split()[-1]
+
+
+class Process:
+    """One that prints its summary as JSON when it is ended."""
+
+    def __init__(self, process):
+        self._process = process
+
+    def resident_mb(self):
+        pages = Path(f"/proc/{self._process.pid}/statm").read_text().split()[1]
+        return int(pages) * os.sysconf("SC_PAGE_SIZE") / 1e6
+
+    def cpu_s(self):
+        """From the clock that clock_getcpuclockid(3) names, as /proc counts only in steps of 10 ms."""
+        return time.clock_gettime(~self._process.pid << 3 | 2)
+
+    def sleeps(self):
+        """Voluntary context switches, of all living threads."""
+        statuses = (path.read_text() for path in Path(f"/proc/{self._process.pid}/task").glob("*/status"))
+        return sum(int(status.split("\nvoluntary_ctxt_switches:")[1].split()[0]) for status in statuses)
+
+    def end(self):
+        self._process.terminate()
+        return json.loads(self._process.communicate()[0])
+
+
+class Watched(Process):
     def __init__(self, process, folder):
-        self._process, self._folder, self._start_s = process, folder, time.monotonic()
+        super().__init__(process)
+        self._folder, self._start_s = folder, time.monotonic()
 
     def wait(self, condition):
         """Seconds from the launch until the status meets `condition`."""
@@ -53,26 +93,15 @@ class Watched:
     def errors(self):
         return (self._folder / "errors").read_text()
 
-    def resident_mb(self):
-        pages = Path(f"/proc/{self._process.pid}/statm").read_text().split()[1]
-        return int(pages) * os.sysconf("SC_PAGE_SIZE") / 1e6
-
-    def cpu_s(self):
-        fields = Path(f"/proc/{self._process.pid}/stat").read_text().rpartition(")")[2].split()
-        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
-
-    def end(self):
-        self._process.terminate()
-        return json.loads(self._process.communicate()[0])
-
 
 @contextmanager
-def daemon(args, source, *flags):
-    """Enabled, and logging up to 1 GB."""
+def daemon(bundle, source, arm, *flags, backend=None, driving=True):
+    """If it is `driving`, it is enabled and logs up to 1 GB."""
     with tempfile.TemporaryDirectory() as name, Path(name, "errors").open("w") as errors:
         config = Path(name, "daemon.toml")
-        config.write_text("socket = 'control'\nlog = 'logs'\nlog_max_mb = 1000")
-        command = [*CORTEDGE, "run", args.bundle, "--config", config, "--source", source, "--arm", args.arm]
-        command += ["--backend", args.backend, "--enable", "--json", *flags]
-        with running(command, stdout=subprocess.PIPE, stderr=errors) as process:
+        config.write_text("socket = 'control'\nlog_max_mb = 1000")
+        command = [*CORTEDGE, "run", bundle, "--config", config, "--source", source, "--arm", arm, "--json"]
+        command += ["--enable", "--log", Path(name, "logs")] if driving else []
+        command += ["--backend", backend] if backend else []
+        with running([*command, *flags], stdout=subprocess.PIPE, stderr=errors) as process:
             yield Watched(process, Path(name))
