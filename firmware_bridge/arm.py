@@ -1,7 +1,8 @@
-"""An arm as the decoder sees it: calls that return at once, with the I/O on a thread of its own."""
+"""An arm as the decoder sees it: calls that return at once, and a thread for all I/O that may wait."""
 
 import contextlib
 import dataclasses
+import math
 import threading
 import time
 from collections.abc import Callable, Iterable
@@ -10,24 +11,33 @@ from typing import Any
 from .address import open_link, parse_address
 from .errors import ArmError
 from .limits import Limits
-from .links.transport import LinkNotReady, Pins, Radio, Transport
+from .links.transport import Direct, LinkNotReady, Pins, Radio, Transport
 from .protocol import JOINTS, Kind
 from .raw import RawSession
-from .session import READY_S, REPEAT_S, Session
+from .session import READY_S, REPEAT_S, Command, Session
 from .status import EXPLANATIONS, ArmStatus
 
 OnWritten = Callable[[float, float], None]
 _TICK_S = 0.02  # between readings of the pins, and between tries of a broken link
-_IDLE_S = REPEAT_S / 2  # longer than a usual stride, so that only commands and replies wake the thread
+_IDLE_S = REPEAT_S / 2  # longer than a usual stride, so that replies wake the thread before this does
 _LAST_ACK_S = 0.25  # how long `close` waits for the last command's reply
 _DISABLE_S = 1.0  # how long `close` waits for the board to confirm the disable
 
 
 class Arm:
-    """Made by `open_arm`. Any thread may call it, and only `wait_ready` and `close` wait."""
+    """Made by `open_arm`. Any thread may call it, and only `wait_ready` and `close` wait.
+
+    `command` writes its frame itself if the link is free, as waking a thread takes longer than a decoder's
+    step. Otherwise the arm's thread writes it. Either asks the session what is next, so a halt goes first.
+    """
 
     def __init__(
-        self, transport: Transport | None, on_written: OnWritten | None = None, raw_bytes: int = 0
+        self,
+        transport: Transport | None,
+        on_written: OnWritten | None = None,
+        raw_bytes: int = 0,
+        *,
+        any_thread: bool = False,
     ) -> None:
         self._transport = transport
         self._on_written = on_written
@@ -36,7 +46,12 @@ class Arm:
         self._pins_read_s = 0.0
         self._pins = transport if isinstance(transport, Pins) else None
         self._observed: dict[str, Any] = {}  # the fields of ArmStatus that come from the transport
-        self._changed = threading.Condition()  # guards the session; never held during I/O
+        self._direct = transport if isinstance(transport, Direct) and (any_thread or not on_written) else None
+        self._lock = threading.RLock()  # guards the session; never held during I/O that may wait
+        self._changed = threading.Condition(self._lock)
+        self._thread_writes = True  # the arm's thread is using the link, other than to read
+        self._replied_s = -math.inf  # when `command` last had its reply at once
+        self._error: Exception | None = None  # that `command` met, for the arm's thread to fail with
         self._closing = self._closed = self._failed = False
         self._thread = threading.Thread(target=self._serve, args=(transport,), name="arm", daemon=True)
         if transport:
@@ -84,15 +99,20 @@ class Arm:
         if len(values) != len(JOINTS):
             raise ArmError(f"a command has {len(values)} positions. Give eight: {', '.join(JOINTS)}.")
         now_s = time.monotonic()
-        with self._changed:
+        with self._lock:
             self._session.command(values, now_s, now_s if stamp is None else stamp)
-        self._wake()
+        try:
+            written = self._write_directly()
+        except Exception as error:
+            self._error, written = error, False
+        if not written:
+            self._wake()
 
     def status(self) -> ArmStatus:
         """The latest news of the arm. After `close`, the last."""
         if self._transport is None:
             return ArmStatus(state="none")
-        with self._changed:
+        with self._lock:
             status = self._session.status()
         if observed := self._observed:
             status = dataclasses.replace(status, **observed)
@@ -124,6 +144,29 @@ class Arm:
             self._session.halt(kind)
         self._wake()
 
+    def _write_directly(self) -> bool:
+        """Write what the session has ready, if the link is free. True if that was the command."""
+        with self._lock:
+            link = self._direct
+            if link is None or self._thread_writes or self._closing or self._error or not link.free():
+                return False
+            data, command = self._session.poll(time.monotonic())
+            try:
+                reply = link.write_now(data) if data else b""
+            except OSError:
+                self._session.disconnect()
+                return False
+            written_s = time.monotonic()
+            if reply:
+                self._session.receive(reply, written_s)
+                self._replied_s = written_s
+        self._report_written(command, written_s)
+        return command is not None
+
+    def _report_written(self, command: Command | None, written_s: float) -> None:
+        if command and self._on_written:
+            self._on_written(command.stamp, written_s)
+
     def _wake(self) -> None:
         if self._transport and not (self._closed or self._failed):
             self._transport.wake()
@@ -135,10 +178,12 @@ class Arm:
     def _serve(self, transport: Transport) -> None:
         try:
             while not self._closed:
+                if self._error:
+                    raise self._error
                 self._exchange(transport)
         except BaseException:  # the board holds and latches by itself
             with self._changed:
-                self._failed = True
+                self._failed = self._thread_writes = True
                 self._session.disconnect()
                 self._changed.notify_all()
             raise
@@ -148,17 +193,21 @@ class Arm:
     def _exchange(self, transport: Transport) -> None:
         """Write what the session has ready, then wait for a reply or for the next command."""
         try:
+            with self._lock:
+                self._thread_writes = True
             writable = transport.writable()
-            with self._changed:
+            with self._lock:
                 data, command = self._session.poll(time.monotonic(), writable)
             if data:
                 transport.write(data)
-            if command and self._on_written:
-                self._on_written(command.stamp, time.monotonic())
-            idle_s = _TICK_S if self._pins else _IDLE_S
+            now_s = time.monotonic()
+            self._report_written(command, now_s)
+            self._thread_writes = False
+            idle_s = _TICK_S if self._pins else max(_IDLE_S, self._replied_s + REPEAT_S - now_s)
             received = transport.read(0 if data else idle_s)
         except OSError:
-            with self._changed:
+            with self._lock:
+                self._thread_writes = True
                 self._session.disconnect()
                 self._session.poll(time.monotonic(), writable=False)  # lets a waiting enable lapse
             time.sleep(_TICK_S)
@@ -185,12 +234,15 @@ class Arm:
             self._observed = {"pulses_us": pulses_us, "pulse_spans_us": spans_us}
 
 
-def open_arm(url: str, *, limits: Limits | None = None, on_written: OnWritten | None = None) -> Arm:
+def open_arm(
+    url: str, *, limits: Limits | None = None, on_written: OnWritten | None = None, any_thread: bool = False
+) -> Arm:
     """Open `sim://`, `avr-sim://`, `serial://PATH`, `xbee://PATH` or `none://`; see docs/arm.md.
 
     The arm starts disabled. `limits` are for a simulated or emulated board, as a real one keeps those
     it was flashed with; for a real one, their `baud` is the default. Once a command is written, the
-    arm's thread calls `on_written(stamp, time.monotonic())`, which must be quick.
+    arm's thread calls `on_written(stamp, time.monotonic())`, which must be quick. With `any_thread`,
+    the caller of `command` may make that call instead, which spares the command a wait for the arm's thread.
     """
     address = parse_address(url)
-    return Arm(open_link(address, limits), on_written, address.raw_bytes)
+    return Arm(open_link(address, limits), on_written, address.raw_bytes, any_thread=any_thread)

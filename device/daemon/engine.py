@@ -29,7 +29,7 @@ from .reporting.status import Status
 
 log = logging.getLogger(__name__)
 _SWAP_S = 5.0
-_YIELD_S = 0.0003  # leaves the interpreter to the arm's thread, so that it writes before the bookkeeping
+_YIELD_S = 0.0003  # leaves the interpreter to an output's thread, so that it writes before the bookkeeping
 
 
 class Sink(Protocol):
@@ -57,7 +57,7 @@ class Engine:
         gate_clock: Callable[[], float] | None = None,
     ) -> None:
         self._config, self._profile, self._journal = config, profile, journal
-        self._clock, self._sink = clock, sink
+        self._clock, self._sink, self._written = clock, sink, written
         self.gate = Gate(arm, profile.limits, journal.note, gate_clock or clock)
         self._guard_holds, self._faults = config.guard == "hold", Faults(journal.note, clock)
         self._report = FaultReporter(self._faults, self._guard_holds)
@@ -273,8 +273,10 @@ class Engine:
             if positions is None:
                 self.gate.hold(self.step_s)
             else:
+                written_before = self._written.count
                 self.gate.command(positions, received_s, self.step_s)
-            time.sleep(_YIELD_S)
+                if self._written.count == written_before:
+                    time.sleep(_YIELD_S)
         self._unsent = None
 
     def _pause(self) -> None:

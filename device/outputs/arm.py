@@ -25,4 +25,4 @@ def open_arduino_arm(url: str, profile: ArmProfile, on_written: OnWritten) -> Ar
     check_arduino_arm(url, profile)
     if url == "none://":
         return _NoArm(None)
-    return open_arm(url, limits=profile.limits, on_written=on_written)
+    return open_arm(url, limits=profile.limits, on_written=on_written, any_thread=True)

@@ -4,6 +4,7 @@ import contextlib
 import os
 import select
 import socket
+import threading
 import time
 from collections.abc import Iterator
 from typing import Any
@@ -24,6 +25,19 @@ def line_s(size_bytes: int, baud: int) -> float:
     return size_bytes * 10 / baud
 
 
+def _read_ready(port: Any) -> bytes:
+    """From a port that select has reported. pyserial's own POSIX read would select again."""
+    if not _POSIX:
+        return bytes(port.read(4096))
+    try:
+        data = os.read(port.fileno(), 4096)
+    except BlockingIOError:
+        return b""
+    if not data:
+        raise OSError("it is readable but gives nothing, as when unplugged")
+    return data
+
+
 class SerialTransport:
     """A `Transport`. The first open raises ArmError; after that, a broken link raises OSError.
 
@@ -37,7 +51,9 @@ class SerialTransport:
     def __init__(self, path: str, baud: int = 9600, *, boot_s: float = BOOT_S, framed: bool = True) -> None:
         self.baud = baud
         self._boot_s, self._framed = boot_s, framed
+        self._reply_s = line_s(REPLY_BYTES, baud) if framed else 0.0
         self._port: Any = None
+        self._port_lock = threading.Lock()  # keeps the port from closing under `free` and `send_now`
         self._open_tried_s = self._booted_s = 0.0
         self._ready_s = self._answered_s = 0.0  # when the line out, and the line back, will be free
         self._unsent = b""
@@ -62,7 +78,7 @@ class SerialTransport:
                 ready = select.select([self._wake_receiver], [], [], min(timeout_s, _POLL_S))[0]
             if self._wake_receiver in ready:
                 self._wake_receiver.recv(4096)
-            data: bytes = port.read(4096)
+            data = _read_ready(port) if port in ready or not _POSIX else b""
         return data if time.monotonic() >= self._booted_s else b""
 
     def wake(self) -> None:
@@ -73,7 +89,7 @@ class SerialTransport:
         with self._connected() as port:
             self._push(port)
             late_s = time.monotonic() - self._ready_s
-            queued = self._unsent or port.out_waiting or (_POSIX and not select.select([], [port], [], 0)[1])
+            queued = self._queued(port)
             if queued and late_s > _STALL_S and self._framed:
                 port.reset_output_buffer()
                 self._unsent, self._ready_s = b"", time.monotonic()
@@ -81,7 +97,21 @@ class SerialTransport:
         return not self._refused
 
     def write(self, data: bytes) -> None:
-        self.send(data, line_s(REPLY_BYTES, self.baud) if self._framed else 0)
+        self.send(data, self._reply_s)
+
+    def free(self) -> bool:
+        """Never on Windows, where pyserial does not promise a write that returns at once."""
+        with self._port_lock:
+            if not _POSIX or self._port is None or time.monotonic() < self._ready_s:
+                return False
+            try:
+                return not self._queued(self._port)
+            except PORT_ERRORS:
+                return False
+
+    def write_now(self, data: bytes) -> bytes:
+        self.send_now(data, self._reply_s)
+        return b""
 
     def send(self, data: bytes, reply_s: float) -> None:
         """Write, given how long the answer will take up the line back.
@@ -90,13 +120,16 @@ class SerialTransport:
         this one has left and only this one's answer is still due.
         """
         with self._connected() as port:
-            now_s = time.monotonic()
-            self._ready_s = max(now_s + line_s(len(data), self.baud), self._answered_s)
-            self._answered_s = max(now_s, self._answered_s) + reply_s
-            self._unsent = data
-            self._push(port)
-            if self._unsent == data:
-                self._unsent = b""  # lost, which is better than late
+            self._start_write(port, data, reply_s)
+
+    def send_now(self, data: bytes, reply_s: float) -> None:
+        """`send`, as `Direct` allows it. The link's own thread finishes a write that is cut short."""
+        with self._port_lock:
+            if self._port is None:
+                raise OSError(f"{self._path} is down")
+            self._start_write(self._port, data, reply_s)
+        if self._unsent:
+            self.wake()
 
     def close(self) -> None:
         if self._port and time.monotonic() >= self._booted_s:
@@ -125,6 +158,18 @@ class SerialTransport:
             self._release()  # at once, or the system gives the returning device another name
             raise OSError(f"{self._path} is down: {error}") from error
 
+    def _queued(self, port: Any) -> bool:
+        return bool(self._unsent or port.out_waiting or (_POSIX and not select.select([], [port], [], 0)[1]))
+
+    def _start_write(self, port: Any, data: bytes, reply_s: float) -> None:
+        now_s = time.monotonic()
+        self._ready_s = max(now_s + line_s(len(data), self.baud), self._answered_s)
+        self._answered_s = max(now_s, self._answered_s) + reply_s
+        self._unsent = data
+        self._push(port)
+        if self._unsent == data:
+            self._unsent = b""  # lost, which is better than late
+
     def _push(self, port: Any) -> None:
         if self._unsent:
             with contextlib.suppress(BlockingIOError):  # on which pyserial's own POSIX write spins
@@ -132,7 +177,8 @@ class SerialTransport:
                 self._unsent = self._unsent[count:]
 
     def _release(self) -> None:
-        port, self._port = self._port, None
+        with self._port_lock:
+            port, self._port = self._port, None
         if port:
             with contextlib.suppress(*PORT_ERRORS):
                 if port.out_waiting:  # closing would wait for these bytes

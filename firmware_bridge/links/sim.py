@@ -3,6 +3,7 @@
 import contextlib
 import queue
 import time
+from collections import deque
 
 from ..limits import Limits
 from .controller import Controller
@@ -13,7 +14,7 @@ class SimTransport:
 
     def __init__(self, limits: Limits) -> None:
         self.controller = Controller(limits, self._now_ms())
-        self._replies = b""
+        self._replies = deque[bytes]()  # two threads may take from it
         self._woken = queue.SimpleQueue[None]()
 
     @staticmethod
@@ -24,8 +25,7 @@ class SimTransport:
         if not self._replies:
             with contextlib.suppress(queue.Empty):
                 self._woken.get(timeout=timeout_s)
-        replies, self._replies = self._replies, b""
-        return replies
+        return self._take_replies()
 
     def wake(self) -> None:
         if self._woken.empty():
@@ -35,7 +35,24 @@ class SimTransport:
         return True
 
     def write(self, data: bytes) -> None:
-        self._replies += self.controller.receive(data, self._now_ms())
+        if reply := self.controller.receive(data, self._now_ms()):
+            self._replies.append(reply)
+
+    def free(self) -> bool:
+        return self.writable()
+
+    def write_now(self, data: bytes) -> bytes:
+        self.write(data)
+        return self._take_replies()
 
     def close(self) -> None:
-        self._replies = b""
+        self._replies.clear()
+
+    def _take_replies(self) -> bytes:
+        replies = b""
+        try:
+            while self._replies:
+                replies += self._replies.popleft()
+        except IndexError:  # the other thread took the last
+            pass
+        return replies

@@ -14,7 +14,7 @@ class LinkNotReady(ArmError):
 class Transport(Protocol):
     """Carries bytes, and may lose or damage them.
 
-    One thread makes every call but `wake`. A link that breaks raises OSError, and tries to reopen
+    One thread makes every call here but `wake`. A link that breaks raises OSError, and tries to reopen
     itself on later calls.
     """
 
@@ -31,6 +31,20 @@ class Transport(Protocol):
         """Send whole frames, without blocking."""
 
     def close(self) -> None: ...
+
+
+@runtime_checkable
+class Direct(Protocol):
+    """A transport that other threads may write to, while its own is in `read` or makes no call.
+
+    Neither method waits, nor opens, flushes or closes a port: all that is left to the transport's thread.
+    """
+
+    def free(self) -> bool:
+        """Whether the link is up and `writable`. In doubt it is False."""
+
+    def write_now(self, data: bytes) -> bytes:
+        """Send whole frames on a link that is `free`. Gives the reply if there is one at once."""
 
 
 @runtime_checkable

@@ -40,6 +40,23 @@ class XBeeTransport:
         return self._line.writable()
 
     def write(self, data: bytes) -> None:
+        self._line.send(*self._request(data))
+
+    def free(self) -> bool:
+        return self._line.free()
+
+    def write_now(self, data: bytes) -> bytes:
+        self._line.send_now(*self._request(data))
+        return b""
+
+    def close(self) -> None:
+        self._line.close()
+
+    def radio(self) -> RadioStatus:
+        return RadioStatus(self._rssi_dbm, **self._counts)
+
+    def _request(self, data: bytes) -> tuple[bytes, float]:
+        """The API frame that carries `data`, and how long its answer will take up the line back."""
         # At 9600 baud and 25 Hz the replies alone take 96% of the line from the radio, so a delivery
         # report is asked for when there is room. Frame number 0 asks for none.
         report = not self._line.replies_due or self._unreported >= _MAX_UNREPORTED
@@ -48,13 +65,7 @@ class XBeeTransport:
         header = bytes([_TRANSMIT[len(self._address)], self._frame_id if report else 0, *self._address, 0])
         back_bytes = _ENVELOPE_BYTES + self._header_bytes + REPLY_BYTES + (_STATUS_BYTES if report else 0)
         reply_s = max(line_s(back_bytes, self._line.baud), line_s(REPLY_BYTES, self._arm_baud))
-        self._line.send(encode(header + data, self._api), reply_s)
-
-    def close(self) -> None:
-        self._line.close()
-
-    def radio(self) -> RadioStatus:
-        return RadioStatus(self._rssi_dbm, **self._counts)
+        return encode(header + data, self._api), reply_s
 
     def _handle_frame(self, frame: bytes | None) -> bytes:
         """Note what a frame says of the link, and return the arm's bytes in it."""
