@@ -61,7 +61,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="follow slow changes in each channel's gain and offset, without labels",
     )
     add("--speed", type=within(float, 0.01), metavar="X", help="play a file this many times as fast")
-    add_runtime(parser)
+    add_runtime(parser, "tflite if it works, and else onnx")
     add_selection(parser)
     parser.set_defaults(backend=None, precision=None)  # so that the file's count
 

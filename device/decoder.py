@@ -15,7 +15,7 @@ from .bundle import Bundle
 from .drift import Drift, DriftFollower
 from .guard import InputGuard
 from .guard_estimate import estimate_limits
-from .loading import open_fastest, open_verified
+from .loading import open_fastest, open_preferred, open_verified
 from .manifest import PRECISIONS
 from .verdict import RECOGNISED, Verdict
 
@@ -26,14 +26,24 @@ class Decoder:
     """A running decoder. Make one with `Decoder.open`. It is not safe to share between threads."""
 
     def __init__(
-        self, bundle: Bundle, backend: str = "onnx", precision: str = "int8", follow_drift: bool = False
+        self,
+        bundle: Bundle,
+        backend: str | None = "onnx",
+        precision: str = "int8",
+        follow_drift: bool = False,
     ) -> None:
-        for value, choices in ((backend, BACKEND_CHOICES), (precision, PRECISIONS)):
+        """A `backend` of None is the daemon's choice: LiteRT where that works, and else ONNX Runtime."""
+        for value, choices in (
+            (AUTO if backend is None else backend, BACKEND_CHOICES),
+            (precision, PRECISIONS),
+        ):
             if value not in choices:
                 raise InputError(f"{value!r} is unknown. Choose from: {', '.join(choices)}.")
         self.name, self.manifest, self.precision = bundle.name, bundle.manifest, precision
         self._follower = _drift_follower(bundle) if follow_drift else None
-        if backend == AUTO:
+        if backend is None:
+            self.backend, self._backend = open_preferred(bundle, precision)
+        elif backend == AUTO:
             self.backend, self._backend = open_fastest(bundle, precision)
         else:
             self.backend, self._backend = backend, open_verified(bundle, backend, precision)

@@ -1,12 +1,14 @@
-"""Open one of a bundle's graphs and replay its self-test, in a given runtime or in the fastest."""
+"""Open one of a bundle's graphs and replay its self-test, in a given runtime or in one chosen here."""
 
 import logging
+import sys
 import time
 
 from ..errors import InputError
 from . import selftest
 from .backends import Backend, open_backend
-from .backends.table import BACKENDS
+from .backends.table import BACKENDS, DEFAULT_BACKEND, LITERT, PREFERRED_BACKEND
+from .backends.trial import crash_of
 from .bundle import Bundle
 from .manifest import Graph, graph_name
 
@@ -40,6 +42,28 @@ def open_verified(bundle: Bundle, name: str, precision: str) -> Backend:
             "Upgrade the runtime, or try the other back end."
         ) from error
     return backend
+
+
+def try_preferred(bundle: Bundle, precision: str) -> Backend | None:
+    """LiteRT, or None if it is absent, has no graph here, or fails. Only a failure is warned of."""
+    package = LITERT.installed_module()
+    if not (package and has_graph(bundle, PREFERRED_BACKEND, precision)):
+        return None
+    native = f"{package}.{LITERT.submodule}"
+    try:
+        if native not in sys.modules and (crash := crash_of(f"import {native}")):
+            raise InputError(f"{package} {crash} at import. Install another version of it.")
+        return open_verified(bundle, PREFERRED_BACKEND, precision)
+    except InputError as error:
+        log.warning("ONNX Runtime takes the place of LiteRT: %s", error)
+        return None
+
+
+def open_preferred(bundle: Bundle, precision: str) -> tuple[str, Backend]:
+    """LiteRT or else ONNX Runtime, and its name. The second is not loaded if the first passes."""
+    if backend := try_preferred(bundle, precision):
+        return PREFERRED_BACKEND, backend
+    return DEFAULT_BACKEND, open_verified(bundle, DEFAULT_BACKEND, precision)
 
 
 def open_fastest(bundle: Bundle, precision: str) -> tuple[str, Backend]:

@@ -33,7 +33,7 @@ class MarkerDecoder(Decoder):
     def __init__(
         self,
         bundle: Bundle,
-        backend: str,
+        backend: str | None,
         precision: str,
         labels: Collection[str] = (),
         follow_drift: bool = False,
@@ -146,7 +146,7 @@ class MarkerDecoder(Decoder):
 
 def open_decoder(
     bundle: Bundle,
-    backend: str,
+    backend: str | None,
     precision: str,
     on_marker: Collection[str] | None,
     follow_drift: bool = False,

@@ -29,12 +29,12 @@ def add_profile(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--profile", type=Path, metavar="FILE.toml", help="the arm's joint rules and limits")
 
 
-def add_runtime(parser: argparse.ArgumentParser) -> None:
+def add_runtime(parser: argparse.ArgumentParser, default_in_words: str = DEFAULT_BACKEND) -> None:
     parser.add_argument(
         "--backend",
         choices=BACKEND_CHOICES,
         default=DEFAULT_BACKEND,
-        help=f"the runtime (default: {DEFAULT_BACKEND}); auto takes the fastest",
+        help=f"the runtime (default: {default_in_words}); auto takes the fastest",
     )
     parser.add_argument(
         "--precision", choices=PRECISIONS, default="int8", help="of the weights (default: int8)"

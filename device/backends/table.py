@@ -9,6 +9,7 @@ from .backend import Backend
 
 AUTO = "auto"  # asks for the fastest of those that are installed
 DEFAULT_BACKEND = "onnx"
+PREFERRED_BACKEND = "tflite"  # the daemon tries this before the default, as it is quicker and smaller
 
 
 @dataclass(frozen=True)

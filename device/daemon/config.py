@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 from ...errors import InputError
 from ...settings import from_table, read_toml, setting
-from ..backends.table import BACKEND_CHOICES, DEFAULT_BACKEND
+from ..backends.table import BACKEND_CHOICES
 from ..outputs.arm_profile import ArmProfile, read_profile
 
 FORMAT = 1
@@ -26,7 +26,9 @@ class Config:
     source: str  # a recording to play, or a stream's URL
     arm: str | tuple[str, ...] = setting("none://", "the URL of the output to drive, or a list of several")
     profile: str | None = setting(None, "the arm profile: the joints' rules and the board's limits")
-    backend: str = setting(DEFAULT_BACKEND, "the runtime, or auto for the fastest")
+    backend: str | None = setting(
+        None, "the runtime, or auto for the fastest; by default tflite if it works, and else onnx"
+    )
     precision: Literal["float32", "int8"] = setting("int8", "the precision of the weights")
     labels: str | None = setting(None, "the URL of an LSL stream of markers or targets")
     on_marker: tuple[str, ...] | None = setting(
@@ -101,8 +103,8 @@ def read_config(path: Path | None, flags: Mapping[str, Any] | None = None) -> Co
     for name, flag in (("bundle", "BUNDLE"), ("source", "--source")):
         if name not in table:
             raise InputError(f"no {name} was given. Give {flag}, or set {name} in the --config file.")
-    where, backend = str(path or "the command line"), table.get("backend", DEFAULT_BACKEND)
-    if backend not in BACKEND_CHOICES:
+    where, backend = str(path or "the command line"), table.get("backend")
+    if backend is not None and backend not in BACKEND_CHOICES:
         raise InputError(f"{where}: backend is {backend!r:.60}. Choose from: {', '.join(BACKEND_CHOICES)}.")
     if not isinstance(arms := table.get("arm"), list):
         return from_table(Config, table, where)

@@ -6,6 +6,7 @@ import platform
 import shutil
 import subprocess
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from ... import __version__
@@ -14,11 +15,12 @@ from ...firmware_bridge.address import parse_address, radio_warning
 from ...firmware_bridge.errors import ArmError
 from ...firmware_bridge.links.ports import list_ports
 from ...recordings.selection import ReadHint
-from ..backends.table import DEFAULT_BACKEND
+from ..backends.table import DEFAULT_BACKEND, LITERT, PREFERRED_BACKEND
 from ..backends.trial import crash_of
 from ..bundle import Bundle
 from ..daemon.config import Config
 from ..daemon.program import Program, columns_for
+from ..loading import try_preferred
 from ..matching import read_hint
 from ..outputs.arm_profile import ArmProfile
 from ..outputs.table import check_output, is_arduino
@@ -26,7 +28,7 @@ from ..sources import open_source
 from ..sources.address import parse_address as parse_source
 from .bench import bench
 from .finding import Finding, Level
-from .libraries import check_liblsl, check_library, check_runtimes
+from .libraries import check_liblsl, check_library, check_runtime, check_runtimes
 from .ports import check_latency_timer, check_port, check_source_port
 
 SYSFS = Path("/sys")
@@ -35,7 +37,9 @@ _THROTTLING = ("under-voltage", "a frequency cap", "throttling", "the soft tempe
 
 
 def examine(bundle: Path | None, config: Config | None) -> Iterator[Finding]:
-    backend, precision = (config.backend, config.precision) if config else (DEFAULT_BACKEND, "int8")
+    backend, precision = (config.backend, config.precision) if config else (None, "int8")
+    bundle = bundle or (Path(config.bundle) if config else None)
+    backend = backend or _backend_of_run(bundle, precision)
     versions = f"cortedge {__version__}, Python {platform.python_version()}"
     yield Finding("system", "ok", f"{versions}, {platform.platform()}, {os.cpu_count()} cores")
     yield check_library("numpy", "numpy", needed=True)
@@ -49,13 +53,21 @@ def examine(bundle: Path | None, config: Config | None) -> Iterator[Finding]:
     else:
         ports = [check_port("serial port", port["device"], needed=False) for port in list_ports()]
         yield from ports or [Finding("serial port", "note", "none found. For a real arm, check its cable.")]
-    bundle = bundle or (Path(config.bundle) if config else None)
     if bundle and all(finding.level != "fail" for finding in runtimes):
         found = list(_bundle(bundle, backend, precision))
         yield from found
         if config and all(finding.level != "fail" for finding in (*settings, found[0])):
-            yield _fit(bundle, config)
+            yield _fit(bundle, replace(config, backend=backend))
     yield from _processor()
+
+
+def _backend_of_run(bundle: Path | None, precision: str) -> str:
+    """The one that `run` takes where it is given none. ONNX Runtime is not loaded, as it may abort."""
+    works = check_runtime(LITERT, needed=False).level == "ok"
+    if works and bundle:
+        with contextlib.suppress(InputError, OSError):  # the bundle's own check reports these
+            works = try_preferred(Bundle.open(bundle), precision) is not None
+    return PREFERRED_BACKEND if works else DEFAULT_BACKEND
 
 
 def _output(url: str, profile: ArmProfile) -> Iterator[Finding]:

@@ -18,11 +18,11 @@ def check_runtimes(backend: str) -> list[Finding]:
     """None of them fails if `backend` can run."""
     runtimes = dict.fromkeys(row.runtime for row in BACKENDS.values())
     if backend != AUTO:
-        return [_runtime(runtime, runtime == BACKENDS[backend].runtime) for runtime in runtimes]
+        return [check_runtime(runtime, runtime == BACKENDS[backend].runtime) for runtime in runtimes]
     # AUTO loads all that are installed. It goes on without ONNX Runtime if offline cores make that abort.
-    findings = {each: _runtime(each, needed=False, loaded=not _is_guarded(each)) for each in runtimes}
+    findings = {each: check_runtime(each, needed=False, loaded=not _is_guarded(each)) for each in runtimes}
     if all(finding.level != "ok" for finding in findings.values()):
-        findings[ONNX_RUNTIME] = _runtime(ONNX_RUNTIME, needed=True)
+        findings[ONNX_RUNTIME] = check_runtime(ONNX_RUNTIME, needed=True)
     return list(findings.values())
 
 
@@ -30,7 +30,7 @@ def _is_guarded(runtime: Runtime) -> bool:
     return runtime == ONNX_RUNTIME and offline_advice() is not None
 
 
-def _runtime(runtime: Runtime, needed: bool, loaded: bool = False) -> Finding:
+def check_runtime(runtime: Runtime, needed: bool, loaded: bool = False) -> Finding:
     module = runtime.installed_module() or runtime.modules[0]
     return check_library(runtime.name, module, needed, runtime.submodule, loaded)
 

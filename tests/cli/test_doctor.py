@@ -8,6 +8,7 @@ from dataclasses import replace
 import onnxruntime
 import pytest
 
+from cortedge.device.backends.tflite import TfliteBackend
 from cortedge.device.host import doctor
 from cortedge.recordings import read
 
@@ -66,6 +67,12 @@ def test_a_missing_runtime_fails_only_if_chosen(examine, monkeypatch):
     assert "pip install 'cortedge[tflite]'" in examine(1, backend="tflite")["tflite"]
 
 
+def test_without_a_back_end_it_checks_the_one_that_run_takes(examine, monkeypatch):
+    assert "in tflite" in examine()["bundle"]
+    monkeypatch.setattr(TfliteBackend, "step", lambda self, samples: 1 / 0)
+    assert "in onnx" in examine()["bundle"]
+
+
 def test_an_ailing_pi_is_diagnosed(examine, monkeypatch, tmp_path):
     for name, text in (
         ("platform/soc/soc:firmware/get_throttled", "50001"),
@@ -77,7 +84,7 @@ def test_an_ailing_pi_is_diagnosed(examine, monkeypatch, tmp_path):
     monkeypatch.setattr(doctor, "SYSFS", tmp_path)
     monkeypatch.setattr(platform, "machine", lambda: "aarch64")
     monkeypatch.setattr(onnxruntime, "__version__", "1.21.0")
-    found = examine(1, log="logs", log_max_mb=1e7)
+    found = examine(1, log="logs", log_max_mb=1e7, backend="onnx")
     assert found["onnxruntime"].startswith("fail") and "bundle" not in found
     assert found["throttling"].startswith("warn: under-voltage now, throttling since boot.")
     assert "echo performance" in found["CPU governor"] and found["log folder"].startswith("warn")

@@ -59,17 +59,25 @@ def test_a_runtime_that_works_with_cores_offline_is_used(command):
 
 def test_doctor_offers_the_power_mode_and_passes_auto(command, tmp_path):
     jetson = {"aborts": "onnxruntime", "online": "0-7"}
-    assert "nvpmodel" in command("doctor", BUNDLE, code=1, **jetson)["onnxruntime"]
+    assert "nvpmodel" in command("doctor", BUNDLE, **jetson)["onnxruntime"]
+    (tmp_path / "lab.toml").write_text(f"bundle = '{BUNDLE}'\nsource = 'tcp://127.0.0.1:9'\nbackend = 'onnx'")
+    assert "nvpmodel" in command("doctor", "--config", "lab.toml", code=1, **jetson)["onnxruntime"]
     (tmp_path / "lab.toml").write_text(f"bundle = '{BUNDLE}'\nsource = 'tcp://127.0.0.1:9'\nbackend = 'auto'")
     found = command("doctor", "--config", "lab.toml", **jetson)
     assert found["onnxruntime"].startswith("warn") and found["bundle"].startswith("ok")
+
+
+def test_run_given_no_back_end_survives_a_litert_that_aborts(command, tmp_path):
+    (tmp_path / "site/ai_edge_litert").mkdir(parents=True)
+    flags = "--source", "tcp://127.0.0.1:9", "--duration", 0.1, "--socket", "control"
+    assert command("run", BUNDLE, *flags, aborts="ai_edge_litert/__init__")["steps"] == 0
 
 
 @pytest.mark.parametrize(
     ("module", "settings", "check"),
     [
         ("numpy", "source = 'lsl://amp'", "numpy"),
-        ("onnxruntime", "source = 'lsl://amp'", "onnxruntime"),
+        ("onnxruntime", "source = 'lsl://amp'\nbackend = 'onnx'", "onnxruntime"),
         ("ai_edge_litert", "source = 'lsl://amp'\nbackend = 'auto'", "tflite"),
         ("pylsl", "source = 'lsl://amp'", "liblsl"),
         ("brainflow", "source = 'brainflow://synthetic'", "source"),
