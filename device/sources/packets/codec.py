@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ....recordings.recording import MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ
-from ..source import MAX_LABEL_BYTES, MAX_WAITING_MARKERS, Chunk, SourceLost, StreamInfo, as_names, as_samples
+from ..source import MAX_LABEL_BYTES, MAX_WAITING_MARKERS, Chunk, SourceLost, StreamInfo, as_names
 
 VERSION = 1
 HEADER, DATA, MARKER = b"H", b"D", b"M"
@@ -77,6 +77,10 @@ class Parser:
                 else:
                     self._markers.append((number, body.decode(errors="replace")))
 
+    def bytes_short_of(self, samples: int) -> int:
+        """The least that must still come for this many samples to be waiting."""
+        return (samples - self.waiting) * self._row_bytes
+
     def pop(self) -> Chunk | None:
         """The oldest samples, up to the next gap."""
         if not self._runs or not self.info:
@@ -91,8 +95,11 @@ class Parser:
                 markers.append((row, label))
             else:
                 self._markers.append((number, label))
-        target = as_samples(rows[:, count:]) if self.info.target_names else None
-        return Chunk(as_samples(rows[:, :count]), run.received_s, run.lost, 0.0, tuple(markers), target)
+        # Unlike `as_samples`, this needs no guard against overflow: every format fits float32.
+        target = rows[:, count:].astype(np.float32) if self.info.target_names else None
+        return Chunk(
+            rows[:, :count].astype(np.float32), run.received_s, run.lost, 0.0, tuple(markers), target
+        )
 
     def _data(self, number: int, body: bytes, received_s: float) -> None:
         rows, rest = divmod(len(body), self._row_bytes)

@@ -12,8 +12,11 @@ class Link(Protocol):
     def open(self, timeout_s: float) -> bool:
         """Whether it opened in time."""
 
-    def receive(self, timeout_s: float) -> Iterable[bytes]:
-        """The packets that the next bytes complete. A broken link raises SourceLost."""
+    def receive(self, timeout_s: float, wanted_bytes: int = 0) -> Iterable[bytes]:
+        """The packets that the next bytes complete. A broken link raises SourceLost.
+
+        It may wait until it holds `wanted_bytes`, as packets are parsed more cheaply together than apart.
+        """
 
     def drop(self) -> None:
         """End the connection, if there is one."""
@@ -50,7 +53,7 @@ class PacketSource:
         # a sender without TCP_NODELAY would then hold back the rest.
         deadline_s = time.monotonic() + timeout_s
         while self._parser.waiting < wanted and not self._failure:
-            self._receive(self._parser, deadline_s)
+            self._receive(self._parser, deadline_s, self._parser.bytes_short_of(wanted))
             if time.monotonic() >= deadline_s:
                 break
         if (chunk := self._parser.pop()) is None and self._failure:  # once the good samples before it are out
@@ -61,9 +64,9 @@ class PacketSource:
         self._parser = None
         self._link.close()
 
-    def _receive(self, parser: Parser, deadline_s: float) -> None:
+    def _receive(self, parser: Parser, deadline_s: float, wanted_bytes: int = 0) -> None:
         try:
-            packets = self._link.receive(max(0, deadline_s - time.monotonic()))
+            packets = self._link.receive(max(0, deadline_s - time.monotonic()), wanted_bytes)
             parser.feed(packets, time.monotonic())
         except SourceLost as failure:
             self._failure = failure

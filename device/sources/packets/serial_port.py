@@ -64,7 +64,7 @@ class SerialLink:
         self._header_due_s: float | None = time.monotonic() + _HEADER_PATIENCE_S
         return True
 
-    def receive(self, timeout_s: float) -> list[bytes]:
+    def receive(self, timeout_s: float, wanted_bytes: int = 0) -> list[bytes]:
         try:
             if _POSIX:
                 select.select([self._port], [], [], timeout_s)

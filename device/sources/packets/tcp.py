@@ -34,6 +34,11 @@ class Deframer:
         self._name, self._bytes = name, bytearray()
         self.started = False
 
+    @property
+    def held_bytes(self) -> int:
+        """Of a packet that is not yet whole."""
+        return len(self._bytes)
+
     def feed(self, data: bytes) -> Iterator[bytes]:
         self._bytes += data
         while len(self._bytes) >= _LENGTH_BYTES:
@@ -67,19 +72,29 @@ class TcpLink:
         self._deframer, self._opened_s = Deframer(str(self._address)), time.monotonic()
         return self._socket is not None
 
-    def receive(self, timeout_s: float) -> Iterator[bytes]:
+    def receive(self, timeout_s: float, wanted_bytes: int = 0) -> Iterator[bytes]:
         assert self._socket
+        data, deadline_s = b"", time.monotonic() + timeout_s
+        wanted_bytes -= self._deframer.held_bytes
         try:
-            self._socket.settimeout(timeout_s)
-            data = self._socket.recv(_RECEIVE_BYTES)
+            while True:
+                self._socket.settimeout(timeout_s)
+                piece = self._socket.recv(_RECEIVE_BYTES)
+                data += piece
+                if (
+                    not piece
+                    or len(data) >= wanted_bytes
+                    or (timeout_s := deadline_s - time.monotonic()) <= 0
+                ):
+                    break
         except (TimeoutError, BlockingIOError):
             if not self._deframer.started and time.monotonic() - self._opened_s > _HEADER_S:
                 raise SourceLost(
                     f"{self._address} sent no header in {_HEADER_S:g} s. Check the port and the sender."
                 ) from None
-            return iter(())
-        except OSError:
-            data = b""
+            return self._deframer.feed(data)
+        except OSError:  # what came before still counts, and the next call meets the closed connection
+            pass
         if not data:
             raise SourceLost(f"{self._address} closed the connection. Check its sender and the network.")
         return self._deframer.feed(data)
