@@ -1,4 +1,4 @@
-"""A simulated board behind a pty, in a process of its own. It prints the pty's path, and serves until ended."""
+"""A simulated board behind a pty, in a process of its own. It prints the pty's path, and then serves."""
 
 import os
 import tty

@@ -1,9 +1,11 @@
 """The messages between host and board. docs/protocol.md is the specification."""
 
+import operator
 import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import lru_cache
 
 from .framing import Unwrapper, wrap
 
@@ -42,6 +44,8 @@ class Fault(IntEnum):
     WATCHDOG = 4
 
 
+_KINDS = {kind.value: kind for kind in Kind}  # quicker than calling the class
+_SHIFTS = range(0, 10 * len(JOINTS), 10)
 _HEADER = struct.Struct("<BHH")
 _STATUS = struct.Struct("<BIBBB10s")
 _BODY_BYTES = dict.fromkeys(Kind, 0) | {
@@ -83,23 +87,25 @@ class Report:
         counters = self.applied, self.damaged, self.ignored
         return _STATUS.pack(self.fault << 4 | self.state, self.ticket, *counters, pack_levels(self.levels))
 
-    @classmethod
-    def unpack(cls, body: bytes) -> "Report":
+    @staticmethod
+    @lru_cache(1)  # a body is unpacked to check its frame, and again to use it
+    def unpack(body: bytes) -> "Report":
         code, ticket, applied, damaged, ignored, levels = _STATUS.unpack(body)
         state, fault = State(code & 15), Fault(code >> 4)
-        return cls(state, fault, ticket, applied, damaged, ignored, unpack_levels(levels))
+        return Report(state, fault, ticket, applied, damaged, ignored, unpack_levels(levels))
 
 
 def pack_levels(levels: Sequence[int]) -> bytes:
     """Eight levels in ten bytes, the thumb in the lowest bits."""
     if len(levels) != len(JOINTS) or min(levels) < 0 or max(levels) > FULL_SCALE:
         raise ValueError(f"{levels} are not eight 10-bit levels")
-    return sum(level << 10 * joint for joint, level in enumerate(levels)).to_bytes(10, "little")
+    bits: int = sum(map(operator.lshift, levels, _SHIFTS))
+    return bits.to_bytes(10, "little")
 
 
 def unpack_levels(body: bytes) -> tuple[int, ...]:
     bits = int.from_bytes(body, "little")
-    return tuple(bits >> 10 * joint & FULL_SCALE for joint in range(len(JOINTS)))
+    return tuple([bits >> shift & FULL_SCALE for shift in _SHIFTS])
 
 
 def is_newer(sequence: int, than: int) -> bool:
@@ -110,10 +116,10 @@ def is_newer(sequence: int, than: int) -> bool:
 def _parse(packet: bytes) -> Frame | None:
     try:
         code, session, sequence = _HEADER.unpack_from(packet)
-        frame = Frame(Kind(code & 15), session, sequence, packet[_HEADER.size :], version=code >> 4)
+        frame = Frame(_KINDS[code & 15], session, sequence, packet[_HEADER.size :], code >> 4)
         if frame.version == VERSION and frame.kind is Kind.STATUS:
             Report.unpack(frame.body)
-    except (struct.error, ValueError):
+    except (struct.error, KeyError, ValueError):
         return None
     return frame if frame.version != VERSION or len(frame.body) == _BODY_BYTES[frame.kind] else None
 

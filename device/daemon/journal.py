@@ -26,6 +26,7 @@ from ..sources.source import Chunk
 from .systemd import NotReady
 
 FLUSH_S = 0.25
+_EARLY_S = 0.05  # a flush that is due this soon follows a block, so that it falls between two strides
 _FLUSH_BYTES, _MOST_WAITING_BYTES = 1 << 18, 32 << 20
 _END_BYTES = 128  # kept free for the last note
 _CLOSE_S = 5.0
@@ -74,6 +75,7 @@ class Journal:
         self._lock, self._wake = threading.Lock(), threading.Event()
         self._waiting: list[_Item] = []
         self._waiting_bytes = self._written_bytes = self._bundles = 0
+        self._flushed_s = self.start_s
         self._thread: threading.Thread | None = None
 
     def note(self, event: str, **fields: object) -> None:
@@ -95,6 +97,8 @@ class Journal:
     def block(self, block: Block) -> None:
         if self.open:
             self._put(block, block.samples.nbytes + block.outputs.nbytes + block.target.nbytes + _NOTE_BYTES)
+            if self._clock() - self._flushed_s >= FLUSH_S - _EARLY_S:
+                self._wake.set()
 
     def bundle(self, bundle: Bundle, decoder: Decoder) -> None:
         """Keep a copy, and then record that it decodes from here on."""
@@ -161,7 +165,7 @@ class Journal:
                     with self._lock:
                         self._wake.clear()
                         items, self._waiting, self._waiting_bytes = self._waiting, [], 0
-                        last = not self.open
+                        last, self._flushed_s = not self.open, self._clock()
                     last |= not self._store(file, items)
                     self._wake.wait(0 if last else FLUSH_S)
                 with suppress(OSError):  # not every file system can

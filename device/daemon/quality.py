@@ -74,7 +74,7 @@ class InputMonitor:
         self._window = joined[-self._size :].copy()
         recent = joined[-self._fresh_count - 1 :]
         with np.errstate(all="ignore"):
-            moved = bool((np.abs(recent[1:] - recent[:-1]) > 0).any(axis=0)[self._used].any())
+            moved = self._moves(recent[-2:]) or self._moves(recent)  # the last two nearly always tell
             self.alive |= moved or not self._used_count
             self._still = 0 if moved else self._still + self._fresh_count
             self._fresh, self._fresh_count = [], 0
@@ -94,10 +94,13 @@ class InputMonitor:
             for name, quality, ratio in zip(self._names, qualities, ratios, strict=True)
         )
 
+    def _moves(self, samples: Floats) -> bool:
+        return bool(np.count_nonzero((np.abs(samples[1:] - samples[:-1]) > 0) & self._used))
+
     def _judge(self, window: Floats) -> None:
         bad, changes = bad_samples(window), np.abs(window[1:] - window[:-1])
         pairs: int | Floats = len(changes)
-        if bad.any():
+        if any_bad := bad.any():
             window, spoilt = np.where(bad, np.nan, window), bad[1:] | bad[:-1]
             changes[spoilt], pairs = 0, len(changes) - spoilt.sum(axis=0, dtype=np.float32)
         ratios = changes.sum(axis=0) / pairs / self._levels
@@ -105,12 +108,13 @@ class InputMonitor:
         quality = np.full(len(ratios), _GOOD)
         quality[self._busy & (ratios < 1 / SCALE_RATIO)] = _QUIET
         quality[self._busy & (ratios > SCALE_RATIO)] = _LOUD
-        at_ends = ((window == high) | (window == low)).sum(axis=0)
+        at_ends = ((window == high) | (window == low)).view(np.uint8).sum(axis=0, dtype=np.uint16)
         quality[self._busy & (at_ends >= RAILED_SHARE * len(window))] = _RAILED
         quality[self._busy & (high == low) & (np.abs(high) < 1000 * self._levels)] = _FLAT
         if self._still >= self._too_still:
             quality[quality == _GOOD] = _FLAT
-        quality[2 * bad.sum(axis=0) >= len(window)] = _NAN
+        if any_bad:
+            quality[2 * bad.sum(axis=0) >= len(window)] = _NAN
         quality[~self._used] = _UNUSED
         self._verdict = quality, ratios
         self._explain(quality.tolist())

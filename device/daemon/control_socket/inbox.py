@@ -57,11 +57,16 @@ class Inbox:
         self._unfinished: dict[socket.socket, _Unfinished] = {}
         self._emptied_s = through_sleep()  # every client that connected before this has been accepted
 
-    def wait(self, listeners: Sequence[socket.socket], most_s: float) -> None:
+    def wait(self, listeners: Sequence[socket.socket], most_s: float) -> bool:
+        """False if there is nothing to collect."""
         poller = select.poll()
         for each in (*listeners, *self._unfinished):
             poller.register(each, select.POLLIN)
-        poller.poll(math.ceil(most_s * 1000))
+        until_s = through_sleep() + most_s
+        if poller.poll(math.ceil(most_s * 1000)) or self._unfinished:
+            return True
+        self._emptied_s = until_s  # not the present, as this thread may have stalled since the time-out
+        return False
 
     def collect(self, listeners: Sequence[socket.socket]) -> list[Request]:
         """Every request that has arrived, in the order in which they were asked."""

@@ -79,7 +79,9 @@ class ControlServer:
     def _run(self) -> None:
         while not self._closed:
             began_s, waiting = through_sleep(), list(self._enables)
-            self._inbox.wait(list(self._listeners.values()), _TURN_S if waiting else _IDLE_TURN_S)
+            heard = self._inbox.wait(list(self._listeners.values()), _TURN_S if waiting else _IDLE_TURN_S)
+            if not (heard or waiting):
+                continue
             waited_s = min(_TURN_S, through_sleep() - began_s)
             self._take_requests()
             for request in waiting:
