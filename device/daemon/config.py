@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 from ...errors import InputError
 from ...settings import from_table, read_toml, setting
-from ..backends.table import BACKEND_CHOICES
+from ..backends.table import BACKEND_CHOICES, DEFAULT_BACKEND
 from ..outputs.arm_profile import ArmProfile, read_profile
 
 FORMAT = 1
@@ -26,9 +26,8 @@ class Config:
     source: str  # a recording to play, or a stream's URL
     arm: str | tuple[str, ...] = setting("none://", "the URL of the output to drive, or a list of several")
     profile: str | None = setting(None, "the arm profile: the joints' rules and the board's limits")
-    backend: str | None = setting(
-        None, "the runtime, or auto for the fastest; by default tflite if it works, and else onnx"
-    )
+    # None, which `read_config` gives where none is named, is LiteRT if that works and else ONNX Runtime.
+    backend: str | None = setting(DEFAULT_BACKEND, "the runtime, or auto for the fastest")
     precision: Literal["float32", "int8"] = setting("int8", "the precision of the weights")
     labels: str | None = setting(None, "the URL of an LSL stream of markers or targets")
     on_marker: tuple[str, ...] | None = setting(
@@ -107,11 +106,11 @@ def read_config(path: Path | None, flags: Mapping[str, Any] | None = None) -> Co
     if backend is not None and backend not in BACKEND_CHOICES:
         raise InputError(f"{where}: backend is {backend!r:.60}. Choose from: {', '.join(BACKEND_CHOICES)}.")
     if not isinstance(arms := table.get("arm"), list):
-        return from_table(Config, table, where)
+        return replace(from_table(Config, table, where), backend=backend)
     if not all(isinstance(url, str) and url.strip() for url in arms):
         raise InputError(f"{where}: arm is {arms!r:.60}. Give a URL, or a list of URLs.")
     del table["arm"]
-    return replace(from_table(Config, table, where), arm=tuple(arms))
+    return replace(from_table(Config, table, where), backend=backend, arm=tuple(arms))
 
 
 def _read_table(path: Path) -> dict[str, Any]:
