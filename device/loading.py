@@ -7,6 +7,7 @@ import time
 from ..errors import InputError
 from . import selftest
 from .backends import Backend, open_backend
+from .backends.muting import standard_error_muted
 from .backends.table import BACKENDS, DEFAULT_BACKEND, LITERT, PREFERRED_BACKEND
 from .backends.trial import crash_of
 from .bundle import Bundle
@@ -51,9 +52,12 @@ def try_preferred(bundle: Bundle, precision: str) -> Backend | None:
         return None
     native = f"{package}.{LITERT.submodule}"
     try:
-        if native not in sys.modules and (crash := crash_of(f"import {native}")):
+        if native in sys.modules:
+            return open_verified(bundle, PREFERRED_BACKEND, precision)
+        if crash := crash_of(f"import {native}"):
             raise InputError(f"{package} {crash} at import. Install another version of it.")
-        return open_verified(bundle, PREFERRED_BACKEND, precision)
+        with standard_error_muted():  # LiteRT announces its delegate there, once in a process
+            return open_verified(bundle, PREFERRED_BACKEND, precision)
     except InputError as error:
         log.warning("ONNX Runtime takes the place of LiteRT: %s", error)
         return None
