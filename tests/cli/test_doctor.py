@@ -90,7 +90,7 @@ def test_an_ailing_pi_is_diagnosed(examine, monkeypatch, tmp_path):
     assert "echo performance" in found["CPU governor"] and found["log folder"].startswith("warn")
     (tmp_path / "vcgencmd").write_text("#!/bin/sh\necho throttled=0x0\n")
     (tmp_path / "vcgencmd").chmod(0o700)
-    assert examine(1)["throttling"] == "ok: none since boot"
+    assert examine(1, backend="onnx")["throttling"] == "ok: none since boot"
 
 
 @pytest.mark.parametrize(("p50", "p99", "level"), [(1, 20, "ok"), (1, 50, "warn"), (41, 50, "fail")])
