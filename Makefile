@@ -6,7 +6,7 @@ export CORTEDGE_DATA
 # Compiling every installed module would take minutes, so each is compiled and kept when it is first imported.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo boards bench results imports test quick lint types pins
+.PHONY: demo boards bench latency results imports test quick lint types pins
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
@@ -57,6 +57,10 @@ build/peers/ready: benchmarks/suite/requirements.txt | .venv/installed
 
 bench: build/peers/ready
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 benchmarks/isolated build/peers/bin/python -m pytest benchmarks/suite $(ARGS)
+
+latency: .venv/installed
+	test -f demo-output/fingers.cortedge || $(MAKE) demo
+	benchmarks/isolated $(BIN)/python benchmarks/daemon_latency.py demo-output/fingers.cortedge demo-output/held-out.npz $(ARGS)
 
 # braindecode imports torchaudio, whose compiled parts need CUDA. It imports without them, and none is used here.
 PEERS_PYTHON := find build/peers -path '*/torchaudio/lib/*.so' -delete && \

@@ -25,28 +25,28 @@ _FEWEST_ODD_FEATURES, _SHARE_OF_ODD_FEATURES = 2, 0.03  # a lone feature often s
 
 
 class InputGuard:
-    """Call `judge` on every stride, in order."""
+    """Call `judge` on every stride, in order. Compiled decoders copy its thresholds and follow its rules."""
 
     def __init__(self, manifest: Manifest, limits: InputLimits) -> None:
         self._manifest, self._limits, stride = manifest, limits, manifest.stride
         loud = np.array([math.inf if level is None else level for level in limits.loud_levels])
         quiet = np.array(limits.quiet_levels)
         # Sums of squares are compared, which spares a division and a root at each stride.
-        self._most_energy, self._least_energy = stride * loud**2, stride * quiet**2
-        self._most_quiet = np.count_nonzero(quiet) // 2
+        self.most_energy, self.least_energy = stride * loud**2, stride * quiet**2
+        self.most_quiet = np.count_nonzero(quiet) // 2
         lows, highs = np.array(limits.feature_lows, np.float32), np.array(limits.feature_highs, np.float32)
-        self._feature_middles, self._feature_reaches = (highs + lows) / 2, (highs - lows) / 2
+        self.feature_middles, self.feature_reaches = (highs + lows) / 2, (highs - lows) / 2
         self.feature_count = len(lows)
-        self._too_many_odd = min(
+        self.too_many_odd = min(
             len(lows), max(_FEWEST_ODD_FEATURES, math.ceil(_SHARE_OF_ODD_FEATURES * len(lows)))
         )
-        self._repeats = None
+        self.repeat_finder = None
         if limits.repeat_samples:
             length = max(limits.repeat_samples, stride // 2)  # a few samples that stand still do no harm
-            self._repeats = RepeatFinder(manifest.channel_count, length, manifest.rate_hz)
-        self._lasting_steps = max(_FEWEST_LASTING_STEPS, math.ceil(LASTING_S / manifest.step_s))
+            self.repeat_finder = RepeatFinder(manifest.channel_count, length, manifest.rate_hz)
+        self.lasting_steps = max(_FEWEST_LASTING_STEPS, math.ceil(LASTING_S / manifest.step_s))
         if manifest.window:  # its features show a brief artefact for as long as the window lasts
-            self._lasting_steps += manifest.warmup_steps
+            self.lasting_steps += manifest.warmup_steps
         self._diagnosis_steps = math.ceil(_DIAGNOSIS_S / manifest.step_s)
         self._recent_changes: deque[Floats] = deque(maxlen=self._diagnosis_steps)
         self._joined = np.zeros((stride + 1, manifest.channel_count), np.float32)  # behind the last sample
@@ -54,8 +54,8 @@ class InputGuard:
 
     def reset(self) -> None:
         self._recent_changes.clear()
-        if self._repeats:
-            self._repeats.reset()
+        if self.repeat_finder:
+            self.repeat_finder.reset()
         self._dropout_steps: deque[int] = deque(maxlen=_MOST_DROPOUTS)
         self._verdict = RECOGNISED
         self._step = self._first_odd_step = self._last_odd_step = self._diagnosis_due = 0
@@ -70,8 +70,8 @@ class InputGuard:
 
     def _features_are_odd(self, features: Floats) -> bool:
         """`features` are the running means that the graph keeps."""
-        inside = np.count_nonzero(np.abs(features - self._feature_middles) <= self._feature_reaches)
-        return bool(self.feature_count and self.feature_count - inside >= self._too_many_odd)
+        inside = np.count_nonzero(np.abs(features - self.feature_middles) <= self.feature_reaches)
+        return bool(self.feature_count and self.feature_count - inside >= self.too_many_odd)
 
     def judge(
         self,
@@ -92,10 +92,10 @@ class InputGuard:
         energy = np.einsum("sc,sc->c", changes, changes)
         self._recent_changes.append(changes)
         self._step += 1
-        loud = bool(np.count_nonzero(energy > self._most_energy))
-        quiet = self._step > 1 and bool(np.count_nonzero(energy < self._least_energy) > self._most_quiet)
+        loud = bool(np.count_nonzero(energy > self.most_energy))
+        quiet = self._step > 1 and bool(np.count_nonzero(energy < self.least_energy) > self.most_quiet)
         as_sent = joined[1:] if uncorrected is None else np.ascontiguousarray(uncorrected)
-        repeated = self.repeated = self._repeats is not None and self._repeats.repeats(as_sent)
+        repeated = self.repeated = self.repeat_finder is not None and self.repeat_finder.repeats(as_sent)
         signal_before, ongoing_before = self._signal_is_odd, self._verdict.ongoing
         self._signal_is_odd = loud or quiet or repeated
         if self._signal_is_odd or failed or (features is not None and self._features_are_odd(features)):
@@ -114,7 +114,7 @@ class InputGuard:
             self._first_odd_step = self._diagnosis_due = self._step
             self._signal_was_odd = False
         self._last_odd_step = self._step
-        lasting = self._step - self._first_odd_step >= self._lasting_steps
+        lasting = self._step - self._first_odd_step >= self.lasting_steps
         # Features lag behind the signal, and their tail must not replace the cause that the signal showed.
         informative = self._signal_is_odd or not self._signal_was_odd or lasting
         self._signal_was_odd |= self._signal_is_odd

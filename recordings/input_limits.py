@@ -43,10 +43,11 @@ class RepeatFinder:
 
     def __init__(self, channels: int, length: int, rate_hz: float) -> None:
         # Each sample becomes one 32-bit key. Odd weights keep every channel's bits in it.
-        self._weights: Ints = np.arange(1, 2 * channels, 2, dtype=np.uint32) ** 3 * np.uint32(0x9E3779B1)
+        self.weights: Ints = np.arange(1, 2 * channels, 2, dtype=np.uint32) ** 3 * np.uint32(0x9E3779B1)
         self._pattern_bytes = 4 * length
         searched = min(_MOST_SEARCHED_SAMPLES, max(4 * length, math.ceil(REPEAT_SEARCH_S * rate_hz)))
-        self._most_bytes, self._zeros = 4 * (searched + length), bytes(4 * length)
+        self.length, self.kept_samples = length, searched + length
+        self._most_bytes, self._zeros = 4 * self.kept_samples, bytes(4 * length)
         self._keys = bytearray()
 
     def reset(self) -> None:
@@ -56,7 +57,7 @@ class RepeatFinder:
         """Take the next float32 samples. A run of zeros is silence, and no repeat."""
         bits = samples.view(np.uint32)
         # Small whole numbers differ only in their high bits, which are therefore folded into the low ones.
-        self._keys += ((bits ^ (bits >> 16)) @ self._weights).tobytes()
+        self._keys += ((bits ^ (bits >> 16)) @ self.weights).tobytes()
         del self._keys[: -self._most_bytes]
         newest = self._keys[-self._pattern_bytes :]
         return newest != self._zeros and self._keys.rfind(newest, 0, len(self._keys) - 4) >= 0

@@ -77,21 +77,21 @@ def _write_kernels(code: Code, prefix: str) -> None:
 def _guard(decoder: Decoder) -> Json:
     """The numbers that the guard works with in Python, for the template."""
     guard = InputGuard(decoder.manifest, decoder.limits)
-    finder = guard._repeats
-    searched = finder._most_bytes // 4 if finder else 1
+    finder = guard.repeat_finder
+    searched = finder.kept_samples if finder else 1
     return {
-        "most_energy": guard._most_energy,
-        "least_energy": guard._least_energy,
-        "most_quiet": guard._most_quiet,
-        "feature_middles": guard._feature_middles,
-        "feature_reaches": guard._feature_reaches,
-        "too_many_odd": guard._too_many_odd,
-        "lasting_steps": guard._lasting_steps,
+        "most_energy": guard.most_energy,
+        "least_energy": guard.least_energy,
+        "most_quiet": guard.most_quiet,
+        "feature_middles": guard.feature_middles,
+        "feature_reaches": guard.feature_reaches,
+        "too_many_odd": guard.too_many_odd,
+        "lasting_steps": guard.lasting_steps,
         "memory_steps": decoder.limits.memory_steps,
         "restarts": decoder.limits.restarts,
-        "repeat_samples": finder._pattern_bytes // 4 if finder else 0,
-        "key_weights": finder._weights if finder else None,
-        "key_bits": 16 if finder and finder._pattern_bytes // 4 >= _FEWEST_SHORT_KEYS else 32,
+        "repeat_samples": finder.length if finder else 0,
+        "key_weights": finder.weights if finder else None,
+        "key_bits": 16 if finder and finder.length >= _FEWEST_SHORT_KEYS else 32,
         "searched_keys": searched,
         "key_slots": searched + -searched % _KEYS_A_VECTOR,
     }
