@@ -16,7 +16,7 @@ from cortedge.recordings import read
 
 PAGE = (Path(__file__).parent.parent / "docs/api.md").read_text(encoding="utf-8")
 SECTIONS = dict(re.findall(r"^## `([\w.]+)`\n(.*?)(?=^## |\Z)", PAGE, re.M | re.S))
-INTERNAL_ARGUMENTS = {"self", "hint"}
+INTERNAL_ARGUMENTS = {"self", "hint", "any_thread"}
 
 
 def entries(package):

@@ -19,6 +19,7 @@ FOLDS = 3  # contiguous in time, as neighbouring rows share most of their window
 FALLBACK_PENALTY = 0.2  # of the penalty that keeps nothing
 _PENALTIES = np.geomspace(1, 0.002, 50)  # for targets and features of unit spread
 _BLOCK_EXAMPLES = 10_000  # 40 MB of 1,000 screened columns, however long the recording
+_PREDICTED_EXAMPLES = 1000  # at a time, as their columns are also copied to float64
 
 
 @dataclass(frozen=True)
@@ -78,8 +79,8 @@ class SparseDecoder:
     bias: Floats
 
 
-def _blocks(examples: int) -> list[Ints]:
-    return np.split(np.arange(examples), range(_BLOCK_EXAMPLES, examples, _BLOCK_EXAMPLES))
+def _blocks(examples: int, size: int = _BLOCK_EXAMPLES) -> list[Ints]:
+    return np.split(np.arange(examples), range(size, examples, size))
 
 
 def _centred_products(design: Lagged, picks: Ints, target: Floats) -> tuple[Floats, Floats, Floats]:
@@ -140,7 +141,7 @@ def cross_validate(design: Lagged, y: Floats, search: LassoLimits, folds: Sequen
         for fold in folds:
             for output, path in enumerate(fold.paths(y, search)):
                 weights, biases = zip(*map(path.at, _PENALTIES), strict=True)
-                for block in _blocks(len(fold.held)):
+                for block in _blocks(len(fold.held), _PREDICTED_EXAMPLES):
                     held = fold.held[block]
                     predicted = (
                         fold.design.examples(held).columns(path.picks) @ np.transpose(weights) + biases
