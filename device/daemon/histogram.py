@@ -9,7 +9,7 @@ _SHORTEST_MS, _RATIO, _BINS = 0.001, 1.01, 2200  # up to nearly an hour
 
 
 class Histogram:
-    """A percentile is rounded up, by at most 1%. Any thread may read. Two that add at once may lose a count."""
+    """A percentile is rounded up, by at most 1%. Two threads that add at once may lose a count."""
 
     def __init__(self) -> None:
         self._counts = array("q", [0] * _BINS)  # quicker to add to than a NumPy array

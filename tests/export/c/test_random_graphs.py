@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 import pytest
+from c_graphs import CHANNELS, SIGNAL, STRIDE, Graphs
 from c_targets import at_the_desk, run_c, write_c
-from test_operators import CHANNELS, SIGNAL, STRIDE, Graphs
 
 LENGTHS = 1, 1, 2, 3, 8, 9, 17
 MOST_ELEMENTS = 400
