@@ -6,7 +6,7 @@ export CORTEDGE_DATA
 # Compiling every installed module would take minutes, so each is compiled and kept when it is first imported.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo boards bench latency results imports test quick lint types pins
+.PHONY: demo boards bench latency results imports test quick lint types docs reference pins
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
@@ -81,6 +81,14 @@ types: .venv/installed
 	rm -rf build/typing && mkdir -p build/typing/cortedge
 	ln -sfn $(abspath $(wildcard core/*.py) cli device export extend firmware_bridge recordings train workflows) build/typing/cortedge/
 	MYPYPATH=build/typing $(BIN)/mypy --strict -p cortedge
+
+# The manual as a site, in build/site. A broken link or anchor, or a page outside the nav, fails it.
+docs: .venv/installed
+	$(BIN)/mkdocs build --strict
+
+# Write docs/commands.md and docs/settings.md again. tests/test_docs.py fails while they are out of date.
+reference: .venv/installed
+	$(BIN)/python tools/write_reference.py
 
 # Record what .venv holds now as the pinned versions, keeping those of ARM (mne-lsl) and Python 3.10 (tomli).
 pins:

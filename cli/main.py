@@ -12,6 +12,7 @@ import logging
 import math
 import sys
 from collections.abc import Sequence
+from types import ModuleType
 from typing import Any, NoReturn
 
 from .. import __version__
@@ -70,12 +71,17 @@ def _parser(arguments: Sequence[str]) -> argparse.ArgumentParser:
             name, help=summary, description=summary, formatter_class=argparse.RawDescriptionHelpFormatter
         )
         if name in arguments[:1]:  # loading only the chosen command keeps the start quick on a board
-            module = importlib.import_module(f".{name}", __package__)
-            command.epilog = f"example:\n  {module.EXAMPLE}"
-            module.add_arguments(command)
-            command.add_argument("--json", action="store_true", help="print the result as one JSON object")
-            command.set_defaults(module=module)
+            command.set_defaults(module=add_command(command, name))
     return parser
+
+
+def add_command(parser: argparse.ArgumentParser, name: str) -> ModuleType:
+    """Give `parser` the flags and the example of the command `name`, and return the command's module."""
+    module = importlib.import_module(f".{name}", __package__)
+    parser.epilog = f"example:\n  {module.EXAMPLE}"
+    module.add_arguments(parser)
+    parser.add_argument("--json", action="store_true", help="print the result as one JSON object")
+    return module
 
 
 def _strict_json(value: Any) -> Any:

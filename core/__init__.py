@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from .errors import InputError
 
 __all__ = ["Decoder", "InputError"]
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # ONNX Runtime reports its use to Microsoft unless this is set before it is imported.
 os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")

@@ -1,7 +1,9 @@
 import re
+import runpy
 from pathlib import Path
 
 import pytest
+import yaml
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -23,5 +25,24 @@ def test_links_lead_somewhere(page):
         assert target.exists() and (not anchor or anchor in anchors(target)), f"{name}#{anchor}"
 
 
-def test_the_readme_lists_every_page():
-    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in prose(PAGES[0])] == []
+def pages_in(nav):
+    if isinstance(nav, str):
+        return [nav]
+    return [page for entry in (nav.values() if isinstance(nav, dict) else nav) for page in pages_in(entry)]
+
+
+def test_the_nav_lists_every_page_once():
+    nav = yaml.safe_load((ROOT / "mkdocs.yml").read_text())["nav"]
+    assert sorted(pages_in(nav)) == sorted(page.name for page in PAGES[1:])
+
+
+def test_the_home_page_leads_to_every_page():
+    linked = re.findall(r"\]\(([\w-]+\.md)", prose(ROOT / "docs/index.md"))
+    assert {page.name for page in PAGES[1:]} - set(linked) == {"index.md"}
+
+
+@pytest.mark.parametrize("name", ["commands.md", "settings.md"])
+def test_the_reference_is_what_the_code_gives(name):
+    write = runpy.run_path(str(ROOT / "tools/write_reference.py"))["PAGES"][name]
+    committed = (ROOT / "docs" / name).read_text(encoding="utf-8")
+    assert committed.splitlines() == write().splitlines(), "run 'make reference'"

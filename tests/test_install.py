@@ -61,4 +61,4 @@ def test_the_plain_install_runs_a_bundle_and_records(installed, made, tmp_path):
     refused = subprocess.run(
         [*cortedge, "train", "x.npz", "--out", "run"], capture_output=True, text=True, **options
     )
-    assert refused.returncode == 2 and "pip install 'cortedge[train]'" in refused.stderr
+    assert refused.returncode == 2 and "pip install '.[train]'" in refused.stderr

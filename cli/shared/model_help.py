@@ -5,7 +5,7 @@ import json
 import shutil
 import textwrap
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import MISSING, dataclass, fields
 from typing import Any, Literal, get_args, get_origin, get_type_hints
 
 from ...errors import InputError
@@ -59,17 +59,39 @@ def describe_model(name: str) -> str:
     for preset, values in model.presets.items():
         lines += [
             f"  {preset}",
-            _indented(", ".join(f"{key}={_value(value)}" for key, value in values.items())),
+            _indented(", ".join(f"{key}={setting_text(value)}" for key, value in values.items())),
         ]
     if not model.presets:
         lines.append("  none")
     lines += ["", f"settings of {name} (--set NAME=VALUE), with their defaults:"]
-    hints, about = get_type_hints(model.settings), explanations(model.settings)
-    for field in sorted(fields(model.settings), key=lambda field: field.name):
-        allowed = _allowed(hints[field.name], field.metadata)
-        lines.append(f"  {field.name} = {_value(field.default)}" + (f"  ({allowed})" if allowed else ""))
-        lines.append(_indented(about[field.name]))
+    for row in describe_settings(model.settings):
+        lines.append(f"  {row.name} = {row.default}" + (f"  ({row.allowed})" if row.allowed else ""))
+        lines.append(_indented(row.about))
     return "\n".join(lines)
+
+
+@dataclass(frozen=True)
+class SettingHelp:
+    """One setting in words, for the help and for the manual."""
+
+    name: str
+    default: str
+    allowed: str
+    about: str
+
+
+def describe_settings(kind: type) -> list[SettingHelp]:
+    """Describe each setting of the dataclass `kind`, in the order of their names."""
+    hints, about = get_type_hints(kind), explanations(kind)
+    return [
+        SettingHelp(
+            field.name,
+            "required" if field.default is MISSING else setting_text(field.default),
+            _allowed(hints[field.name], field.metadata),
+            about[field.name],
+        )
+        for field in sorted(fields(kind), key=lambda field: field.name)
+    ]
 
 
 def _indented(text: str) -> str:
@@ -79,7 +101,7 @@ def _indented(text: str) -> str:
     )
 
 
-def _value(value: object) -> str:
+def setting_text(value: object) -> str:
     """Write a value as `--set` takes it."""
     if value is None:
         return "unset"

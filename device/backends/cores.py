@@ -6,7 +6,7 @@ No list of versions is kept, as builds differ. With cores offline, a child proce
 import functools
 from pathlib import Path
 
-from ...errors import InputError
+from ...errors import InputError, install_hint
 from .trial import crash_of
 
 CPUS = Path("/sys/devices/system/cpu")
@@ -30,7 +30,7 @@ def offline_advice() -> str | None:
     return (
         f"Of the cores {present}, only {online} are online, which some of its builds cannot bear. Bring all "
         "online: on a Jetson, choose a power mode that has them all, such as 'sudo nvpmodel -m 0' on an AGX "
-        "Orin, and reboot. Or use LiteRT: pip install 'cortedge[tflite]', and give --backend tflite or auto."
+        f"Orin, and reboot. Or use LiteRT: {install_hint('tflite')}, and give --backend tflite or auto."
     )
 
 

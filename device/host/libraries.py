@@ -4,7 +4,7 @@ import importlib
 import platform
 import sys
 
-from ...errors import InputError
+from ...errors import InputError, install_hint
 from ..backends.cores import offline_advice
 from ..backends.table import AUTO, BACKENDS, ONNX_RUNTIME, Runtime
 from ..backends.trial import crash_of
@@ -42,7 +42,7 @@ def check_library(
 
     A library that is `loaded`, though not needed, may be missing but must not abort.
     """
-    package = module if check == module else f"cortedge[{check}]"
+    install = f"pip install '{module}'" if check == module else install_hint(check)
     native = f"{module}.{submodule}" if submodule else module
     if native not in sys.modules and (crash := crash_of(f"import {native}")):
         remedy = (module == "onnxruntime" and offline_advice()) or _REINSTALL
@@ -52,7 +52,7 @@ def check_library(
         if submodule:
             importlib.import_module(f"{module}.{submodule}")
     except Exception as error:  # a native library can fail in any way
-        message = f"does not load ({error}). To use it: pip install '{package}'"
+        message = f"does not load ({error}). To use it: {install}"
         return Finding(check, "fail" if needed else "note", message)
     if (module, version) == ("onnxruntime", "1.21.0"):
         message = "1.21.0 hits an illegal instruction on the Raspberry Pi 4. Run: pip install -U onnxruntime"

@@ -52,7 +52,7 @@ def test_a_folder_of_other_files_is_not_overwritten(cli, made, tmp_path):
 
 def test_a_missing_extra_gives_the_pip_line(cli, monkeypatch):
     monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
-    assert "pip install 'cortedge[export]'" in cli("export", "run", "--out", "x.cortedge", code=2).err
+    assert "pip install '.[export]'" in cli("export", "run", "--out", "x.cortedge", code=2).err
 
 
 def test_predict_needs_no_labels(cli, made, tmp_path):

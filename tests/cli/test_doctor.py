@@ -64,7 +64,7 @@ def test_a_profile_and_a_file_must_suit_the_bundle(examine, made, tmp_path):
 def test_a_missing_runtime_fails_only_if_chosen(examine, monkeypatch):
     monkeypatch.setitem(sys.modules, "ai_edge_litert", None)
     assert examine()["tflite"].startswith("note")
-    assert "pip install 'cortedge[tflite]'" in examine(1, backend="tflite")["tflite"]
+    assert "pip install '.[tflite]'" in examine(1, backend="tflite")["tflite"]
 
 
 def test_without_a_back_end_it_checks_the_one_that_run_takes(examine, monkeypatch):

@@ -89,4 +89,4 @@ def test_a_missing_extra_gives_the_install_line(extra):
         f"from cortedge.device.sources import open_source; open_source('{extra}://synthetic', hint=None)"
     )
     failure = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stderr
-    assert f"pip install 'cortedge[{extra}]'" in failure
+    assert f"pip install '.[{extra}]'" in failure
