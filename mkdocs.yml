@@ -5,6 +5,7 @@ use_directory_urls: false  # so that the built pages also open from the disk
 theme:
   name: readthedocs
   highlightjs: false  # it would come from a CDN
+  sticky_navigation: false  # it would scroll the search box out of sight
 extra_css: [site.css]
 
 markdown_extensions:

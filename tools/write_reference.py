@@ -63,7 +63,9 @@ def argument_row(action: argparse.Action) -> tuple[str, str]:
     notes = [escaped((action.help or "") % vars(action))]
     if action.choices:
         notes.append("one of " + ", ".join(f"`{choice}`" for choice in action.choices))
-    if action.required and action.option_strings:
+    if not action.help and action.default is not None:
+        notes.append(f"default: {action.default}")
+    if action.required and action.nargs != "*":
         notes.append("**required**")
     return f"`{usage}`", "; ".join(filter(None, notes))
 
