@@ -1,6 +1,6 @@
 site_name: cortedge
 site_dir: build/site
-use_directory_urls: false  # so that the built pages also open from the disk
+use_directory_urls: true  # or else search.md would overwrite the page of search results, search.html
 
 theme:
   name: readthedocs
