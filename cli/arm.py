@@ -199,7 +199,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add = parsers["flash"].add_argument
     add("--port", required=True, metavar="PATH", help="the board's USB port, as a path or serial:// URL")
-    add("--board", choices=("uno", "nano", "nano-old"), default="uno", help="default: uno")
+    add(
+        "--board",
+        choices=("uno", "nano", "nano-old"),
+        default="uno",
+        help="the kind of Arduino (default: uno)",
+    )
 
 
 def execute(args: argparse.Namespace) -> Json:

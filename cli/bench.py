@@ -12,10 +12,14 @@ EXAMPLE = "cortedge bench hand.cortedge --backend tflite --precision int8"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("bundle", type=Path, metavar="BUNDLE")
+    parser.add_argument("bundle", type=Path, metavar="BUNDLE", help="a .cortedge file")
     add_runtime(parser)
     parser.add_argument(
-        "--steps", type=within(int, 1, 10**7), default=5000, metavar="N", help="default: 5000"
+        "--steps",
+        type=within(int, 1, 10**7),
+        default=5000,
+        metavar="N",
+        help="how many to time (default: 5000)",
     )
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from ..settings import parse_assignment
 from ..types import Json
 from ..workflows.competition.protocol import run_competition
+from .shared.options import add_seed
 from .shared.tables import table
 
 EXAMPLE = "cortedge competition BCICIV_4_mat --out runs --preset paper"
@@ -19,11 +20,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="PATH",
         help="subN_comp.mat and subN_testlabels.mat, or their folders",
     )
-    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="gets a run folder a subject")
-    parser.add_argument("--model", default="atrous-lstm", metavar="NAME", help="default: atrous-lstm")
+    parser.add_argument(
+        "--out", type=Path, required=True, metavar="DIR", help="gets a run folder for each subject"
+    )
+    parser.add_argument(
+        "--model", default="atrous-lstm", metavar="NAME", help="the model to train (default: atrous-lstm)"
+    )
     parser.add_argument("--preset", metavar="NAME", help="a named set of settings, such as 'paper'")
     parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="one setting")
-    parser.add_argument("--seed", type=int, default=0, metavar="N")
+    add_seed(parser)
 
 
 def execute(args: argparse.Namespace) -> Json:

@@ -9,6 +9,7 @@ from ..train import require_train
 from ..train.features.connectivity.settings import ConnectivitySettings
 from ..types import Json
 from .shared.fitting import add_set, chosen_settings
+from .shared.options import add_seed
 from .shared.selection import add_selection, read_selected
 from .shared.tables import table
 
@@ -16,7 +17,7 @@ EXAMPLE = "cortedge connectivity ecog.edf --signal 'G*' --set sources=12 --out l
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("recording", type=Path, metavar="RECORDING")
+    parser.add_argument("recording", type=Path, metavar="RECORDING", help="it needs no labels")
     add_selection(parser)
     parser.add_argument(
         "--out", type=Path, required=True, metavar="DIR", help="for the arrays and the report"
@@ -24,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--test-fraction", type=float, default=0.2, metavar="F", help="the end held out (default: 0.2)"
     )
-    parser.add_argument("--seed", type=int, default=0, metavar="N")
+    add_seed(parser)
     add_set(parser)
 
 

@@ -32,7 +32,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="fingers (the default) and grasp are simulated; gripforce is a real clip, downloaded once",
     )
     parser.add_argument(
-        "--out", type=Path, default=Path("demo-output"), metavar="DIR", help="default: demo-output"
+        "--out",
+        type=Path,
+        default=Path("demo-output"),
+        metavar="DIR",
+        help="the folder to write (default: demo-output)",
     )
 
 

@@ -7,7 +7,7 @@ from ..atomic import atomic_file
 from ..train import require_train
 from ..types import Json
 from .shared.fitting import add_set, add_window, check_report, chosen_settings
-from .shared.options import within
+from .shared.options import add_seed, within
 from .shared.selection import add_selection, read_selected
 from .shared.tables import table
 
@@ -15,7 +15,9 @@ EXAMPLE = "cortedge dynamics grips.vhdr --signal 'ECOG*' --target FORCE --force-
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("recordings", nargs="+", type=Path, metavar="RECORDING")
+    parser.add_argument(
+        "recordings", nargs="+", type=Path, metavar="RECORDING", help="a file with a signal and its labels"
+    )
     add_selection(parser)
     add_window(parser)
     parser.add_argument(
@@ -23,8 +25,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="derive background, movement and force from the target, by the rule that the result states",
     )
-    parser.add_argument("--folds", type=within(int, 2, 100), default=5, metavar="K", help="default: 5")
-    parser.add_argument("--seed", type=int, default=0, metavar="N")
+    parser.add_argument(
+        "--folds",
+        type=within(int, 2, 100),
+        default=5,
+        metavar="K",
+        help="folds to cross-validate on (default: 5)",
+    )
+    add_seed(parser)
     parser.add_argument("--report", type=Path, metavar="FILE.html", help="also write the tables and plots")
     add_set(parser)
 

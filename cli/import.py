@@ -38,7 +38,7 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {  # by setting
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("model", type=Path, metavar="MODEL.onnx")
+    parser.add_argument("model", type=Path, metavar="MODEL.onnx", help="the trained model")
     parser.add_argument(
         "--like",
         type=Path,

@@ -14,7 +14,7 @@ EXAMPLE = "cortedge play session.npz --to lsl://amp --loop"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("recording", type=Path, metavar="FILE")
+    parser.add_argument("recording", type=Path, metavar="FILE", help="the recording to play")
     parser.add_argument(
         "--to",
         default="lsl://cortedge",

@@ -18,7 +18,7 @@ _MOST_LISTED = 5
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("bundle", type=Path, metavar="BUNDLE")
+    parser.add_argument("bundle", type=Path, metavar="BUNDLE", help="a .cortedge file")
     parser.add_argument("recording", type=Path, metavar="RECORDING", help="it needs no labels")
     parser.add_argument(
         "--out", type=Path, required=True, metavar="FILE.npz", help="gets output, names, time, held and cause"

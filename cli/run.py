@@ -25,7 +25,7 @@ EXAMPLE = "cortedge run hand.cortedge --source lsl://amp --arm sim:// --enable -
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("bundle", nargs="?", metavar="BUNDLE")
+    add("bundle", nargs="?", metavar="BUNDLE", help="a .cortedge file, unless --config names one")
     add("--config", type=Path, metavar="FILE.toml", help="settings, which flags override")
     add("--source", metavar="URL", help=sources.URLS)
     add("--arm", action="append", metavar="URL", help=f"{URLS} (the default); repeat it to drive several")

@@ -15,7 +15,7 @@ EXAMPLE = "cortedge service --config lab.toml --out cortedge.service"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--config", type=Path, required=True, metavar="FILE.toml", help="as for 'run'")
-    parser.add_argument("--out", type=Path, metavar="FILE", help="default: print the unit")
+    parser.add_argument("--out", type=Path, metavar="FILE", help="the unit file to write (default: print it)")
     parser.add_argument("--user", metavar="NAME", help="who runs it (default: you, but never root)")
 
 

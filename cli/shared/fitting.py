@@ -8,14 +8,16 @@ from ...errors import InputError
 from ...recordings import Recording
 from ...settings import parse_assignment, read_toml
 from ...types import Json
-from .options import within
+from .options import add_seed, within
 from .selection import add_selection, read_selected
 
 _SETTING_FLAGS = ("preset", "max_filters", "max_kb", "trial_s", "states", "classes")
 
 
 def add_recordings(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("recordings", nargs="+", type=Path, metavar="RECORDING")
+    parser.add_argument(
+        "recordings", nargs="+", type=Path, metavar="RECORDING", help="a file with a signal and its labels"
+    )
     add_selection(parser)
     parser.add_argument(
         "--test-fraction",
@@ -24,7 +26,7 @@ def add_recordings(parser: argparse.ArgumentParser) -> None:
         metavar="F",
         help="the share held out to score on (default: 0.2)",
     )
-    parser.add_argument("--seed", type=int, default=0, metavar="N")
+    add_seed(parser)
 
 
 def add_repeats(parser: argparse.ArgumentParser) -> None:

@@ -25,6 +25,12 @@ def within(kind: Callable[[str], Number], low: float, high: float = math.inf) ->
     return number
 
 
+def add_seed(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--seed", type=int, default=0, metavar="N", help="of every random choice (default: 0)"
+    )
+
+
 def add_profile(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--profile", type=Path, metavar="FILE.toml", help="the arm's joint rules and limits")
 

@@ -1,3 +1,4 @@
+import argparse
 import importlib.util
 
 import numpy as np
@@ -5,7 +6,7 @@ import pytest
 from decoders import fingers
 
 from cortedge import Decoder
-from cortedge.cli.main import COMMANDS, main
+from cortedge.cli.main import COMMANDS, _parser, main
 
 
 @pytest.mark.parametrize("command", COMMANDS)
@@ -90,3 +91,16 @@ def test_run_moves_the_arm_only_when_enabled(cli, made, enable):
     assert (result["commands_acked"] > 0) == enable and result["commands_acked"] <= result[
         "commands_sent"
     ] < 50
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_every_argument_says_what_it_is_for(command):
+    def unexplained(parser):
+        for action in parser._actions:
+            if isinstance(action, argparse._SubParsersAction):  # commands, or the actions of `arm`
+                for inner in action.choices.values():
+                    yield from unexplained(inner)
+            elif not action.help or action.help.startswith("default"):
+                yield action.dest
+
+    assert list(unexplained(_parser([command]))) == []
