@@ -51,7 +51,8 @@ nav:
       - Classic classifiers: classic.md
       - Compact decoders: compact.md
       - À-trous decoders: atrous.md
-      - Grasp control: grasp.md
+      - Grasp decoders: grasp.md
+      - The grasp controller: grasp-control.md
       - Trial classifiers: trials.md
       - Latent dynamics: lfads.md
       - Connectivity: connectivity.md

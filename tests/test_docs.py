@@ -46,3 +46,9 @@ def test_the_reference_is_what_the_code_gives(name):
     write = runpy.run_path(str(ROOT / "tools/write_reference.py"))["PAGES"][name]
     committed = (ROOT / "docs" / name).read_text(encoding="utf-8")
     assert committed.splitlines() == write().splitlines(), "run 'make reference'"
+
+
+def test_the_safety_table_names_tests_that_exist():
+    named = re.findall(r"`(\S+\.py)::(\w+)`", (ROOT / "docs/safety.md").read_text())
+    assert named
+    assert [name for path, name in named if f"def {name}(" not in (ROOT / "tests" / path).read_text()] == []
