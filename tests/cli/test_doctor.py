@@ -15,8 +15,10 @@ from cortedge.recordings import read
 
 @pytest.fixture
 def examine(cli, made, tmp_path, loopback_only):
+    bundle = str(made("lars").bundle)  # before a test hides a runtime that export needs
+
     def run(code=0, **settings):
-        settings = {"bundle": str(made("lars").bundle), "source": "lsl://amp"} | settings
+        settings = {"bundle": bundle, "source": "lsl://amp"} | settings
         (tmp_path / "lab.toml").write_text("".join(f"{key} = {value!r}\n" for key, value in settings.items()))
         findings = cli("doctor", "--config", tmp_path / "lab.toml", "--json", code=code).json["findings"]
         return {each["check"]: f"{each['level']}: {each['message']}" for each in findings}
