@@ -55,6 +55,16 @@ def shared_data():
 
 
 @pytest.fixture
+def own_sockets(monkeypatch):
+    """A registry and a temporary folder of the test's own, so that a bare `ctl` reaches no other daemon."""
+    with tempfile.TemporaryDirectory() as folder:  # `tmp_path` can be too long for a socket
+        monkeypatch.setenv("CORTEDGE_REGISTRY", str(Path(folder) / "registry"))
+        monkeypatch.setenv("TMPDIR", folder)
+        monkeypatch.setattr(tempfile, "tempdir", folder)
+        yield Path(folder)
+
+
+@pytest.fixture
 def cli(capsys):
     """Run a command in this process: `cli("inspect", path, "--json").json`."""
     from cortedge.cli.main import main

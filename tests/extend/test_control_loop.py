@@ -131,7 +131,7 @@ def test_a_caller_that_stalls_loses_the_enable(lars):
         turn_until(loop, lambda: loop.state == "lapsed" and robot.states[-1] == "latched")
 
 
-def test_ctl_stops_it_but_cannot_swap_its_bundle(lars, cli):
+def test_ctl_stops_it_but_cannot_swap_its_bundle(lars, cli, own_sockets):
     with open_loop(lars.bundle, Amplifier(lars), "sim://") as loop:
         loop.enable()
         cli("ctl", "stop")

@@ -4,10 +4,8 @@ import json
 import os
 import socket
 import subprocess
-import tempfile
 import time
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
 from threading import Event
 from types import SimpleNamespace
 
@@ -27,13 +25,8 @@ def cleanup():
 
 
 @pytest.fixture(autouse=True)
-def folder(cleanup, monkeypatch):
-    """A registry and a temporary folder of the test's own, so that a stop reaches no other daemon."""
-    folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory()))
-    monkeypatch.setenv("CORTEDGE_REGISTRY", str(folder / "registry"))
-    monkeypatch.setenv("TMPDIR", str(folder))
-    monkeypatch.setattr(tempfile, "tempdir", str(folder))
-    return folder
+def folder(own_sockets):
+    return own_sockets
 
 
 @pytest.fixture
