@@ -8,7 +8,7 @@ import numpy as np
 import onnx
 from onnx import TensorProto, helper, numpy_helper
 
-from ..train.layers.chains.tracing import IR_VERSION, OPSET
+from ..onnx_versions import IR_VERSION, OPSET
 
 Shape = tuple[int, ...]
 

@@ -13,7 +13,8 @@ from onnxscript import ir
 
 from ...device.manifest import MAX_VALUES
 from ...errors import InputError
-from ...train.layers.chains.tracing import FOLD_LIMIT, IR_VERSION, OPSET, first_line
+from ...onnx_versions import IR_VERSION, OPSET
+from ...train.layers.chains.tracing import FOLD_LIMIT, first_line
 from ...train.layers.traced import graph_session
 from ...types import Floats
 from ..graph import Shape, shape_of, shapes_of

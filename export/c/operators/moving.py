@@ -9,7 +9,7 @@ import onnx
 from onnx import TensorProto, helper, numpy_helper
 
 from ....device.backends.onnx import open_session
-from ....train.layers.chains.tracing import IR_VERSION, OPSET
+from ....onnx_versions import IR_VERSION, OPSET
 from ....types import Ints
 from ..program import Value
 

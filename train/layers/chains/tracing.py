@@ -13,10 +13,10 @@ import torch
 from torch import Tensor, nn
 
 from ....errors import InputError
+from ....onnx_versions import IR_VERSION, OPSET
 from ....types import Floats
 from ..traced import graph_session
 
-OPSET, IR_VERSION = 18, 8  # ONNX Runtime has read both since 1.14; boards carry old runtimes
 FOLD_LIMIT = 1 << 26  # elements in the largest constant that the optimiser may work out
 _TRACE_TOLERANCE = 1e-4  # of the largest output
 
