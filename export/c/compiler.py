@@ -11,9 +11,8 @@ from ...atomic import atomic_folder
 from ...device import Decoder, selftest
 from ...device.bundle import Bundle
 from ...errors import InputError
-from ...types import Json
+from ...types import Floats, Json
 from .library import library_files
-from .self_test import make_self_test
 from .source import Source, write_source
 from .toolchain import Footprint, footprint_on_m4f, host_compiler, replay, run_tool
 
@@ -52,7 +51,7 @@ def compile_bundle(
         ram_bytes = footprint.state_bytes + footprint.stack_bytes
         _check_fits("RAM", ram_bytes, max_ram_bytes, bool(measured))
         _check_fits("flash", footprint.flash_bytes, max_flash_bytes, bool(measured))
-        checks = _check_on_host(folder, prefix, bundle, precision) if check else {}
+        checks = _check_on_host(folder, prefix, bundle, precision, source.self_test.strides) if check else {}
     return {
         "out": str(out),
         "prefix": prefix,
@@ -92,7 +91,9 @@ def _check_fits(what: str, needed: int, most: int | None, is_measured: bool) -> 
         )
 
 
-def _check_on_host(folder: Path, prefix: str, bundle: Bundle, precision: str) -> dict[str, float]:
+def _check_on_host(
+    folder: Path, prefix: str, bundle: Bundle, precision: str, noise: Floats
+) -> dict[str, float]:
     """Each path's largest difference from the bundle, as a share of an output's range."""
     if not (compiler := host_compiler()):
         log.warning(
@@ -101,7 +102,6 @@ def _check_on_host(folder: Path, prefix: str, bundle: Bundle, precision: str) ->
         return {}
     manifest, real = bundle.manifest, selftest.strides_of(bundle)
     looped = real.take(np.arange(manifest.warmup_steps + _CHECKED_STRIDES), axis=0, mode="wrap")
-    noise = make_self_test(bundle, precision).samples(manifest.stride)
     signal = np.concatenate([noise, looped]).reshape(-1, manifest.channel_count)
     expected = Decoder(bundle, "onnx", precision).push(signal)
     paths = {"scalar": f"-D{prefix.upper()}_SCALAR"}

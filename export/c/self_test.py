@@ -1,5 +1,6 @@
 """The self-test of a compiled decoder. A bundle's own is too large for flash, so this one makes its input."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,19 +18,22 @@ _KEPT_ROWS = 6
 class SelfTest:
     """A sample is its channel's centre, plus its unit times a whole number from -32768 to 32767."""
 
-    steps: int
     centres: Floats
     units: Floats  # powers of two, so that the product is exact on any processor
+    strides: Floats  # (steps, stride, channels), which decoder.c makes for itself
     rows: Floats  # the last that the bundle gives
     tolerances: Floats
 
-    def samples(self, stride: int) -> Floats:
-        """As decoder.c makes them."""
-        count = self.steps * stride * len(self.units)
-        noise = np.arange(1, count + 1, dtype=np.uint32) * np.uint32(0x9E3779B1)
-        mixed = (noise ^ (noise >> 15)) * np.uint32(0x85EBCA6B)
-        whole = ((mixed >> 16).astype(np.float32) - 32768).reshape(self.steps, stride, -1)
-        return np.asarray(self.centres + self.units * whole, np.float32)
+    @property
+    def steps(self) -> int:
+        return len(self.strides)
+
+
+def _whole_noise(shape: tuple[int, ...]) -> Floats:
+    """As decoder.c makes it."""
+    noise = np.arange(1, math.prod(shape) + 1, dtype=np.uint32) * np.uint32(0x9E3779B1)
+    mixed = (noise ^ (noise >> 15)) * np.uint32(0x85EBCA6B)
+    return np.asarray((mixed >> 16).astype(np.float32) - 32768).reshape(shape)
 
 
 def make_self_test(bundle: Bundle, precision: str) -> SelfTest:
@@ -41,11 +45,10 @@ def make_self_test(bundle: Bundle, precision: str) -> SelfTest:
     centres = np.where(
         example.min(axis=0) >= 0, np.maximum(example.mean(axis=0), reaches), example.mean(axis=0)
     )
-    steps, nothing = manifest.warmup_steps + _KEPT_ROWS, np.zeros(0, np.float32)
-    test = SelfTest(steps, centres.astype(np.float32), (reaches / 32768).astype(np.float32), nothing, nothing)
-    rows = selftest.play(open_verified(bundle, "onnx", precision), test.samples(manifest.stride), steps)[
-        -_KEPT_ROWS:
-    ]
+    centres, units = centres.astype(np.float32), (reaches / 32768).astype(np.float32)
+    steps = manifest.warmup_steps + _KEPT_ROWS
+    strides = centres + units * _whole_noise((steps, manifest.stride, manifest.channel_count))
+    rows = selftest.play(open_verified(bundle, "onnx", precision), strides, steps)[-_KEPT_ROWS:]
     if not np.isfinite(rows).all():
         raise InputError(f"{bundle.name} gives NaN on noise, so it can have no self-test. Train it again.")
-    return SelfTest(steps, test.centres, test.units, rows, selftest.tolerances(manifest, rows).max(axis=0))
+    return SelfTest(centres, units, strides, rows, selftest.tolerances(manifest, rows).max(axis=0))

@@ -22,7 +22,7 @@ from .emit.products import write_product
 from .layout import lay_out
 from .operators.products import WIDEST
 from .program import Loop
-from .self_test import make_self_test
+from .self_test import SelfTest, make_self_test
 from .translate import translate
 
 _LONGEST_NAME = 1000  # bytes; C99 promises strings of 4,095 characters
@@ -39,6 +39,7 @@ class Source:
     state_bytes: int  # on a 32-bit processor
     multiply_adds: int  # in a stride
     other_operations: int
+    self_test: SelfTest
 
 
 def c_text(text: str) -> str:
@@ -108,6 +109,7 @@ def write_source(bundle: Bundle, precision: str, prefix: str) -> Source:
     program, features = translated.program, translated.states[-1:] if guard["feature_middles"].size else []
     code = Code(program, lay_out(program, [translated.row, *features]))
     _write_kernels(code, prefix)
+    self_test = make_self_test(bundle, precision)
     values = {
         "version": __version__,
         "precision": precision,
@@ -125,7 +127,7 @@ def write_source(bundle: Bundle, precision: str, prefix: str) -> Source:
         "guard": guard,
         "largest_sample": LARGEST_SAMPLE,
         "widest": WIDEST,
-        "self_test": make_self_test(bundle, precision),
+        "self_test": self_test,
     }
     files = {name: render(name, prefix, **values) for name in ("decoder.h", "decoder.c")}
     words = (
@@ -133,5 +135,11 @@ def write_source(bundle: Bundle, precision: str, prefix: str) -> Source:
     )
     state_bytes = 4 * words + guard["key_slots"] * guard["key_bits"] // 8
     return Source(
-        files, code.table_bytes, len(code.lines), state_bytes, code.multiply_adds, code.other_operations
+        files,
+        code.table_bytes,
+        len(code.lines),
+        state_bytes,
+        code.multiply_adds,
+        code.other_operations,
+        self_test,
     )
