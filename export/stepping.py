@@ -1,6 +1,5 @@
 """Any network as a step graph: traced from PyTorch, or built round the graph that a user brought."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -19,7 +18,6 @@ from .simplify import simplify
 from .trace import trace
 from .verify import FLOAT_TOLERANCE, foreign_spread, largest_error, median_step_us, stream
 
-log = logging.getLogger(__name__)
 _LEAST_SAVING = 0.1  # of the multiply-adds; for less, the larger rings are not worth their copying
 _CHECKED_WINDOWS, _CHECKED_STRIDES = 3, 100  # the stream that checks reuse is as long as both together
 _TIMED_STEPS = 50

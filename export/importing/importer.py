@@ -1,6 +1,5 @@
 """Make a run in memory from a user's model and recording, and write it as any other run is written."""
 
-import logging
 import math
 from collections.abc import Sequence
 from dataclasses import asdict, replace
@@ -32,7 +31,6 @@ from .preprocessing import preprocessed, preprocessing
 from .settings import DEFAULT_STRIDE_MS, ImportSettings
 from .sources import Source, open_source
 
-log = logging.getLogger(__name__)
 _EXAMPLES, _RANGE_ROWS = 8, 1000
 _LEAST_RANGE = 0.02  # of an output's size: the self-test's tolerance is a share of the range
 

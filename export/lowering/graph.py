@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import onnx
 import tensorflow as tf
-from onnx import helper, numpy_helper
+from onnx import numpy_helper
 from onnx.reference import ReferenceEvaluator
 
-from ..graph import shape_of
+from ..graph import attributes_of, shape_of
 from ..lowering_error import NotLowered
 from .shapes import concat, split
 from .table import CONSTANT_INPUTS, ONLY_FOLDED, OPERATORS
@@ -78,9 +78,7 @@ def _evaluate(node: onnx.NodeProto, inputs: list[Any], opset: int) -> list[Any]:
         raise ValueError("its inputs must be constant")
     if wrong := varying.intersection(CONSTANT_INPUTS.get(node.op_type, ())):
         raise ValueError(f"its input '{node.input[min(wrong)]}' must be constant")
-    attributes = {
-        attribute.name: _decoded(helper.get_attribute_value(attribute)) for attribute in node.attribute
-    }
+    attributes = {name: _decoded(value) for name, value in attributes_of(node).items()}
     with tf.name_scope(f"onnx.{node.op_type}"):
         result = OPERATORS[node.op_type](*inputs, **attributes)
     results = result if isinstance(result, list) else [result]
