@@ -15,6 +15,7 @@ FEATURE_MEMORY = 0.5  # the share of a feature's running mean that is kept from 
 REPEAT_SEARCH_S = 2.0  # the longest buffer whose repeating is noticed
 _CHANGES_IN_A_REPEAT = 64  # so many changes of value do not recur by chance
 _MOST_SEARCHED_SAMPLES = 1 << 16
+_BLOCK_STRIDES = 250  # measured at a time, so that a long signal is not copied whole
 
 
 @dataclass(frozen=True)
@@ -33,9 +34,13 @@ class InputLimits:
 
 def stride_levels(signal: Floats, stride: int) -> Floats:
     """Each channel's level in each whole stride of an unbroken signal, as (strides, channels)."""
-    whole = signal[: len(signal) // stride * stride]
-    changes = np.diff(whole, axis=0, prepend=whole[:1]).reshape(-1, stride, signal.shape[1])
-    return np.asarray(np.sqrt(np.einsum("rsc,rsc->rc", changes, changes, dtype=np.float64) / stride))
+    energies = np.empty((len(signal) // stride, signal.shape[1]))
+    for first in range(0, len(energies), _BLOCK_STRIDES):
+        start, stop = first * stride, min(first + _BLOCK_STRIDES, len(energies)) * stride
+        changes = np.diff(signal[start:stop], axis=0, prepend=signal[None, max(0, start - 1)])
+        changes = changes.reshape(-1, stride, signal.shape[1])
+        energies[first : first + len(changes)] = np.einsum("rsc,rsc->rc", changes, changes, dtype=np.float64)
+    return np.asarray(np.sqrt(energies / stride))
 
 
 class RepeatFinder:

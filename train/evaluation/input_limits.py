@@ -24,13 +24,12 @@ _PROBE_S, _PROBE_GAIN, _PROBES = 1.0, 20.0, 5
 _FORGOTTEN = 0.05  # of an output's range
 _TRUSTED_SHARE = 0.75  # of the time watched: outputs must be seen to agree for the rest
 _MOST_MEMORY_S, _MOST_MEMORY_STEPS = 4.0, 400
-_BLOCK_STRIDES = 250
 
 
 def fit_input_limits(network: Chain, data: Dataset, warmup_steps: int, output_spans: Floats) -> InputLimits:
     """`output_spans` is the range of each output."""
     signals = _as_streamed(data)
-    per_stretch = [_levels(signal, data.stride) for signal in signals]
+    per_stretch = [stride_levels(signal, data.stride) for signal in signals]
     # A stretch's first stride has no sample before it to change from.
     levels = np.concatenate([rows[1:] if len(rows) > 1 else rows for rows in per_stretch])
     rarely_below, rarely_above = np.quantile(levels, [_RARE, 1 - _RARE], axis=0)
@@ -54,16 +53,6 @@ def fit_input_limits(network: Chain, data: Dataset, warmup_steps: int, output_sp
         memory_steps=warmup_steps if memory_steps is None else memory_steps,
         restarts=memory_steps is None,
     )
-
-
-def _levels(signal: Floats, stride: int) -> Floats:
-    """`stride_levels`, a block at a time. Each block but the first is led in by the stride before it."""
-    block = _BLOCK_STRIDES * stride
-    later = [
-        stride_levels(signal[start - stride : start + block], stride)[1:]
-        for start in range(block, len(signal), block)
-    ]
-    return np.concatenate([stride_levels(signal[:block], stride), *later])
 
 
 def _feature_bounds(

@@ -6,22 +6,15 @@ import numpy as np
 
 from ...types import Floats, Ints
 from ..data.dataset import Dataset
-from ..layers.basic import Scale
+from ..layers.basic import Scale, means_and_spreads
 
 FEATURE_CLIP = 8.0
-_BLOCK_ROWS = 256  # few enough that their float64 or int64 temporaries stay in the cache
+_BLOCK_ROWS = 256  # few enough that their int64 temporaries stay in the cache
 
 
 def standardiser(data: Dataset) -> Scale:
     """The layer that gives each feature zero mean and unit spread. A constant feature gives zero."""
-    blocks = [
-        stretch.signal[start : start + _BLOCK_ROWS]
-        for stretch in data.stretches
-        for start in range(0, len(stretch.signal), _BLOCK_ROWS)
-    ]
-    rows = sum(map(len, blocks))
-    mean = sum(block.sum(axis=0, dtype=np.float64) for block in blocks) / rows
-    spread = np.sqrt(sum(np.square(block - mean).sum(axis=0) for block in blocks) / rows)
+    mean, spread = means_and_spreads([stretch.signal for stretch in data.stretches])
     varies = spread > 1e-6 * np.abs(mean)
     return Scale.of(mean, varies / np.where(varies, spread, 1), FEATURE_CLIP)
 

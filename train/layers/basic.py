@@ -9,6 +9,7 @@ from torch import Tensor, nn
 from ...types import Floats
 from .step import State, Step, assign
 
+_BLOCK_ROWS = 256  # few enough that their float64 temporaries stay in the cache
 _ACTIVATIONS: dict[str, Callable[[Tensor], Tensor]] = {
     "none": lambda x: x,
     "relu": torch.relu,
@@ -46,13 +47,21 @@ class Scale(Step):
         return (x if self.limit is None else x.clamp(-self.limit, self.limit)), state
 
 
+def means_and_spreads(signals: Sequence[Floats]) -> tuple[Floats, Floats]:
+    """Each column's mean and standard deviation over all these signals, without a copy of them."""
+    blocks = [
+        signal[start : start + _BLOCK_ROWS]
+        for signal in signals
+        for start in range(0, len(signal), _BLOCK_ROWS)
+    ]
+    rows = sum(map(len, blocks))
+    mean = sum(block.sum(axis=0, dtype=np.float64) for block in blocks) / rows
+    return np.asarray(mean), np.sqrt(sum(np.square(block - mean).sum(axis=0) for block in blocks) / rows)
+
+
 def standardising(signals: list[Floats]) -> Scale:
     """The layer that gives each channel of these signals the mean 0 and the spread 1. A flat one gives 0."""
-    count = sum(map(len, signals))
-    mean = np.sum([signal.sum(axis=0, dtype=np.float64) for signal in signals], axis=0) / count
-    centre = mean.astype(np.float32)
-    squares = [np.square(signal - centre).sum(axis=0, dtype=np.float64) for signal in signals]
-    spread = np.sqrt(np.sum(squares, axis=0) / count)
+    centre, spread = means_and_spreads(signals)
     return Scale.of(centre, (spread > 0) / np.where(spread > 0, spread, 1))
 
 
