@@ -4,12 +4,15 @@ import re
 import shlex
 import shutil
 import subprocess
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import pytest
-from decoders import fingers
+from daemon_rig import Daemon, acked
 from pty_rig import Board, Cable
+
+from cortedge.device.daemon.control_socket.sockets import default_path
+from cortedge.firmware_bridge.protocol import State
 
 DOCS = Path(__file__).parents[1] / "docs"
 NEEDS_A_BOARD_OR_NETWORK = "pip ", "sudo ", "python3 -m venv", "cortedge arm flash"
@@ -22,21 +25,30 @@ STAND_INS = {
     "--dashboard": "--dashboard 127.0.0.1:0",
     "--duration 10": "--duration 2",
     "--duration 30": "--duration 2",
-    "--duration 60": "--duration 2",
 }
+RUNS_UNTIL_INTERRUPTED = "cortedge run --config lab.toml"
 SAVED_AS = {"toml": "lab.toml", "c": "main.c"}
 
 
 @pytest.fixture
-def follow(cli, tmp_path, monkeypatch, loopback_only):
+def follow(cli, tmp_path, monkeypatch, loopback_only, own_sockets):
     """Does what a page says, in order, and returns what each of its commands printed."""
     monkeypatch.chdir(tmp_path)
+    first_terminal, daemon = ExitStack(), None
 
     def run(line):
+        nonlocal daemon
         program, *arguments = shlex.split(line)
-        if program == "cortedge":
-            return cli(*arguments).out
-        return subprocess.check_output([program, *arguments], text=True)
+        if line == RUNS_UNTIL_INTERRUPTED:
+            daemon = first_terminal.enter_context(Daemon(*arguments[1:], socket=default_path("tutorial")))
+            daemon.assert_still()
+            return ""
+        if program != "cortedge":
+            return subprocess.check_output([program, *arguments], text=True)
+        printed = cli(*arguments).out
+        if arguments == ["ctl", "enable"]:
+            daemon.wait(acked)  # the reader watches the arm move
+        return printed
 
     def follow_page(name):
         printed, variables = [], {}
@@ -52,7 +64,8 @@ def follow(cli, tmp_path, monkeypatch, loopback_only):
                 Path(SAVED_AS[language]).write_text(text)
         return printed
 
-    return follow_page
+    with first_terminal:
+        yield follow_page
 
 
 def acknowledged(summary):
@@ -65,10 +78,14 @@ def test_amplifier_to_hand(follow):
 
 
 def test_recording_to_arm(follow, tmp_path):
-    fingers().save("session.npz")
-    with closing(Cable(tmp_path / "arm", Board())):
-        *_, at_the_desk, _, _, _, disabled, enabled, _ = follow("tutorial-pi.md")
-    assert acknowledged(at_the_desk) > 0 and acknowledged(disabled) == 0 and acknowledged(enabled) > 0
+    board = Board()
+    with closing(Cable(tmp_path / "arm", board)):
+        inspected, trained, _, at_the_desk, *_, status, _, stopped, _ = follow("tutorial-pi.md")
+        assert board.line.controller.state is State.LATCHED
+    assert "cortedge train session.npz" in inspected and "chance" not in trained
+    assert acknowledged(at_the_desk) > 0
+    assert status.startswith("running") and acknowledged(status) == 0
+    assert "not enabled" in stopped and acknowledged(stopped) > 0
     assert "lab.toml" in Path("cortedge.service").read_text()
 
 
