@@ -75,7 +75,8 @@ def myo(folder, people):
 
 
 def loop(folder, cases):
-    print("| simulated user | mapping | drift | reached | time, s | efficiency | overshoots | in rest |")
+    figures = "reached | time, s | efficiency | overshoots | travel a second at rest"
+    print(f"| simulated user | mapping | drift | {figures} |")
     print("|---" * 8 + "|")
     for case in cases or CASES:
         (signal, task), out = CASES[case], folder / case

@@ -9,9 +9,10 @@ from .contenders import PEERS
 
 _NOT_RUN, _DOES_NOT_APPLY = "not run", "–"
 _NOTE = (
-    "A score is the mean over a set's files or folds. Size is the largest of their int8 weights, and a step "
-    "the slowest of their median times to push one stride, on one thread. Gestures are scored on the "
-    "unbroken stream, without the first 300 ms after each change. The `planted` rows are partly simulated."
+    "A score is the mean over a set's files or folds. The size is the largest among their int8 decoders. "
+    "The step is the largest of their median times for one stride, on one thread. Gestures are scored on "
+    "the unbroken stream, without the first 300 ms after each change. The `planted` rows are partly "
+    "simulated."
 )
 
 
