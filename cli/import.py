@@ -76,9 +76,16 @@ def describe(result: Json) -> str:
     reads = f"the last {result['window_samples']:,} samples" if result["window_samples"] else "its state"
     ranges = ", ".join(f"{name} {low:.3g} to {high:.3g}" for name, (low, high) in result["outputs"].items())
     lines = [f"{result['model']} reads {reads} every {result['stride']:,} samples. Its outputs: {ranges}."]
+    units = f"is in {', '.join(result['units'])}" if result["units"] else "states no unit"
+    lines.append(
+        f"The recording {units}, and a typical channel reaches the model with a spread of "
+        f"{result['input_spread']:.2g} (standard deviation). Check that it was so in training."
+    )
     if result["tested_on"]:
-        lines.append(
-            f"The scores are from the recording's last {result['tested_on']}. "
-            "They are too high if the model was trained on those."
-        )
+        part = f"the recording's last {result['tested_on']}"
+        if result["tested_by_class"]:
+            part = (
+                f"the end of each class ({result['tested_on']} in all), as the classes lie unevenly in time"
+            )
+        lines.append(f"The scores are from {part}. They are too high if the model was trained on those.")
     return "\n".join([*lines, "", describe_bundle(result, "the model")])

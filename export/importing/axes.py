@@ -60,6 +60,11 @@ class InputAxes:
             )
         return samples
 
+    def leaves_only_channels_open(self, declared: Shape) -> bool:
+        """So it seems if the two axes are swapped, and it is really the window's length that is open."""
+        lengths = dict(zip(self.axes, declared, strict=True))
+        return lengths.get(("channels",)) == 0 and bool(lengths.get(("samples",)))
+
     def arranged(self, window: Floats) -> Floats:
         """A window of (samples, channels) as the model takes it."""
         samples, channels = window.shape
@@ -92,12 +97,6 @@ def in_stream_layout(
     model: onnx.ModelProto, axes: InputAxes, channels: int, samples: int, count: int, settings: ImportSettings
 ) -> onnx.ModelProto:
     """A window model from (1, channels, samples) to (1, `count`), or a step model with a bundle's ports."""
-    row_name = model.graph.output[0].name
-    if settings.softmax and any(n.op_type == "Softmax" and row_name in n.output for n in model.graph.node):
-        raise InputError(
-            "the model already ends in a softmax, and a second would flatten its probabilities. "
-            "Leave out --softmax."
-        )
     builder, is_step = Builder(), len(model.graph.input) > 1
     signal = builder.input("samples", (1, samples, channels) if is_step else (1, channels, samples))
     if axes.channels_first == is_step:

@@ -21,6 +21,10 @@ from ..graph import Shape, shape_of, shapes_of
 from ..verify import FLOAT_TOLERANCE, check_agreement, foreign_spread, largest_error
 
 log = logging.getLogger(__name__)
+NOT_FINITE = (
+    "the model gives NaN or infinity on this recording. Check its units and --scale. If the recording has "
+    "a flat or missing stretch, on which a logarithm fails, give one without."
+)
 
 
 def keep_ports(model: onnx.ModelProto) -> None:
@@ -73,7 +77,7 @@ def fixed(model: onnx.ModelProto, examples: Sequence[Floats]) -> onnx.ModelProto
         ) from error
     outputs, expected = (rows.reshape(len(examples), -1) for rows in (outputs, expected))
     if not np.isfinite(expected).all():
-        raise InputError("the model gives NaN or infinity on this recording. Check its units and --scale.")
+        raise InputError(NOT_FINITE)
     difference = largest_error(outputs, expected, foreign_spread(expected))
     check_agreement(difference, FLOAT_TOLERANCE, "simplified", "the model as given")
     return result

@@ -1,5 +1,6 @@
 """Make a run in memory from a user's model and recording, and write it as any other run is written."""
 
+import logging
 import math
 from collections.abc import Sequence
 from dataclasses import asdict, replace
@@ -25,13 +26,15 @@ from ...types import Floats, Json
 from ..bundling import write_bundle
 from ..stepping import GraphStep
 from .axes import in_stream_layout
-from .fixing import fixed
-from .like import calibration_part, labelled, scored_part, trial_window, unlabelled
+from .fixing import NOT_FINITE, fixed
+from .like import calibration_part, is_split_by_class, labelled, scored_part, trial_window, unlabelled
 from .preprocessing import preprocessed, preprocessing
 from .settings import DEFAULT_STRIDE_MS, ImportSettings
 from .sources import Source, open_source
 
+log = logging.getLogger(__name__)
 _EXAMPLES, _RANGE_ROWS = 8, 1000
+_LEAST_MOVEMENT = 1e-3  # of the largest output
 _LEAST_RANGE = 0.02  # of an output's size: the self-test's tolerance is a share of the range
 
 
@@ -40,8 +43,13 @@ def import_model(
 ) -> Json:
     _check_request(like, names, settings)
     check_writable(out)
-    source = open_source(model, like.signal.shape[1], names, settings)
-    stride, samples, window = _timing(source, like, settings)
+    source = open_source(model, like, names, settings)
+    stride, samples, window = _timing(source, like, names, settings)
+    if window and settings.band_hz:
+        log.info(
+            "the band-pass starts afresh at each trial's window, so the outputs differ from those for "
+            "trials that are cut from a filtered recording."
+        )
     whole, with_labels = unlabelled(like, stride, names), labelled(like, stride, names, window, settings)
     unscored, scored = whole, None
     if with_labels and settings.test_fraction:
@@ -85,8 +93,17 @@ def import_model(
     )
     result = write_bundle(Run(info, network, _self_labelled(calibration, network, heads), test), out)
     about = {"model": source.name, "stride": stride, "window_samples": None if source.is_step else samples}
-    ranges_by_name = dict(zip(names, map(list, ranges), strict=True))
-    return about | {"outputs": ranges_by_name, "tested_on": info.provenance["tested_on"]} | result
+    return (
+        about
+        | result
+        | {
+            "units": sorted(set(like.units) - {""}),
+            "input_spread": float(np.median(np.concatenate(preprocessed(front, calibration)).std(axis=0))),
+            "outputs": dict(zip(names, map(list, ranges), strict=True)),
+            "tested_on": info.provenance["tested_on"],
+            "tested_by_class": scored is not None and is_split_by_class(unscored, scored),
+        }
+    )
 
 
 def _check_request(like: Recording, names: Sequence[str], settings: ImportSettings) -> None:
@@ -100,7 +117,9 @@ def _check_request(like: Recording, names: Sequence[str], settings: ImportSettin
         raise InputError("the outputs' range is empty. Give --range LOW HIGH, with LOW first.")
 
 
-def _timing(source: Source, like: Recording, settings: ImportSettings) -> tuple[int, int, Window | None]:
+def _timing(
+    source: Source, like: Recording, names: Sequence[str], settings: ImportSettings
+) -> tuple[int, int, Window | None]:
     """The stride, the samples that the model takes in one call, and a trial classifier's window."""
     stride = max(1, round((settings.stride_ms or DEFAULT_STRIDE_MS) / 1000 * like.rate_hz))
     if source.samples and settings.samples not in (None, source.samples):
@@ -111,8 +130,8 @@ def _timing(source: Source, like: Recording, settings: ImportSettings) -> tuple[
             raise InputError(
                 f"a step model's stride is its input's {samples:,} sample(s). Leave out --stride-ms."
             )
-        return samples or stride, samples or stride, trial_window(like, settings, None)
-    window = trial_window(like, settings, samples)
+        return samples or stride, samples or stride, trial_window(like, names, settings, None)
+    window = trial_window(like, names, settings, samples)
     samples = window.samples if window else samples
     if not samples or samples > MAX_WINDOW_SAMPLES:
         raise InputError(
@@ -129,12 +148,24 @@ def _model_layer(
     ends = np.linspace(samples, len(signal), _EXAMPLES).astype(int)
     examples = [source.axes.arranged(signal[end - samples : end]) for end in ends]
     channels, count = calibration.width, len(calibration.outputs)
-    graph = in_stream_layout(
-        fixed(source.graph(examples), examples), source.axes, channels, samples, count, settings
-    )
-    if source.is_step:
-        return GraphStep(graph)
-    return TracedWindow.of(graph.SerializeToString(), channels, calibration.stride, samples, np.zeros(count))
+    model = fixed(source.graph(examples), examples)
+
+    def layer(softmax: bool) -> TracedWindow | GraphStep:
+        graph = in_stream_layout(
+            model, source.axes, channels, samples, count, replace(settings, softmax=softmax)
+        )
+        if source.is_step:
+            return GraphStep(graph)
+        return TracedWindow.of(
+            graph.SerializeToString(), channels, calibration.stride, samples, np.zeros(count)
+        )
+
+    if settings.softmax and _are_probabilities(calibration.decoded(Chain([*front, layer(softmax=False)]))):
+        raise InputError(
+            "the model's outputs are probabilities already, and a softmax would flatten them. "
+            "Leave out --softmax."
+        )
+    return layer(settings.softmax)
 
 
 def _outputs_all_over(network: Chain, whole: Dataset, warmup_steps: int, calibration: Dataset) -> Floats:
@@ -146,11 +177,16 @@ def _outputs_all_over(network: Chain, whole: Dataset, warmup_steps: int, calibra
     thinned = network.rows_at([stretch.signal for stretch in whole.stretches], wanted)
     outputs = np.concatenate([*thinned, calibration.decoded(network)])
     if not np.isfinite(outputs).all():
-        raise InputError("the model gives NaN or infinity on this recording. Check its units and --scale.")
+        raise InputError(NOT_FINITE)
     if not np.ptp(outputs, axis=0).any():
         raise InputError(
             "the model's output never changes on this recording. Check that it is in the units that the "
             "model was trained on, and give --scale or --standardise if not."
+        )
+    if np.ptp(outputs, axis=0).max() < _LEAST_MOVEMENT * np.abs(outputs).max():
+        log.warning(
+            "the model's outputs hardly change on this recording. If it was trained on other units, "
+            "give --scale or --standardise."
         )
     return outputs
 

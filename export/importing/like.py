@@ -8,7 +8,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...recordings import Recording
-from ...recordings.classes import Window, segments
+from ...recordings.classes import Window, has_class_codes, segments
 from ...recordings.contents import format_choices
 from ...train.data.classes import head_of, state_stretches, trial_stretches, window_of, with_events
 from ...train.data.continuous import continuous_stretches, stretches_of
@@ -22,13 +22,16 @@ _CALIBRATION_PLACES, _CALIBRATION_ROWS = 3, 150  # at each place
 _FEWEST_ROWS = 10
 
 
-def trial_window(like: Recording, settings: ImportSettings, samples: int | None) -> Window | None:
+def trial_window(
+    like: Recording, names: Sequence[str], settings: ImportSettings, samples: int | None
+) -> Window | None:
     """The window at each event, if the model classifies trials. `samples` is the model's, if it says."""
     if settings.trial_s and settings.states:
         raise InputError("--states labels every stride, and --window one window an event. Give only one.")
     if not settings.trial_s:
         cut_to_fit = like.trial_samples and like.event_labels and samples in (None, like.trial_samples)
-        return window_of(like, None) if cut_to_fit and not settings.states else None
+        is_continuous = settings.states or set(names) <= set(like.target_names)
+        return window_of(like, None) if cut_to_fit and not is_continuous else None
     window = window_of(like, settings.trial_s)
     if samples and abs(window.samples - samples) > 1:  # MNE's epochs include their last sample
         raise InputError(
@@ -53,7 +56,7 @@ def labelled(
     asked, by_trial = settings.trial_s or settings.states, bool(like.trial_samples)
     if asked or window:
         like = with_events(like, states=settings.states)
-        if set(names) <= set(like.event_labels):
+        if len(names) > 1 and set(names) <= set(like.event_labels):
             head = head_of("class", like.event_labels, names)
             if window is None:
                 stretches = state_stretches(like, stride, 0, head)
@@ -61,17 +64,26 @@ def labelled(
             stretches = trial_stretches(like, stride, 0, head, window)
             return assemble([like], stride, [stretches], (head,), window=window, by_trial=True)
         labels = format_choices(sorted(set(like.event_labels)))
-        log.warning("nothing is scored. For a score, name each output by its label, from: %s.", labels)
+        log.warning(
+            "nothing is scored. A score needs one output for each class, named by its label, from: %s.",
+            labels,
+        )
     elif like.target is not None and set(names) <= set(like.target_names):
         columns = [like.target_names.index(name) for name in names]
         like = replace(like, target=like.target[:, columns], target_names=tuple(names))
         return assemble([like], stride, [continuous_stretches(like, stride)], by_trial=by_trial)
-    elif like.target is not None:
+    elif like.target is not None and not has_class_codes(like):
         targets = format_choices(like.target_names)
         log.warning("nothing is scored. For a score, name each output by its target, from: %s.", targets)
-    elif like.event_labels:
+    elif like.event_labels or has_class_codes(like):
         log.info("nothing is scored. To score on the events, give --window START END or --states.")
     return None
+
+
+def is_split_by_class(unscored: Dataset, scored: Dataset) -> bool:
+    """Whether the scored part is not simply the recording's end, as in a file that is sorted by class."""
+    last_unscored = max(stretch.origin[2] for stretch in unscored.apart().stretches)
+    return any(stretch.origin[2] < last_unscored for stretch in scored.apart().stretches)
 
 
 def _after_warm_up(stretch: Stretch, warmup_steps: int) -> Stretch:

@@ -49,12 +49,17 @@ def _scores(pipeline: Any, shape: tuple[int, ...]) -> Callable[[Floats], Floats]
     return scores
 
 
+def _as_label(value: object) -> str:
+    """A class as a recording names it, where the code 1.0 is '1'."""
+    return str(value).removesuffix(".0")
+
+
 def linear_module(
     pipeline: Any, examples: Sequence[Floats], names: Sequence[str], with_softmax: bool
 ) -> nn.Module:
     """`examples` are real windows, each with a batch of one."""
-    classes = [str(label) for label in getattr(pipeline, "classes_", ())]
-    if sorted(classes) == sorted(names) and classes != list(names):
+    classes, names = list(map(_as_label, getattr(pipeline, "classes_", ()))), list(map(_as_label, names))
+    if sorted(classes) == sorted(names) and classes != names:
         raise InputError(
             f"the pipeline's classes come in the order {', '.join(classes):.200}. Name the outputs so."
         )
@@ -77,6 +82,13 @@ def linear_module(
             "the pipeline is not linear in its input, as with CSP's log power or a kernel. Train a built-in "
             "model of that kind, such as variance-lda or tangent-lda, or write it as a torch.nn.Module."
         )
+    if len(classes) == expected.shape[1]:
+        chosen = [_as_label(label) for label in pipeline.predict(flat.reshape(-1, *shape).copy())]
+        if chosen != [classes[column] for column in expected.argmax(axis=1)]:
+            raise InputError(
+                "the pipeline does not choose the class with the highest score, as a bundle does. Give a "
+                "classifier with one score for each class, such as LinearSVC or LogisticRegression."
+            )
     if with_softmax and hasattr(pipeline, "predict_proba"):
         probabilities = pipeline.predict_proba(flat.reshape(-1, *shape))
         if not np.allclose(softmax(expected, axis=1), probabilities, atol=FLOAT_TOLERANCE):

@@ -11,7 +11,7 @@ from torch import Tensor
 from ...errors import InputError
 from ...recordings.contents import format_choices
 from ...train.data.dataset import Dataset
-from ...train.layers.basic import Scale, standardising
+from ...train.layers.basic import Scale, means_and_spreads, standardising
 from ...train.layers.filters import Difference
 from ...train.layers.step import Chain, State, Step
 from ...types import Floats
@@ -104,13 +104,20 @@ def _band_pass(band_hz: tuple[float, float], data: Dataset) -> BandPass:
 
 
 def preprocessing(settings: ImportSettings, data: Dataset) -> tuple[list[Step], int]:
-    """The layers that the settings ask for, and the strides in which they settle. `data` fits the scaling."""
+    """The layers that the settings ask for, and the strides in which they settle. `data` fits the scaling.
+
+    Offsets that a later step would remove are removed before the reference. The result is the same, but an
+    amplifier's offsets can be so large that float32 rounds their mean by a noticeable share of the signal.
+    """
     layers: list[Step] = [_reference(settings.reference, data)] if settings.reference else []
     settling_steps = 0
     if settings.band_hz:
         band_pass = _band_pass(settings.band_hz, data)
-        layers += [Difference(data.width), band_pass]
+        layers = [Difference(data.width), *layers, band_pass]
         settling_steps = math.ceil(band_pass.settling_samples / data.stride)
+    elif settings.reference and settings.standardise:
+        offsets, _ = means_and_spreads(preprocessed([], data))
+        layers.insert(0, Scale.of(offsets, np.ones(data.width)))
     if settings.standardise:
         layers.append(standardising(preprocessed(layers, data)))
     if settings.scale != 1:

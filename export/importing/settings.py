@@ -38,7 +38,7 @@ class ImportSettings:
     band_hz: tuple[float, float] | None = setting(None, "the edges of a fourth-order Butterworth band-pass")
     standardise: bool = setting(False, "give each channel the mean 0 and the spread 1 of the recording")
     scale: float = setting(
-        1.0, "multiply the signal by this, as by 1e6 from volts to microvolts", 1e-30, 1e30
+        1.0, "multiply the signal by this, as by 1e-6 from a file's microvolts to MNE's volts", 1e-30, 1e30
     )
 
     # Labels.

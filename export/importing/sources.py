@@ -9,6 +9,7 @@ from torch import nn
 from torch.jit import ScriptModule
 
 from ...errors import InputError
+from ...recordings import Recording
 from ...train.layers.chains.tracing import trace_users_network
 from ...train.models.own.wrapping import copy_on_cpu
 from ...types import Floats
@@ -33,16 +34,22 @@ def _traced(module: nn.Module, examples: Sequence[Floats]) -> onnx.ModelProto:
     return parse_onnx(trace_users_network(module, examples).SerializeToString(), "the network")
 
 
-def open_source(model: object, channels: int, names: Sequence[str], settings: ImportSettings) -> Source:
+def open_source(model: object, like: Recording, names: Sequence[str], settings: ImportSettings) -> Source:
     axes, kind = InputAxes.parse(settings.input_axes), type(model).__name__
+    channels = like.signal.shape[1]
     if isinstance(model, str | Path):
         graph = read_onnx(Path(model), Path(settings.weights) if settings.weights else None)
         keep_ports(graph)
         first, *state = graph.graph.input
         declared = shape_of(first) or (0,) * len(axes.axes)  # a file need not give even the number of axes
-        return Source(
-            Path(model).stem, axes, axes.samples_in(declared, channels), lambda _: graph, bool(state)
-        )
+        samples = axes.samples_in(declared, channels)
+        if axes.leaves_only_channels_open(declared) and settings.samples != samples:
+            raise InputError(
+                f"with the axes {axes}, the model takes {samples:,} samples of any number of channels, so "
+                "these two are probably swapped. Give their order with --input-axes, or if it is right, "
+                f"confirm it with --samples {samples}."
+            )
+        return Source(Path(model).stem, axes, samples, lambda _: graph, bool(state))
     if isinstance(model, ScriptModule):
         raise InputError(
             "a TorchScript module cannot be traced again. Give the module that it was made from, or write it "
@@ -58,7 +65,9 @@ def open_source(model: object, channels: int, names: Sequence[str], settings: Im
         )
     samples = None
     # A step that was fitted on (windows, channels, samples) may count the channels as its features.
-    features, is_longer = getattr(model, "n_features_in_", 0), settings.trial_s or (settings.samples or 1) > 1
+    features = getattr(model, "n_features_in_", 0)
+    trial_samples = like.trial_samples if hasattr(model, "classes_") and not settings.states else None
+    is_longer = settings.trial_s or (settings.samples or trial_samples or 1) > 1
     if features and not (features == channels and is_longer):  # it was fitted on flat windows
         order = "channels*samples" if axes.channels_first else "samples*channels"
         axes = InputAxes.parse(f"batch,{order}")

@@ -5,12 +5,14 @@ import onnx
 import pytest
 import torch
 from decoders import evoked, gestures, reaches
+from mne.decoding import Vectorizer
 from onnx import helper
 from scipy.signal import butter, sosfilt
 from sklearn.decomposition import PCA
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
+from sklearn.svm import SVC
 from torch import nn
 from window_networks import Attending, LogPower, Tcn, on_windows, seeded
 
@@ -20,7 +22,9 @@ from cortedge.device.markers import MarkerDecoder
 from cortedge.device.predict import predict
 from cortedge.export import import_model
 from cortedge.export.graph import Builder
-from cortedge.export.importing.preprocessing import BandPass
+from cortedge.export.importing.like import unlabelled
+from cortedge.export.importing.preprocessing import BandPass, preprocessed, preprocessing
+from cortedge.export.importing.settings import ImportSettings
 from cortedge.recordings import Recording
 from cortedge.train.layers.filters import Difference
 from cortedge.train.layers.step import Chain
@@ -105,6 +109,19 @@ def test_the_band_pass_is_scipys_even_on_a_large_offset(band_hz, rate_hz, block)
     assert np.abs(layers.stream(signal, block) - expected).max() < 1e-4 * expected.std()
 
 
+@pytest.mark.parametrize("options", [{"band_hz": (8, 30)}, {"standardise": True}])
+def test_a_reference_adds_no_rounding_from_offsets_that_are_removed_anyway(options):
+    signal = 10 * noise(0) + np.float32([62_000, 49_000, -17_000, 25_000, 2400, 13_000])  # as from an OpenBCI
+    data = unlabelled(Recording(signal, 250), STRIDE, NAMES)
+    layers, _ = preprocessing(ImportSettings(reference=("average",), **options), data)
+    expected = signal - signal.mean(axis=1, keepdims=True, dtype=float)
+    if "band_hz" in options:
+        expected = sosfilt(butter(4, [8, 30], "bandpass", fs=250, output="sos"), expected - expected[0], 0)
+    else:
+        expected = (expected - expected.mean(axis=0)) / expected.std(axis=0)
+    assert np.abs(preprocessed(layers, data)[0] - expected).max() < 1e-5 * expected.std()
+
+
 def test_a_model_with_state_runs_as_a_step_function(cli, tmp_path, like):
     class Stepping(nn.Module):
         def __init__(self):
@@ -165,6 +182,50 @@ def test_a_dead_target_still_leaves_each_output_a_range(tmp_path, stuck_at):
     like = Recording(noise(0), 250, target=target, target_names=tuple(NAMES))
     result = import_model(tmp_path / "m.onnx", like, tmp_path / "b", outputs=NAMES)
     assert all(low < high for low, high in result["outputs"].values())
+
+
+def test_import_says_in_which_units_the_model_is_fed(cli, tmp_path):
+    onnx.save(determinants([1, 2, 3]), tmp_path / "m.onnx")
+    Recording(20 * noise(0), 250, units=("µV",) * CHANNELS).save(tmp_path / "like.npz")
+    command = ["import", tmp_path / "m.onnx", "--like", tmp_path / "like.npz", "--out", tmp_path / "b"]
+    said = cli(*command, "--outputs", *NAMES, "--scale", 0.1, "--softmax")
+    assert "is in µV" in said.out and "spread of 2 " in said.out
+    assert "hardly" not in said.err
+    assert "hardly change" in cli(*command, "--outputs", *NAMES, "--scale", 1e-4, "--softmax").err
+
+
+def cut_trials(labels, **fields):
+    events = np.arange(len(labels)) * 2
+    signal = noise(0)[: 2 * len(labels)]
+    return Recording(signal, 250, event_samples=events, event_labels=labels, trial_samples=2, **fields)
+
+
+def test_outputs_that_are_named_after_targets_make_no_trial_classifier(tmp_path):
+    onnx.save(determinants([1, 2, 3]), tmp_path / "m.onnx")
+    like = cut_trials(["left", "right"] * 50, target=noise(1)[:200, :3], target_names=NAMES)
+    result = import_model(tmp_path / "m.onnx", like, tmp_path / "b", outputs=NAMES, settings={"stride_ms": 8})
+    assert Bundle.open(tmp_path / "b").manifest.window is None
+    assert result["stages"]["float32"]["score"]["r"] is not None
+
+
+@pytest.mark.parametrize(("labels", "is_last"), [(NAMES * 30, True), (sorted(NAMES * 30), False)])
+def test_scored_trials_are_called_the_last_only_if_they_are(cli, tmp_path, labels, is_last):
+    onnx.save(determinants([1, 2, 3]), tmp_path / "m.onnx")
+    cut_trials(labels).save(tmp_path / "like.npz")
+    command = ["import", tmp_path / "m.onnx", "--like", tmp_path / "like.npz", "--out", tmp_path / "b"]
+    said = cli(*command, "--outputs", *NAMES, "--test-fraction", 0.3, "--stride-ms", 8).out
+    assert ("recording's last 27 trials" in said) == is_last
+    assert ("end of each class" in said) != is_last
+
+
+def test_a_classifier_with_one_output_is_imported_without_a_score(cli, tmp_path):
+    builder = Builder()
+    square = builder.add("Slice", builder.input("x", (1, CHANNELS, 2)), [0], [2], [1])
+    onnx.save(builder.finish(builder.add("Sigmoid", builder.add("Det", square)), "y", (1,)), tmp_path / "m")
+    Recording(noise(0), 250, target=np.arange(3000) // 100 % 3).save(tmp_path / "like.npz")
+    command = ["import", tmp_path / "m", "--like", tmp_path / "like.npz", "--out", tmp_path / "b"]
+    assert "give --window" in cli(*command, "--outputs", "1").err
+    assert "one output for each class" in cli(*command, "--outputs", "1", "--window", 0, 0.008).err
 
 
 def test_a_file_may_list_its_operators_in_any_order(tmp_path):
@@ -229,6 +290,24 @@ def test_a_linear_regression_is_scored_on_the_targets_of_its_names(tmp_path, cap
     expected = np.mean([np.corrcoef(*pair)[0, 1] for pair in pairs])
     assert result["stages"]["float32"]["score"]["r"] == pytest.approx(expected, abs=1e-4)
     assert result["outputs"]["vx"] == pytest.approx([like.target[:, 0].min(), like.target[:, 0].max()])
+
+
+def test_a_pipeline_of_mne_takes_cut_trials_whole(tmp_path):
+    like = cut_trials(["left", "right"] * 50)
+    pipeline = make_pipeline(Vectorizer(), LogisticRegression()).fit(epochs(like, 2), like.event_labels)
+    # This refusal comes only once the pipeline has run on its windows, and spares the test an export.
+    with pytest.raises(InputError, match=r"gives \(1, 2\), but --outputs has 3"):
+        import_model(pipeline, like, tmp_path / "b", outputs=NAMES, settings={"stride_ms": 8})
+
+
+def test_a_pipeline_whose_scores_would_get_the_wrong_names_is_refused(tmp_path):
+    like, windows = Recording(noise(0), 250), noise(1)[:90]
+    codes = LogisticRegression().fit(windows, [1.0, 2.0] * 45)  # as they come from a MATLAB file
+    with pytest.raises(InputError, match="in the order 1, 2"):
+        import_model(codes, like, tmp_path / "b", outputs=["2", "1"])
+    pairs = SVC(kernel="linear", decision_function_shape="ovo").fit(windows, NAMES * 30)
+    with pytest.raises(InputError, match="highest score"):
+        import_model(pairs, like, tmp_path / "b", outputs=NAMES)
 
 
 def test_a_pipeline_that_is_not_linear_is_refused(tmp_path):

@@ -69,9 +69,21 @@ def test_a_model_that_gives_nothing_of_use(refusal):
     assert "does not run" in refusal(linear((1, 4, "time")), "--samples", 60)
 
 
-def test_a_second_softmax(refusal):
+@pytest.mark.parametrize("flags", [[], ["--samples", 50]])
+def test_an_open_time_axis_is_not_taken_for_the_channels(refusal, flags):
+    builder = Builder()
+    means = builder.add("ReduceMean", builder.input("x", (1, "time", 4)), [1], keepdims=0)
+    model = builder.finish(builder.add("MatMul", means, WEIGHTS[:4]), "y", (1, 2))
+    assert "--input-axes" in refusal(model, *flags)
+
+
+@pytest.mark.parametrize("place", [-1, -2], ids=["last", "before another operator"])
+def test_a_second_softmax(refusal, place):
     model = linear()
-    model.graph.node[-1].op_type = "Softmax"
+    model.graph.node[-1].output[0] = "z"
+    model.graph.node.append(helper.make_node("Identity", ["z"], ["y"]))
+    model.graph.node[place].op_type = "Softmax"
+    model.graph.node[-3 - place].op_type = "Abs"
     assert "Leave out --softmax" in refusal(model, "--softmax")
 
 
