@@ -114,7 +114,18 @@ def _outputs(model: onnx.ModelProto, examples: Sequence[Floats]) -> Floats:
 def _folded(model: onnx.ModelProto) -> onnx.ModelProto:
     model.ir_version = max(model.ir_version, IR_VERSION)  # before 4, every constant had to be an input
     logging.getLogger("onnxscript").setLevel(logging.ERROR)
+    model = onnxscript.optimizer.optimize(model, input_size_limit=FOLD_LIMIT, output_size_limit=FOLD_LIMIT)
+    if not any(node.op_type == "ConstantOfShape" for node in model.graph.node):
+        return model
+    # PyTorch's older exporter builds each padding's widths from this operator, which the optimiser leaves.
+    # No shape after such a padding would be known, so nothing there would be reused or counted.
+    onnxscript.optimizer.fold_constants(model, should_fold=_fills_with_integers)
     return onnxscript.optimizer.optimize(model, input_size_limit=FOLD_LIMIT, output_size_limit=FOLD_LIMIT)
+
+
+def _fills_with_integers(node: ir.Node) -> bool:
+    value = node.attributes.get("value") if node.op_type == "ConstantOfShape" else None
+    return value is not None and value.as_tensor().dtype == ir.DataType.INT64
 
 
 def _at_our_opset(model: onnx.ModelProto) -> onnx.ModelProto:

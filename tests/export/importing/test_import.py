@@ -67,6 +67,7 @@ def test_an_onnx_file_matches_pytorch_in_both_back_ends(cli, tmp_path, like, net
     result = cli("import", path, "--like", like, "--outputs", *NAMES, "--out", out, "--json").json
     assert_gives(out, noise(1), on_windows(network, noise(1), SAMPLES, STRIDE))
     assert (result["reuse"]["multiply_adds"] < result["reuse"]["window_multiply_adds"] / 5) == reused
+    assert "Pad" not in (result["reuse"]["stopped_by"] or "")
     graph = onnx.load_from_string(Bundle.open(out).read("int8.onnx"))
     assert [opset.version for opset in graph.opset_import] == [18]
 
