@@ -21,6 +21,10 @@ from ..graph import Shape, shape_of, shapes_of
 from ..verify import FLOAT_TOLERANCE, check_agreement, foreign_spread, largest_error
 
 log = logging.getLogger(__name__)
+NOT_FINITE = (
+    "the model gives NaN or infinity on this recording. Check its units and --scale. If the recording has "
+    "a flat or missing stretch, on which a logarithm fails, give one without."
+)
 
 
 def keep_ports(model: onnx.ModelProto) -> None:
@@ -73,7 +77,7 @@ def fixed(model: onnx.ModelProto, examples: Sequence[Floats]) -> onnx.ModelProto
         ) from error
     outputs, expected = (rows.reshape(len(examples), -1) for rows in (outputs, expected))
     if not np.isfinite(expected).all():
-        raise InputError("the model gives NaN or infinity on this recording. Check its units and --scale.")
+        raise InputError(NOT_FINITE)
     difference = largest_error(outputs, expected, foreign_spread(expected))
     check_agreement(difference, FLOAT_TOLERANCE, "simplified", "the model as given")
     return result
@@ -110,7 +114,18 @@ def _outputs(model: onnx.ModelProto, examples: Sequence[Floats]) -> Floats:
 def _folded(model: onnx.ModelProto) -> onnx.ModelProto:
     model.ir_version = max(model.ir_version, IR_VERSION)  # before 4, every constant had to be an input
     logging.getLogger("onnxscript").setLevel(logging.ERROR)
+    model = onnxscript.optimizer.optimize(model, input_size_limit=FOLD_LIMIT, output_size_limit=FOLD_LIMIT)
+    if not any(node.op_type == "ConstantOfShape" for node in model.graph.node):
+        return model
+    # PyTorch's older exporter builds each padding's widths from this operator, which the optimiser leaves.
+    # No shape after such a padding would be known, so nothing there would be reused or counted.
+    onnxscript.optimizer.fold_constants(model, should_fold=_fills_with_integers)
     return onnxscript.optimizer.optimize(model, input_size_limit=FOLD_LIMIT, output_size_limit=FOLD_LIMIT)
+
+
+def _fills_with_integers(node: ir.Node) -> bool:
+    value = node.attributes.get("value") if node.op_type == "ConstantOfShape" else None
+    return value is not None and value.as_tensor().dtype == ir.DataType.INT64
 
 
 def _at_our_opset(model: onnx.ModelProto) -> onnx.ModelProto:
