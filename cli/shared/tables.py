@@ -60,7 +60,10 @@ def _with_notes(text: str, scores: Sequence[tuple[str, Json | None]]) -> str:
         names = ", ".join(dict.fromkeys(untold))
         notes.append(f"There is too little held out for an interval, or to tell from chance: {names}.")
     failed = [name for name, score in judged if score["intervals"] and not score["above_chance"]]
-    notes += [f"The score of {name} is not above chance." for name in failed]
+    if len(failed) > 1:
+        notes.append(f"These scores are not above chance: {', '.join(failed)}.")
+    elif failed:
+        notes.append(f"The score of {failed[0]} is not above chance.")
     return "\n".join([text, *notes])
 
 

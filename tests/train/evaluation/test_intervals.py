@@ -89,6 +89,8 @@ def test_a_high_accuracy_from_a_common_class_is_not_above_chance():
     result = rare_trials(np.random.default_rng(0), 0)
     assert result.accuracy > 0.8 and result.intervals["accuracy"].chance > 0.8 and not result.above_chance
     assert "guess is not above chance" in scores_table({"guess": to_json(result)})
+    several = scores_table(dict.fromkeys("abc", to_json(result)))
+    assert several.endswith("chance.\nThese scores are not above chance: a, b, c.")
 
 
 def test_a_perfect_score_on_few_holds_has_a_wide_interval():
