@@ -57,3 +57,9 @@ def test_a_later_subjects_faulty_file_stops_it_before_training(cli, folder):
     (folder / "sub3_testlabels.mat").write_bytes((folder / "sub2_testlabels.mat").read_bytes())
     assert "cut short" in cli("competition", folder, "--out", folder / "runs", "--model", "ridge", code=2).err
     assert not (folder / "runs").exists()
+
+
+@pytest.mark.usefixtures("no_report", "no_baselines")
+def test_a_finger_that_moves_only_in_the_validation_part_stops_no_fit(cli, folder):
+    flags = "--preset", "paper", "--set", "max_features=10", "--set", "screen=50"
+    assert "stays at its LassoLars start" in cli("competition", folder, "--out", folder / "runs", *flags).err

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from sklearn.isotonic import isotonic_regression
 
+from ...errors import InputError
 from ...types import Floats
 from .dataset import Dataset
 from .settings import Settings
@@ -53,6 +54,11 @@ def clean_targets(data: Dataset, settings: Settings) -> Dataset:
         movement[share < settings.rest_threshold] = 0
     if settings.one_at_a_time:
         movement[share < share.max(axis=1, keepdims=True)] = 0
+    if len(flat := np.flatnonzero(np.ptp(movement, axis=0) == 0)):
+        raise InputError(
+            f"the clean-up leaves the target {data.outputs[flat[0]]!r} constant, as it never rises above its "
+            "baseline. Set rope=false, rest_threshold=0 and one_at_a_time=false."
+        )
     cleaned = movement + np.median(baseline, axis=0)  # so that outputs stay in the target's own units
     stretches = []
     for stretch, part in zip(data.stretches, np.split(cleaned, edges), strict=True):

@@ -81,7 +81,7 @@ def _can_validate(training: Dataset, validation: Dataset) -> bool:
     least = MIN_VALIDATION_TRIALS if validation.window else MIN_VALIDATION_S / validation.step_s
     if validation.labelled_rows() < least or not training.labelled_rows():
         return False
-    return bool(training.targets.std(axis=0).all())
+    return bool(np.ptp(training.targets, axis=0).all())  # a constant's float32 spread need not be 0
 
 
 def _rates(network: Chain, settings: AtrousLstmSettings) -> dict[nn.Parameter, float]:

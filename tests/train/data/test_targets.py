@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
+from cortedge import InputError
 from cortedge.train.data.dataset import Dataset, Stretch
 from cortedge.train.data.settings import Settings
 from cortedge.train.data.targets import clean_targets, rope_baseline
@@ -43,3 +44,10 @@ def test_scores_against_values_worked_by_hand():
     assert scores.quadratic_variation == pytest.approx(5 / 4)
     assert scores.square_curvature == pytest.approx(6 / 3)
     assert score(decoded, np.ones((5, 1))).r is None
+
+
+def test_a_target_that_the_clean_up_flattens_is_named():
+    mostly_closed = (np.arange(200) > 10).astype(np.float32)[:, None]
+    data = Dataset((Stretch(mostly_closed, mostly_closed),), 25, 1, ("grip",))
+    with pytest.raises(InputError, match="leaves the target 'grip' constant"):
+        clean_targets(data, Settings(rest_threshold=0.1))
