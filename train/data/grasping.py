@@ -55,13 +55,18 @@ def _objects(recording: Recording) -> dict[str, Sequence[str]]:
     return {"shape": [code[:1] for code in standard], "size": [code[1:] for code in standard]}
 
 
+def _trial_starts(recording: Recording, macro: Sequence[str]) -> list[int]:
+    """The sample of each return to waiting, unless a break since the event before has begun that trial."""
+    order = np.argsort(events_of(recording), kind="stable")
+    events, waits = events_of(recording)[order], np.array(macro)[order] == "waiting"
+    unbroken = np.diff(np.searchsorted(recording.breaks, events, "right")) == 0
+    return list(map(int, events[1:][waits[1:] & ~waits[:-1] & unbroken]))
+
+
 def _stretches(recording: Recording, stride: int, number: int, heads: Sequence[Head]) -> list[Stretch]:
-    """One stretch a trial. Where the file has no segments, a trial starts with each return to waiting."""
+    """One stretch a trial. A trial starts with each segment, and with each return to waiting."""
     events, macro = events_of(recording), np.array(_macro_states(recording))
     labels = {"state": macro.tolist(), **_objects(recording)}
-    order = np.argsort(events, kind="stable")
-    waits = macro[order] == "waiting"
-    trial_starts = [] if recording.breaks else events[order][1:][waits[1:] & ~waits[:-1]].tolist()
     with_object = np.isin(macro, OBJECT_STATES)
     head_targets = []
     for head in heads:
@@ -72,7 +77,7 @@ def _stretches(recording: Recording, stride: int, number: int, heads: Sequence[H
     event_targets = np.hstack(head_targets)
     aborted = np.isin(recording.event_tags.get("correct", [""] * len(events)), ["0", "False", "false"])
     event_targets[aborted] = np.nan
-    parts = segments(recording, trial_starts)
+    parts = segments(recording, _trial_starts(recording, labels["state"]))
     targets = [  # each stride is labelled with the state at the end of the next one
         held_at(
             recording, event_targets, np.minimum(stride_ends(start, stop, stride) + stride, stop - 1), start

@@ -1,5 +1,6 @@
 """Decide what recordings ask of a model, and build its `Dataset`."""
 
+import hashlib
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,8 +14,17 @@ from .dataset import Dataset, Stretch
 from .settings import Settings
 
 
+def first_copy(recordings: Sequence[Recording]) -> tuple[int, int] | None:
+    """The indices of the first two recordings that have the very same signal."""
+    seen: dict[bytes, int] = {}
+    for index, recording in enumerate(recordings if len(recordings) > 1 else ()):
+        if (earlier := seen.setdefault(hashlib.sha256(recording.signal.data).digest(), index)) != index:
+            return earlier, index
+    return None
+
+
 def check_alike(recordings: Sequence[Recording]) -> None:
-    """Refuse recordings that differ in their channels, rate, targets or trial length."""
+    """Refuse recordings that differ in their channels, rate, targets or trial length, and copies."""
     if not recordings:
         raise InputError("there is no recording to train on. Give at least one.")
     first = recordings[0]
@@ -31,6 +41,11 @@ def check_alike(recordings: Sequence[Recording]) -> None:
                     f"recording {number} differs from the first in its {what}: {found} against {expected}. "
                     "Choose what they share with --signal and --target, or train on them apart."
                 )
+    if pair := first_copy(recordings):
+        raise InputError(
+            f"recordings {pair[0] + 1} and {pair[1] + 1} have the same signal, so what is held out of one "
+            "could be trained on in the other. Give it only once."
+        )
 
 
 def assemble(

@@ -146,3 +146,19 @@ def test_nan_after_a_break_is_not_filled_from_before_it():
     signal = np.where(RAMP // 2 == 250, np.nan, RAMP)
     data = continuous_dataset([Recording(signal, 25, target=RAMP, breaks=(500,))], Settings())
     assert data.stretches[1].signal[:3, 0].tolist() == [0, 0, 502]
+
+
+def test_a_recording_that_is_given_twice_is_refused():
+    copy = replace(spike_trials(), signal=spike_trials().signal.copy())
+    with pytest.raises(InputError, match="recordings 1 and 3 have the same signal"):
+        any_task([spike_trials(), spike_trials(60), copy], Settings())
+
+
+def test_a_gap_in_a_grasping_session_leaves_its_trials_apart():
+    starts = grasps().event_samples[::12]
+    whole, between, within = (
+        [stretch.origin[1] for stretch in grasp_dataset([recording], GraspLabels()).stretches]
+        for recording in (replace(grasps(), breaks=at) for at in ([], starts - 1, [starts[30] + 20]))
+    )
+    assert between[1:] == [start - 1 for start in whole[1:]]
+    assert within == sorted([*whole, starts[30] + 20])
