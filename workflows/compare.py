@@ -10,10 +10,11 @@ import numpy as np
 from ..errors import InputError
 from ..export.timing import deployed
 from ..export.verify import run_graph
-from ..progress import progress, quietly
+from ..progress import muted, progress, quietly
 from ..recordings import Recording
 from ..train.data import charts
 from ..train.data.dataset import Dataset
+from ..train.data.holdout import warn_of_divided_holds
 from ..train.data.records import OPTIONAL, to_json
 from ..train.data.settings import Settings
 from ..train.evaluation import curves
@@ -66,15 +67,11 @@ def compare(
 ) -> Json:
     """`models` gives a model's name and settings for each row's label."""
     check_seed(comparison.seed)
-    entries = []
-    for label, (model, choices) in models.items():  # every mistake shows before the first fit
-        settings = settings_for(model, choices)
-        data = find_model(model).labels(recordings, settings)
-        test = other_session(model, settings, test_on, data) if test_on else None
-        entries.append(_Entry(label, model, settings, data, test))
-        if not (parts := next(splits(data, comparison.plan, comparison.seed, test))):
-            raise InputError("no class has two trials, so none can be held out. Record more of each.")
-        first_of_each_class(parts[0][0], max(comparison.train_trials, default=None))
+    with quietly():  # every mistake shows before the first fit, and each warning only once
+        entries = [
+            _checked_entry(label, model, choices, recordings, test_on, comparison)
+            for label, (model, choices) in models.items()
+        ]
     if len({(entry.data.outputs, entry.data.by_trial, not entry.data.window) for entry in entries}) > 1:
         raise InputError("these models would decode different labels here. Compare those of one task.")
     rows = [
@@ -89,6 +86,27 @@ def compare(
     }
 
 
+def _checked_entry(
+    label: str,
+    model: str,
+    choices: Mapping[str, Any],
+    recordings: Sequence[Recording],
+    test_on: Sequence[Recording],
+    comparison: Comparison,
+) -> _Entry:
+    """Label the recordings for one row, and check its splits."""
+    plan, settings = comparison.plan, settings_for(model, choices)
+    data = find_model(model).labels(recordings, settings)
+    test = other_session(model, settings, test_on, data) if test_on else None
+    parts, *_ = splits(data, plan, comparison.seed, test)  # a later repeat may have a warning of its own
+    if not parts:
+        raise InputError("no class has two trials, so none can be held out. Record more of each.")
+    first_of_each_class(parts[0][0], max(comparison.train_trials, default=None), bool(plan.folds))
+    if plan.folds and data.heads and not data.by_trial:
+        warn_of_divided_holds(data, data.timeline().folds(plan.folds))
+    return _Entry(label, model, settings, data, test)
+
+
 def _row(entry: _Entry, comparison: Comparison, count: int | None) -> _Row:
     """A model that cannot be fitted or deployed gets an `error`, and must not cost the others their rows."""
     try:
@@ -98,13 +116,14 @@ def _row(entry: _Entry, comparison: Comparison, count: int | None) -> _Row:
 
 
 def _measured(entry: _Entry, comparison: Comparison, count: int | None) -> _Row:
-    repeats = list(splits(entry.data, comparison.plan, comparison.seed, entry.test))
+    with muted():  # `_checked_entry` has given the warnings
+        repeats = list(splits(entry.data, comparison.plan, comparison.seed, entry.test))
     scores, timelines, trials, cost = [], [], [], None
     with progress(entry.label[:14], sum(map(len, repeats))) as bar, quietly():
         for repeat, parts in enumerate(repeats):
             decoded = []
             for rest, held in parts:
-                training = first_of_each_class(rest, count)
+                training = first_of_each_class(rest, count, bool(comparison.plan.folds))
                 network = fit(entry.model, training, entry.settings, comparison.seed + repeat).network
                 if comparison.int8 or cost is None:
                     cost = deployed(network, training)

@@ -8,7 +8,7 @@ from cortedge import Decoder
 from cortedge.cli.compare import describe
 from cortedge.device.outputs.arm_profile import read_profile
 from cortedge.device.outputs.steering import steering
-from cortedge.recordings import read
+from cortedge.recordings import Recording, read
 from cortedge.train.fitting.result import Fitted
 from cortedge.train.layers.basic import Linear
 from cortedge.train.layers.step import Chain
@@ -140,10 +140,14 @@ def test_a_recording_to_test_on_takes_its_own_target_file_and_needs_the_same_rat
     assert cli(*flags, "--target-file", tmp_path / "b-target.npy", "--json").json["rows"][0]["score"]["r"]
 
     own.save(tmp_path / "a.npz")
-    replace(own, rate_hz=10, target_rate_hz=10).save(tmp_path / "slow.npz")
+    replace(reaches(rows=300), rate_hz=10, target_rate_hz=10).save(tmp_path / "slow.npz")
     flags = "compare", tmp_path / "a.npz", "--models", "kalman", "--test-on"
     assert "differs in its rate" in cli(*flags, tmp_path / "slow.npz", code=2).err
     assert "also given to train on" in cli(*flags, tmp_path / "a.npz", code=2).err
+    own.save(tmp_path / "copy.npz")
+    assert "copy.npz has the same signal as" in cli(*flags, tmp_path / "copy.npz", code=2).err
+    replace(own, signal=own.signal[::-1], target=own.target * np.nan).save(tmp_path / "blank.npz")
+    assert "to test on has too few labels" in cli(*flags, tmp_path / "blank.npz", code=2).err
 
 
 def test_compare_refuses_what_it_cannot_score_alike(cli, tmp_path):
@@ -167,3 +171,28 @@ def test_compare_reports_a_constant_fit_and_goes_on(cli, tmp_path, monkeypatch):
     assert scored["score"]["r"] > 0.5 and scored["error"] is None
     assert "ridge is not scored" in describe(result) and "is constant" in (tmp_path / "c.html").read_text()
     assert "no model could be scored" in cli(*flags, code=2).err
+
+
+@pytest.mark.parametrize(
+    ("labels", "flags", "remedy"),
+    [
+        ("ab" * 10, ["--train-trials", 1], "Record for longer, or raise --train-trials."),
+        ("aabba", ["--folds", 2], "Record for longer, or raise --folds."),
+        ("abab", ["--leave-one-out"], "Record for longer."),
+        ("cababab", ["--leave-one-out"], "training part. Choose the classes with --classes."),
+        ("ab" * 10, ["--window", 0, 0.2, "--test-fraction", 0.9], "or lower --test-fraction."),
+    ],
+)
+def test_too_little_training_names_the_flag_that_cut_it(cli, tmp_path, labels, flags, remedy):
+    trials = np.random.default_rng(0).normal(size=(len(labels), 10, 3))
+    np.savez(tmp_path / "trials.npz", trials=trials, labels=list(labels), rate=25)
+    assert remedy in cli("compare", tmp_path / "trials.npz", "--models", "ridge", *flags, code=2).err
+
+
+@pytest.mark.parametrize("split", [("--folds", 2), ("--repeats", 2)])
+def test_compare_warns_once_of_a_hold_on_both_sides(cli, tmp_path, split):
+    drift = np.random.default_rng(0).normal(size=(600, 3)).cumsum(axis=0)
+    Recording(drift, 25, event_samples=np.array([0, 300]), event_labels="ab").save(tmp_path / "once.npz")
+    flags = "compare", tmp_path / "once.npz", "--states", "--models", "lda"
+    assert cli(*flags, *split).err.count("both trained and tested on") == 1
+    assert "a stream. Leave it out." in cli(*flags, "--train-trials", 3, code=2).err

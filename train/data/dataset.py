@@ -10,7 +10,7 @@ import numpy as np
 from ...recordings.classes import Head, Window
 from ...recordings.gaps import true_runs
 from ...types import Bools, Floats
-from .timeline import Timeline, between, share_of_class
+from .timeline import Timeline, between, fold_shares, share_of_class
 
 LEAD_IN_S = 4.0  # signal that precedes a held-out part, unscored, so that the state is warm
 SHORT_SEGMENT_S = 20.0  # segments under this length are trials in all but name
@@ -210,13 +210,10 @@ class Dataset:
         """The rest and the held-out part, for each of `count` parts, the last part first."""
         if self._is_joined:
             return [(rest.as_streamed(), held.as_streamed()) for rest, held in self.apart().folds(count)]
-        shares = [(index / count, (index + 1) / count) for index in reversed(range(count))]
         if self.by_trial:
-            return [self.part(low, high, count > 1) for low, high in shares]
-        # All folds are taken in the same way, or they would overlap.
+            return [self.part(low, high, count > 1) for low, high in fold_shares(count)]
         timeline = self.timeline()
-        by_class = any(timeline.needs_split_by_class(low, high) for low, high in shares)
-        return [self.part(low, high, by_class) for low, high in shares]
+        return [self._split_strides(held, timeline.rest(held)) for held in timeline.folds(count)]
 
     def part(self, low: float, high: float, by_class: bool = False) -> tuple["Dataset", "Dataset"]:
         """The rest, and the share from `low` to `high` of each recording's time, or of the trials.
@@ -230,7 +227,9 @@ class Dataset:
             return self.split_trials(self._trials_between(low, high, by_class))
         timeline = self.timeline()
         is_held = timeline.held_out(low, high, by_class)
-        is_rest = timeline.rest(is_held)
+        return self._split_strides(is_held, timeline.rest(is_held))
+
+    def _split_strides(self, is_held: Bools, is_rest: Bools) -> tuple["Dataset", "Dataset"]:
         rest, held, first = [], [], 0
         for stretch in self.stretches:
             rows = slice(first, first + len(stretch.target))

@@ -1,11 +1,13 @@
 """Set a test part aside, and check that the rest can be trained on."""
 
 import logging
+from collections.abc import Sequence
 
 import numpy as np
 
 from ...errors import InputError
 from ...recordings.contents import format_choices
+from ...types import Bools
 from .dataset import Dataset
 
 log = logging.getLogger(__name__)
@@ -18,7 +20,7 @@ def hold_out(data: Dataset, test_fraction: float) -> tuple[Dataset, Dataset | No
     if not 0 <= test_fraction < 1:
         raise InputError(f"the test fraction is {test_fraction}. Give one from 0 up to, but not, 1.")
     training, test = data.split(test_fraction) if test_fraction else (data, None)
-    check_trainable(training)
+    check_trainable(training, "lower --test-fraction" if test else "")
     if test and test.labelled_rows() < MIN_TEST_ROWS:
         raise InputError(
             "the held-out part has too few labels to score. Raise --test-fraction, or set it to 0."
@@ -26,7 +28,7 @@ def hold_out(data: Dataset, test_fraction: float) -> tuple[Dataset, Dataset | No
     if test and data.heads:
         _warn_of_untested_classes(test)
     if test and data.heads and not data.by_trial:
-        _warn_of_divided_holds(data, test_fraction)
+        warn_of_divided_holds(data, [data.timeline().held_out(1 - test_fraction, 1)])
     return training.as_streamed(), test.as_streamed() if test else None
 
 
@@ -40,27 +42,31 @@ def _warn_of_untested_classes(test: Dataset) -> None:
         )
 
 
-def _warn_of_divided_holds(data: Dataset, test_fraction: float) -> None:
+def warn_of_divided_holds(data: Dataset, held_parts: Sequence[Bools]) -> None:
+    """Warn, once, if one of these parts of the data's timeline has only some of a held state."""
     timeline = data.timeline()
-    held = timeline.held_out(1 - test_fraction, 1)
-    rest = timeline.rest(held)
-    for start, stop in timeline.holds():
-        if held[start:stop].any() and rest[start:stop].any() and timeline.class_of(start, stop) >= 0:
-            log.warning(
-                "one unbroken hold of the class %r is both trained and tested on, so drift alone can raise "
-                "the score. Record each class several times, in a mixed order.",
-                data.outputs[timeline.class_of(start, stop)],
-            )
-            return
+    for held in held_parts:
+        rest = timeline.rest(held)
+        for start, stop in timeline.holds():
+            if held[start:stop].any() and rest[start:stop].any() and timeline.class_of(start, stop) >= 0:
+                log.warning(
+                    "one unbroken hold of the class %r is both trained and tested on, so drift alone can "
+                    "raise the score. Record each class several times, in a mixed order.",
+                    data.outputs[timeline.class_of(start, stop)],
+                )
+                return
 
 
-def check_trainable(data: Dataset) -> None:
-    """Refuse training data that are too few, too wide, or have an output that never changes."""
+def check_trainable(data: Dataset, for_more: str = "") -> None:
+    """Refuse training data that are too few, too wide, or have an output that never changes.
+
+    `for_more` tells the user which flag gives a larger training part, if any does: "raise --folds".
+    """
     minimum, unit = (MIN_TRIALS, "trials") if data.window else (MIN_ROWS, "labelled strides")
     if (rows := data.labelled_rows()) < minimum:
         raise InputError(
             f"the training part has {rows} {unit}, and {minimum} is the least that can be fitted. "
-            "Record for longer, or lower --test-fraction."
+            + (f"Record for longer, or {for_more}." if for_more else "Record for longer.")
         )
     if data.width > MAX_CHANNELS or len(data.outputs) > MAX_OUTPUTS:
         raise InputError(
@@ -70,9 +76,10 @@ def check_trainable(data: Dataset) -> None:
         )
     for output, target in zip(data.outputs, np.nan_to_num(data.targets).T, strict=True):
         if data.heads and not target.any():
+            remedy = f"{for_more.capitalize()}, or choose" if for_more else "Choose"
             raise InputError(
-                f"the class {output!r} never occurs in the training part. Lower --test-fraction, or choose "
-                "the classes with --classes."
+                f"the class {output!r} never occurs in the training part. {remedy} the classes with "
+                "--classes."
             )
         if not data.heads and not np.ptp(target):
             raise InputError(

@@ -22,6 +22,11 @@ def between(count: int, low: float, high: float) -> tuple[int, int]:
     return count - round(count * (1 - low)), count - round(count * (1 - high))
 
 
+def fold_shares(count: int) -> list[tuple[float, float]]:
+    """The start and end of each of `count` equal shares, the last first."""
+    return [(index / count, (index + 1) / count) for index in reversed(range(count))]
+
+
 def share_of_class(count: int, class_number: int, low: float, high: float) -> list[int]:
     """The places of the share from `low` to `high` among the `count` examples of one class.
 
@@ -47,6 +52,12 @@ class Timeline:
         if self.needs_split_by_class(low, high) and (held := self._by_class(low, high)).any():
             return held
         return self._in_time(low, high)
+
+    def folds(self, count: int) -> list[Bools]:
+        """Each of `count` parts, the last first. All are taken in the same way, or they would overlap."""
+        shares = fold_shares(count)
+        by_class = any(self.needs_split_by_class(low, high) for low, high in shares)
+        return [self.held_out(low, high, by_class) for low, high in shares]
 
     def rest(self, held: Bools) -> Bools:
         """The strides to train on: those that are neither `held`, nor in the margin around them."""

@@ -9,7 +9,7 @@ from ...errors import InputError
 from ...recordings import Recording
 from ...recordings.recording import RATE_TOLERANCE
 from ..data.dataset import Dataset
-from ..data.holdout import check_trainable, hold_out
+from ..data.holdout import MIN_TEST_ROWS, check_trainable, hold_out
 from ..data.pooling import Pooling
 from ..data.settings import Settings
 from ..models.table import find_model
@@ -35,7 +35,10 @@ def other_session(model: str, settings: Settings, recordings: Sequence[Recording
     classes = like.heads[0].classes if has_plain_classes else settings.classes
     if isinstance(settings, Pooling):
         settings = replace(settings, depths_mm=(), pool_trials=None)
-    data = find_model(model).labels(recordings, replace(settings, classes=classes))
+    try:
+        data = find_model(model).labels(recordings, replace(settings, classes=classes))
+    except InputError as error:
+        raise InputError(f"in the recording to test on, {error}") from error
     if rates_differ(data, like):
         raise InputError(
             f"the recording to test on differs in its rate: {data.rate_hz:g} against {like.rate_hz:g} Hz. "
@@ -47,12 +50,14 @@ def other_session(model: str, settings: Settings, recordings: Sequence[Recording
                 f"the recording to test on differs in its {what}: {getattr(data, what)} against "
                 f"{getattr(like, what)}. Give one of the same task and channels."
             )
+    if data.labelled_rows() < MIN_TEST_ROWS:
+        raise InputError("the recording to test on has too few labels to score. Give one with more.")
     return data.as_streamed()
 
 
-def _need_trials(data: Dataset, flag: str) -> None:
+def _need_trials(data: Dataset, flag: str, remedy: str) -> None:
     if not data.by_trial:
-        raise InputError(f"{flag} needs labelled trials, and this target is continuous. Use --folds instead.")
+        raise InputError(f"{flag} needs labelled trials, and these labels are of a stream. {remedy}")
 
 
 def splits(data: Dataset, plan: Plan, seed: int, test: Dataset | None = None) -> Iterator[list[Split]]:
@@ -72,7 +77,7 @@ def _splits_apart(data: Dataset, plan: Plan, seed: int, test: Dataset | None) ->
         if test:
             yield [(ordered, test)]
         elif plan.leave_one_out:
-            _need_trials(data, "--leave-one-out")
+            _need_trials(data, "--leave-one-out", "Use --folds instead.")
             yield [ordered.split_trials({index}) for index in range(len(ordered.stretches))]
         elif plan.folds:
             yield [(rest, held) for rest, held in ordered.folds(plan.folds) if held.labelled_rows()]
@@ -85,11 +90,12 @@ def _splits_apart(data: Dataset, plan: Plan, seed: int, test: Dataset | None) ->
             yield [(training, held)]
 
 
-def first_of_each_class(data: Dataset, count: int | None) -> Dataset:
+def first_of_each_class(data: Dataset, count: int | None, of_folds: bool = False) -> Dataset:
     """Keep the first `count` trials of each class, or all for None, and check that they can be trained on."""
+    for_more = "raise --folds" if of_folds else ""
     if count is not None:
         data = data.apart()
-        _need_trials(data, "--train-trials")
+        _need_trials(data, "--train-trials", "Leave it out.")
         classes = data.trials_by_class()
         for label, trials in classes.items():
             if len(trials) < count:
@@ -99,5 +105,6 @@ def first_of_each_class(data: Dataset, count: int | None) -> Dataset:
                 )
         kept = sorted(index for trials in classes.values() for index in trials[:count])
         data = data.with_stretches([data.stretches[index] for index in kept]).as_streamed()
-    check_trainable(data)
+        for_more = "raise --train-trials"
+    check_trainable(data, for_more)
     return data

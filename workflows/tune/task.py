@@ -111,7 +111,7 @@ def _check_folds(training: Dataset, request: Request) -> None:
     parts = next(splits(training, request.plan, request.seed))
     try:
         for rest in [rest for rest, _ in parts] or [training.with_stretches([])]:
-            check_trainable(rest)
+            check_trainable(rest, "raise --folds")
     except InputError as error:
         raise InputError(
             f"{training.amount} are too little for {request.plan.folds} folds: {error}"

@@ -92,6 +92,9 @@ def test_it_keeps_to_the_size_budget_or_says_why_not(tmp_path):
             tmp_path / "none",
             settings={"trial_s": [0, 0.65], "max_kb": 1, "stride_ms": 700},
         )
+    flat = replace(gestures(), signal=np.zeros_like(gestures().signal))
+    with pytest.raises(InputError, match=r"no candidate is left.*\. Mend that, or choose a --model"):
+        train(flat, tmp_path / "flat", settings={"states": True})
 
 
 @pytest.mark.usefixtures("no_report", "no_baselines")

@@ -30,6 +30,7 @@ _FOLDS = 5
 _SEARCH_SHARE = 0.5  # of the time budget; the rest is for the last fit, the baseline and the report
 _SLOW_OVER_QUICK = 6.0  # about how much longer a network takes than the slowest fit without one
 _HOPELESS = 4.0  # standard errors behind the best, at which a candidate is tried no further
+_TOO_LARGE = "is over --max-kb"
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,7 @@ def _try(trial: _Trial, fold: tuple[Dataset, Dataset], settings: AutoSettings, s
     if not np.isfinite(trial.outputs[-1]).all():
         trial.dropped = "gave outputs that are not finite"
     elif settings.max_kb is not None and trial.size_bytes > settings.max_kb * 1000:
-        trial.dropped = "is over --max-kb"
+        trial.dropped = _TOO_LARGE
 
 
 def _search(data: Dataset, trials: list[_Trial], settings: AutoSettings, seed: int) -> Validation | None:
@@ -141,7 +142,8 @@ def _select(data: Dataset, settings: AutoSettings, seed: int) -> tuple[list[Cand
     running = {trial.candidate.name: trial for trial in trials if not trial.dropped}
     if not running:
         reasons = "; ".join(f"{trial.candidate.name} {trial.dropped.rstrip('.')}" for trial in trials)
-        raise InputError(f"no candidate is left: {reasons}. Raise --max-kb, or choose a --model.")
+        remedy = "Raise --max-kb" if any(trial.dropped == _TOO_LARGE for trial in trials) else "Mend that"
+        raise InputError(f"no candidate is left: {reasons}. {remedy}, or choose a --model.")
 
     def affordable(names: Sequence[str]) -> bool:
         size_bytes = sum(running[name].size_bytes for name in names)
