@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from decoders import reaches, spike_trials
 
+from cortedge.recordings import Recording
 from cortedge.train.models.lfads.offline import Offline
 from cortedge.train.models.table import find_model, settings_for
 from cortedge.train.run import Run
@@ -51,6 +52,27 @@ def test_derived_states_come_with_their_rule(cli, saved):
     recording = saved(replace(reaches(rows=800), target=force, target_names=()))
     out = cli("dynamics", recording, "--force-states", "--folds", 2, *FLAGS).out
     assert all(words in out for words in ("derived by rule", "movement", "causally smoothed", "looks ahead"))
+
+
+@pytest.mark.parametrize(
+    ("labels", "length", "folds", "message"),
+    [
+        ("abab", 100, 2, "too few trials to choose the smoothing on. Record more, or raise --folds."),
+        ("abab", 100, 3, "Lower --folds"),
+        ("ab", 100, 2, "has only one trial. Record more."),
+        ("ab" * 4, 10, 2, "Record for longer, or raise --folds."),
+    ],
+)
+def test_too_few_trials_name_the_way_out(cli, saved, labels, length, folds, message):
+    events = np.arange(len(labels)) * length
+    noise = np.random.default_rng(0).normal(size=(len(labels) * length, 2))
+    stream = saved(Recording(noise, 25, event_samples=events, event_labels=labels))
+    assert message in cli("dynamics", stream, "--states", "--folds", folds, code=2).err
+
+
+def test_one_trial_a_class_in_training_is_refused_before_any_fitting(cli, saved):
+    trials = replace(spike_trials(8), event_labels="abcd" * 2)
+    assert "choose the smoothing" in cli("dynamics", saved(trials), "--folds", 2, *FLAGS, code=2).err
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +19,7 @@ from ...train.data import charts
 from ...train.data.dataset import Dataset
 from ...train.data.holdout import check_trainable
 from ...train.data.task import any_task
+from ...train.evaluation.protocols import Split
 from ...train.layers.chains.apply import apply_layers
 from ...train.models.lfads.causal import fit_student
 from ...train.models.lfads.components import (
@@ -64,9 +66,19 @@ def _decide(training: Dataset, test: Dataset, trees: int, seed: int) -> Ints:
     return np.asarray(bag.fit(rows, classes).predict(test.outputs_of(np.asarray)))
 
 
+def _smoothing_split(training: Dataset) -> Split:
+    """The rest, and the third of the training trials on which the smoothing is chosen."""
+    with suppress(InputError):  # its remedy is for the outer folds
+        if thirds := whole_trial_folds(training, 3):
+            return thirds[0]
+    raise InputError(
+        "a fold's training part has too few trials to choose the smoothing on. Record more, or raise --folds."
+    )
+
+
 def _best_smoothing(training: Dataset, seed: int) -> int:
     """Choose the time constant, in strides, that classifies a third of the training trials best."""
-    rest, held = whole_trial_folds(training, 3)[0]
+    rest, held = _smoothing_split(training)
     true = held.targets.argmax(axis=1)
 
     def accuracy(strides: int) -> float:
@@ -169,13 +181,11 @@ def analyse(
             "the trees classify, and this target is continuous. Give --force-states if it is a force, or "
             "--states or --window for labelled events."
         )
-    splits = whole_trial_folds(data, count)
-    try:
-        for training, _ in splits:
-            check_trainable(training)
-            whole_trial_folds(training, 3)
-    except InputError as error:
-        raise InputError(f"{data.amount} of labels are too little for {count} folds: {error}") from error
+    if not (splits := whole_trial_folds(data, count)):
+        raise InputError("no class has two trials, so none can be held out. Record more of each.")
+    for training, _ in splits:
+        check_trainable(training, "raise --folds")
+        _smoothing_split(training)
     folds = []
     for number, (training, test) in enumerate(splits, 1):
         log.info("fold %d of %d", number, len(splits))

@@ -72,12 +72,22 @@ def _trial_starts(stretch: Stretch) -> list[int]:
 
 
 def whole_trial_folds(data: Dataset, count: int) -> list[Split]:
-    """Trials are shared out by class. A stream falls into blocks of time with equal numbers of trials."""
+    """Trials are shared out by class. A stream falls into blocks of time with equal numbers of trials.
+
+    Both parts are joined as they would be streamed, so that the start of a trial is no clock.
+    """
+    folds = _folds_apart(data.apart(), count)
+    return [(rest.as_streamed(), held.as_streamed()) for rest, held in folds if held.labelled_rows()]
+
+
+def _folds_apart(data: Dataset, count: int) -> list[Split]:
     starts = [[0] if data.by_trial else _trial_starts(stretch) for stretch in data.stretches]
-    if (total := sum(map(len, starts))) < count:
+    if (total := sum(map(len, starts))) == 1:
+        raise InputError("the recording has only one trial. Record more.")
+    if total < count:
         raise InputError(f"{total} trials are too few for {count} folds. Lower --folds, or record more.")
     if data.by_trial:
-        return [(rest, held) for rest, held in data.folds(count) if held.labelled_rows()]
+        return data.folds(count)
     folds = np.split(np.arange(total) * count // total, np.cumsum([len(rows) for rows in starts])[:-1])
     splits = []
     for fold in range(count):
@@ -87,4 +97,4 @@ def whole_trial_folds(data: Dataset, count: int) -> list[Split]:
             for start, stop in pairwise([0, *(np.flatnonzero(np.diff(held)) + 1).tolist(), len(held)]):
                 parts[int(held[start])].append(stretch.cut(start, stop))
         splits.append((data.with_stretches(parts[0]), data.with_stretches(parts[1])))
-    return [(rest, held) for rest, held in splits if held.labelled_rows()]
+    return splits

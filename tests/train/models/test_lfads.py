@@ -154,6 +154,16 @@ def test_the_rule_labels_each_grip_and_folds_keep_it_whole():
     assert tested == [0, 100, 200, 300, 400]
 
 
+@pytest.mark.parametrize("edges", [{"trial_samples": 20}, {"breaks": range(20, 240, 20)}])
+def test_folds_join_short_trials_so_that_their_start_is_no_clock(edges):
+    rows, force = np.arange(240), np.tile(np.arange(20) >= 15, 12)
+    cut = Recording(rows, 10, target=force, event_samples=rows[::20], **edges)
+    rest, held = whole_trial_folds(force_states(any_task([cut], TINY)), 2)[0]
+    parts = [held, *whole_trial_folds(rest, 3)[0]]
+    assert [[len(stretch.signal) for stretch in part.stretches] for part in parts] == [[120], [80], [40]]
+    assert sorted(np.concatenate([part.stretches[0].signal[:, 0] for part in parts])) == rows.tolist()
+
+
 def test_a_fold_is_fitted_without_its_test_part_and_only_the_offline_form_looks_ahead():
     training, test = whole_trial_folds(grips(), 5)[2]
     changed = test.stretches[0].signal.copy()
