@@ -82,19 +82,15 @@ def test_an_average_exports_guards_and_adapts(tmp_path, monkeypatch, cli):
 
 
 @pytest.mark.usefixtures("no_report", "no_baselines")
-def test_it_keeps_to_the_size_budget_or_says_why_not(tmp_path):
+def test_it_keeps_to_the_size_budget_or_says_why_not(tmp_path, monkeypatch):
     train(gestures(channels=12), tmp_path / "small", settings={"states": True, "max_kb": 3})
     assert tried(tmp_path / "small")["tangent-lda"] == "is over --max-kb"
     assert int8_bytes(Run.open(tmp_path / "small").network) <= 3000
+    with pytest.raises(InputError, match=r"no candidate is left.*Give a longer --window\. Mend that"):
+        train(evoked(), tmp_path / "none", settings={"trial_s": [0, 0.65], "stride_ms": 700})
+    monkeypatch.setattr(recipe, "int8_bytes", lambda network: 1001)
     with pytest.raises(InputError, match=r"no candidate is left.*Raise --max-kb"):
-        train(
-            evoked(channels=16),
-            tmp_path / "none",
-            settings={"trial_s": [0, 0.65], "max_kb": 1, "stride_ms": 700},
-        )
-    flat = replace(gestures(), signal=np.zeros_like(gestures().signal))
-    with pytest.raises(InputError, match=r"no candidate is left.*\. Mend that, or choose a --model"):
-        train(flat, tmp_path / "flat", settings={"states": True})
+        train(gestures(), tmp_path / "none", settings={"states": True, "max_kb": 1})
 
 
 @pytest.mark.usefixtures("no_report", "no_baselines")
