@@ -58,7 +58,7 @@ def check_agreement(error: float, tolerance: float, graph: str, reference: str) 
     if not error <= tolerance:
         raise InputError(
             f"the {graph} graph disagrees with {reference} by {error:.2g} of the output's spread, over the "
-            f"{tolerance:g} allowed, so no bundle was written. The network magnifies rounding: try one from "
-            "another seed, or a smaller one. If it persists, report it with the versions of PyTorch and the "
-            "runtime."
+            f"{tolerance:g} allowed, so no bundle was written. The model magnifies rounding. Train it with "
+            "another seed or fewer inputs, or choose another model. If that does not help, report it with "
+            "the versions of PyTorch and the runtime."
         )

@@ -1,6 +1,7 @@
 """Decide what recordings ask of a model, and build its `Dataset`."""
 
 import hashlib
+import logging
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,6 +14,8 @@ from .continuous import continuous_stretches, lost_channels, stride_samples
 from .dataset import Dataset, Stretch
 from .settings import Settings
 
+log = logging.getLogger(__name__)
+
 
 def first_copy(recordings: Sequence[Recording]) -> tuple[int, int] | None:
     """The indices of the first two recordings that have the very same signal."""
@@ -24,7 +27,7 @@ def first_copy(recordings: Sequence[Recording]) -> tuple[int, int] | None:
 
 
 def check_alike(recordings: Sequence[Recording]) -> None:
-    """Refuse recordings that differ in their channels, rate, targets or trial length, and copies."""
+    """Refuse recordings that differ in their channels, rate, targets or trial length, and warn of copies."""
     if not recordings:
         raise InputError("there is no recording to train on. Give at least one.")
     first = recordings[0]
@@ -42,9 +45,10 @@ def check_alike(recordings: Sequence[Recording]) -> None:
                     "Choose what they share with --signal and --target, or train on them apart."
                 )
     if pair := first_copy(recordings):
-        raise InputError(
-            f"recordings {pair[0] + 1} and {pair[1] + 1} have the same signal, so what is held out of one "
-            "could be trained on in the other. Give it only once."
+        log.warning(
+            "recordings %d and %d have the same signal. What is held out of one can be trained on in the "
+            "other, so do not trust the score. Give the recording only once.",
+            *(index + 1 for index in pair),
         )
 
 

@@ -148,10 +148,12 @@ def test_nan_after_a_break_is_not_filled_from_before_it():
     assert data.stretches[1].signal[:3, 0].tolist() == [0, 0, 502]
 
 
-def test_a_recording_that_is_given_twice_is_refused():
+def test_a_recording_that_is_given_twice_gets_a_warning(caplog):
     copy = replace(spike_trials(), signal=spike_trials().signal.copy())
-    with pytest.raises(InputError, match="recordings 1 and 3 have the same signal"):
-        any_task([spike_trials(), spike_trials(60), copy], Settings())
+    any_task([spike_trials(), spike_trials(60)], Settings())
+    assert "same signal" not in caplog.text
+    any_task([spike_trials(), spike_trials(60), copy], Settings())
+    assert "recordings 1 and 3 have the same signal" in caplog.text
 
 
 def test_a_gap_in_a_grasping_session_leaves_its_trials_apart():
