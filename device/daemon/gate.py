@@ -13,6 +13,7 @@ from ..outputs.output import Holds, Output
 
 PATIENCE_STEPS = 1.5  # a slow stream's last command is repeated until its next row is this overdue
 EASE_S = 0.5  # after a hold or a halt, the joints take this long to join the decoder's positions
+AWAY_S = 5.0  # an enable that waits for its first row ends if the daemon stands still for this long
 _OUR_DOING = (None, "stopped", "timeout")  # the board may report these after the enable that answers them
 
 
@@ -56,6 +57,7 @@ class Gate:
         self._output, self._note, self._clock = output, note, clock
         self._hold_output = output.hold if isinstance(output, Holds) else lambda: None
         self._board_hold_s, self._latch_s = limits.hold_ms / 1000, limits.latch_ms / 1000
+        self._board_lets_go = limits.on_timeout != "hold"  # it parks or relaxes
         self.repeat_s = self._board_hold_s / 2
         self._lock = threading.Lock()
         self.state = State.OFF
@@ -69,7 +71,7 @@ class Gate:
         self._paused = False
         self._ease_from: Sequence[float] = ()
         self._eased = 1.0  # the decoder's share in the positions that are sent
-        self._sent_s = self._repeat_until_s = -math.inf
+        self._sent_s = self._repeat_until_s = self._checked_s = -math.inf
 
     @property
     def enabled(self) -> bool:
@@ -140,14 +142,24 @@ class Gate:
                 self._expect_row(step_s)
 
     def hold(self, step_s: float) -> None:
-        """In place of a doubtful row, command the last pose again, so that the board keeps its grip."""
+        """In place of a doubtful row, command the last pose again, so that the board keeps its grip.
+
+        That must not set an arm going that has timed out. One that froze is held where it stands, and one
+        that parks or relaxes is left to do so.
+        """
         with self._lock:
             self._check_deadlines()
             self._take(Event.DOUBT)
-            if self.state is State.HOLDING:
-                self._hold_output()
-                self._repeat()
-                self._expect_row(step_s)
+            if self.state is not State.HOLDING:
+                return
+            self._hold_output()
+            if self._starved and self._board_lets_go:
+                self.pause()
+                return
+            if (status := self._output.status()).state == "holding":
+                self._pose = status.positions or self._pose
+            self._repeat()
+            self._expect_row(step_s)
 
     def pause(self) -> None:
         """There is no row to command, nor a pose to repeat. The next row is eased into."""
@@ -206,9 +218,13 @@ class Gate:
 
     def _check_deadlines(self) -> None:
         """The host keeps the board's deadlines too, as an arm in raw mode has none."""
+        now_s = self._clock()
+        away_s, self._checked_s = now_s - self._checked_s, now_s
+        if self.state is State.WAITING and away_s >= AWAY_S:
+            self._lapse(f"the daemon was suspended or stalled for {away_s:.0f} s")
         if self.state not in _COMMANDING:
             return
-        waited_s = self._clock() - self._sent_s
+        waited_s = now_s - self._sent_s
         if waited_s >= self._board_hold_s and not self._starved:
             self.starvations += not self._board_held
             self._starved = self._board_held = True

@@ -14,7 +14,6 @@ from cortedge.device.daemon.loop import Loop
 from cortedge.device.daemon.program import Program
 from cortedge.device.outputs.arm_profile import ArmProfile
 from cortedge.device.sources.source import Chunk, SourceLost, StreamInfo
-from cortedge.firmware_bridge.limits import Limits
 from cortedge.firmware_bridge.links.controller import Controller
 from cortedge.firmware_bridge.protocol import Kind, State
 from cortedge.firmware_bridge.session import Session
@@ -25,10 +24,10 @@ class World:
 
     def __init__(self, bundle, log=None, profile=None, **settings):
         self.now_s, self.commands, self.states, self.rows = 0.0, [], set(), []
-        self.board, self.host = Controller(Limits(), 0), Session(random.Random(0))
         self.present, self.sending, self.alter = True, True, lambda samples: samples
         self.waiting, self.position, self.lost, self.connections = deque(), 0, 0, 0
         config, profile = Config(str(bundle), "amp", **settings), profile or ArmProfile()
+        self.board, self.host = Controller(profile.limits, 0), Session(random.Random(0))
         program = Program.open(bundle, config, profile)
         self.bundle, self.manifest, self.due_s = bundle, program.decoder.manifest, math.inf
         self.info = StreamInfo("amp", fingers().channels, 12, self.manifest.rate_hz)

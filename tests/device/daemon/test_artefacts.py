@@ -12,7 +12,7 @@ from cortedge import Decoder, InputError
 from cortedge.device.bundle import Bundle
 from cortedge.device.daemon.replay import replay
 from cortedge.device.outputs.arm_profile import ArmProfile
-from cortedge.firmware_bridge import JointMapper, JointRule, Profile
+from cortedge.firmware_bridge import JointMapper, JointRule, Limits, Profile
 from cortedge.firmware_bridge.protocol import State
 
 
@@ -85,11 +85,12 @@ def test_an_enable_never_starts_on_signal_in_other_units(made):
     world = World(made().bundle)
     world.alter = lambda samples: samples * 1000
     world.engine.enable()
+    assert not world.run(5) and world.engine.snapshot().gate == "lapsed"
+    world.engine.load(world.bundle)  # the artefact is new again, and has yet to count as lasting
     world.run(0.5)
-    world.engine.stop()
     with pytest.raises(InputError, match="V against µV"):
         world.engine.enable()
-    assert not world.run(5)
+    assert world.states == {State.DISABLED}
 
 
 def test_a_bundle_of_format_1_is_guarded_by_its_levels(made, tmp_path):
@@ -189,6 +190,26 @@ def test_the_arm_eases_back_after_old_samples_too(world, monkeypatch):
     monkeypatch.setattr(JointMapper, "__call__", lambda *_: (1.0,) * 8)  # the decoder has moved on meanwhile
     world.run(1)
     assert np.abs(poses(world)[0] - standing).max() <= 0.081 and (poses(world)[-1] == 1).all()
+
+
+@pytest.mark.parametrize("on_timeout", ["hold", "park", "relax"])
+def test_an_artefact_never_restarts_an_arm_that_has_timed_out(made, monkeypatch, on_timeout):
+    world = World(made().bundle, profile=ArmProfile(limits=Limits(on_timeout=on_timeout))).moving()
+    monkeypatch.setattr(JointMapper, "__call__", lambda *_: (1.0,) * 8)
+    world.run(0.1)
+    world.sending = False
+    world.run(0.5)
+    before_us = world.board.pulses_us
+    assert world.board.state is State.HOLDING and max(before_us) < 2000  # short of the last command
+    spoil(world, "gain ×24")
+    world.sending = True
+    for _ in range(20):
+        world.run(0.04)
+        assert all(now <= then for now, then in zip(world.board.pulses_us, before_us, strict=True))
+    if on_timeout == "hold":
+        assert world.board.pulses_us == before_us and world.board.state is State.ACTIVE
+    else:
+        assert world.engine.snapshot().gate == "lapsed"
 
 
 def test_an_enable_that_was_sent_before_a_load_is_dropped(made):

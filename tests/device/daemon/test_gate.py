@@ -45,7 +45,9 @@ class GateAndBoard(RuleBasedStateMachine):
         if self.last_command:
             sent_s, pose = self.last_command
             assert self.clock() - sent_s < LATCH_S, "an enable outlasted the latch"
-            assert self.gate.state is State.MOVING or positions == pose, "the pose changed during a hold"
+            status = self.host.status()
+            held = status.positions if status.state == "holding" else pose  # the board froze by itself
+            assert self.gate.state is State.MOVING or positions in (pose, held), "a hold moved the arm"
         self.last_command = self.clock(), positions
         self.host.command(positions, self.now_s, stamp)
 

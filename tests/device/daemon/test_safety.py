@@ -1,6 +1,7 @@
 """The loop, the engine and the gate against the real protocol and board logic, in simulated time."""
 
 import math
+import threading
 from dataclasses import replace
 
 import numpy as np
@@ -57,6 +58,47 @@ def test_the_loop_waits_for_just_the_rest_of_a_stride_and_counts_afresh_after_a_
 def test_an_enable_does_not_outlast_a_suspend_though_the_board_sees_none(world):
     world.moving().slept_s += 60
     assert not world.run(3) and "enable_lapsed" in world.faults
+
+
+@pytest.mark.parametrize("absence", ["suspended", "frozen"])
+def test_an_enable_that_still_waits_does_not_outlast_a_suspend_or_a_freeze(world, absence):
+    world.present = False
+    world.engine.enable()
+    world.run(2)
+    if absence == "suspended":
+        world.slept_s += 60
+    else:
+        world.sleep(6)
+    world.present = True
+    assert not world.run(4) and "enable_lapsed" in world.faults
+    world.moving()
+
+
+def test_a_stop_reaches_the_board_while_a_step_is_stuck(world, monkeypatch):
+    push, states = Decoder.push, []
+
+    def stuck(*arguments):
+        stopper = threading.Thread(target=world.engine.stop, daemon=True)
+        stopper.start()
+        stopper.join(5)
+        world.sleep(0.02)
+        states.append(world.board.state)
+        return push(*arguments)
+
+    world.moving()
+    monkeypatch.setattr(Decoder, "push", stuck)
+    assert not world.run(0.001) and states == [State.LATCHED]
+
+
+@pytest.mark.parametrize("guard", ["hold", "warn"])
+def test_an_output_that_is_not_finite_commands_nothing_until_a_new_warm_up(made, monkeypatch, guard):
+    world = World(made().bundle, guard=guard).moving()
+    with monkeypatch.context() as patch:
+        backend = world.engine._program.decoder._backend
+        step = backend.step
+        patch.setattr(backend, "step", lambda block: step(block) * np.nan)
+        assert not world.run(0.08)
+    assert not world.run((world.manifest.warmup_steps - 2) * 0.04) and np.isfinite(world.rows).all()
 
 
 def silence(world):

@@ -84,7 +84,7 @@ def test_a_halt_ends_the_joints_and_an_enable_resumes_where_they_stood(device, h
     device.hears(state)
     assert device.poses == poses
     gate.enable()
-    assert device.step(gate.row, 5) == poses[-1]
+    assert device.step(gate.row, 4) == poses[-1]
 
 
 def test_a_hold_freezes_joints_that_are_short_of_their_goal(device):
