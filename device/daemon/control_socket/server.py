@@ -46,18 +46,22 @@ class ControlServer:
         self._thread: threading.Thread | None = None
         self._closed = False
         unix_socket().close()  # refuses on a system that has none
+        failure = None
         try:
-            self.path = path or default_path(name)
-            self._listeners[self.path] = listen(self.path)
-        except OSError as error:
-            raise InputError(
-                f"cannot make the control socket: {error}. Give --socket a short path in a folder of yours."
-            ) from error
+            self._listen(lambda: path or default_path(name))
+        except InputError as error:
+            if path:
+                raise
+            failure = error  # the run goes on, so a stop must still find it
         try:
-            registered = registry_path(name)
-            self._listeners[registered] = listen(registered)
-        except (OSError, InputError) as error:
+            self._listen(partial(registry_path, name))
+        except InputError as error:
+            if failure:
+                raise failure from error
             log.warning("'cortedge ctl stop' may need --socket to reach this run: %s", error)
+        self.path = next(iter(self._listeners))
+        if failure:
+            log.warning("except for stop, 'cortedge ctl' needs --socket %s: %s", self.path, failure)
 
     def serve(self, control: Control) -> None:
         self._control = control
@@ -75,6 +79,15 @@ class ControlServer:
             with suppress(OSError):
                 path.unlink()
             listener.close()
+
+    def _listen(self, choose_path: Callable[[], Path]) -> None:
+        try:
+            path = choose_path()
+            self._listeners[path] = listen(path)
+        except OSError as error:
+            raise InputError(
+                f"cannot make the control socket: {error}. Give --socket a short path in a folder of yours."
+            ) from error
 
     def _run(self) -> None:
         while not self._closed:

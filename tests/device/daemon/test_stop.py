@@ -4,6 +4,7 @@ import json
 import os
 import socket
 import subprocess
+import tempfile
 import time
 from contextlib import ExitStack, contextmanager
 from threading import Event
@@ -15,7 +16,7 @@ from dashboard_rig import BUNDLE, StandIn, frozen, post, released_signal
 from pty_rig import until
 
 from cortedge.device.control import through_sleep
-from cortedge.device.daemon.control_socket import ControlServer, ask
+from cortedge.device.daemon.control_socket import ControlServer, ask, every_daemon
 
 
 @pytest.fixture
@@ -79,6 +80,17 @@ def test_stop_reaches_every_daemon_however_it_was_started(start, arguments, clea
     assert cli("ctl", "stop", "--json").json["pid"] == own_socket.process.pid
     own_socket.end()
     assert "no daemon" in cli("ctl", "stop", code=2).err
+
+
+def test_stop_reaches_a_daemon_whose_temporary_folder_can_hold_no_socket(cleanup, folder, monkeypatch):
+    (deep := folder / ("long" * 30)).mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(deep))
+    control, server = StandIn(), ControlServer(None)
+    cleanup.callback(server.close)
+    server.serve(control)
+    (path,) = every_daemon()
+    ask(path, "stop")
+    assert control.calls == ["stop"] and path == server.path
 
 
 def test_a_frozen_daemon_is_named_and_delays_no_other(start, cleanup):
