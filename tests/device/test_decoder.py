@@ -38,6 +38,9 @@ def test_bad_samples_never_poison_the_state(made, value):
     np.testing.assert_allclose(spoilt[-100:], clean[-100:], atol=1e-3)
     decoder.reset()
     assert np.array_equal(decoder.push(signal), spoilt)
+    signal[4000:4100, 2], signal[5000] = signal[3999, 2], signal[4999]
+    decoder.reset()
+    assert np.array_equal(decoder.push(signal), spoilt)
 
 
 def test_warm_up_is_counted_in_strides(made):

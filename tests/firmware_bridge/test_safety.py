@@ -184,7 +184,9 @@ def test_replays_do_not_disturb_a_running_session(rig):
 
 def test_a_restarted_host_connects_but_inherits_no_enable(rig):
     rig.moving().host = Session(random.Random(1))
-    assert rig.run(1200, 0.0).host.status().state == "latched"
+    held = rig.run(300, 0.0).pulses_us
+    assert rig.run(900, 0.0).host.status().state == "latched" and rig.pulses_us == held
+    assert not rig.host.status().enable_requested and not rig.host.status().commands_sent
     assert rig.enable().run(800, 1.0).pulses_us == FULL
 
 
