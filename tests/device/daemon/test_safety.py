@@ -14,6 +14,7 @@ from simulated_daemon import World
 from cortedge import Decoder, InputError
 from cortedge.device.bundle import Bundle
 from cortedge.device.daemon.replay import replay
+from cortedge.device.outputs.arm_profile import ArmProfile
 from cortedge.firmware_bridge.limits import Limits
 from cortedge.firmware_bridge.links.controller import Controller
 from cortedge.firmware_bridge.protocol import State
@@ -23,6 +24,12 @@ from cortedge.recordings import read
 @pytest.fixture
 def world(made):
     return World(made().bundle)
+
+
+@pytest.fixture
+def slow_to_latch(made):
+    """By default the latch would end the enable during a new warm-up, and so hide the rule under test."""
+    return World(made().bundle, profile=ArmProfile(limits=Limits(latch_ms=5000))).moving()
 
 
 def test_nothing_moves_without_an_enable_or_before_the_warm_up(world):
@@ -164,6 +171,13 @@ def test_a_halt_also_ends_an_enable_that_still_waits(world, halt):
     assert not world.commands and State.ARMED not in world.states
 
 
+@pytest.mark.parametrize("fault", [silence, restart, long_gap])
+def test_a_break_in_the_stream_ends_the_enable_before_the_latch_does(slow_to_latch, fault):
+    fault(slow_to_latch)
+    assert not slow_to_latch.run(4) and "enable_lapsed" in slow_to_latch.faults
+    assert slow_to_latch.engine.snapshot().state == "running"
+
+
 def test_a_second_press_of_the_stop_switch_ends_an_enable_that_still_waits(world):
     stop_pin(world)
     world.engine.load(world.bundle)
@@ -174,10 +188,10 @@ def test_a_second_press_of_the_stop_switch_ends_an_enable_that_still_waits(world
 
 
 @pytest.mark.parametrize(("samples", "lapses"), [(39, False), (20, True)])
-def test_a_link_slower_than_its_stream_stops_the_arm(world, samples, lapses):
-    world.moving().alter = lambda stride: stride[:samples]
-    world.run(20)
-    snapshot = world.engine.snapshot()
+def test_a_link_slower_than_its_stream_stops_the_arm(slow_to_latch, samples, lapses):
+    slow_to_latch.alter = lambda stride: stride[:samples]
+    slow_to_latch.run(3 if lapses else 20)
+    snapshot = slow_to_latch.engine.snapshot()
     assert ("stream_slow" in snapshot.fault_counts, snapshot.enabled) == (lapses, not lapses)
 
 
