@@ -1,6 +1,7 @@
 """The loop, the engine and the gate against the real protocol and board logic, in simulated time."""
 
 import math
+import threading
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from simulated_daemon import World
 from cortedge import Decoder, InputError
 from cortedge.device.bundle import Bundle
 from cortedge.device.daemon.replay import replay
+from cortedge.device.outputs.arm_profile import ArmProfile
 from cortedge.firmware_bridge.limits import Limits
 from cortedge.firmware_bridge.links.controller import Controller
 from cortedge.firmware_bridge.protocol import State
@@ -22,6 +24,12 @@ from cortedge.recordings import read
 @pytest.fixture
 def world(made):
     return World(made().bundle)
+
+
+@pytest.fixture
+def slow_to_latch(made):
+    """By default the latch would end the enable during a new warm-up, and so hide the rule under test."""
+    return World(made().bundle, profile=ArmProfile(limits=Limits(latch_ms=5000))).moving()
 
 
 def test_nothing_moves_without_an_enable_or_before_the_warm_up(world):
@@ -57,6 +65,47 @@ def test_the_loop_waits_for_just_the_rest_of_a_stride_and_counts_afresh_after_a_
 def test_an_enable_does_not_outlast_a_suspend_though_the_board_sees_none(world):
     world.moving().slept_s += 60
     assert not world.run(3) and "enable_lapsed" in world.faults
+
+
+@pytest.mark.parametrize("absence", ["suspended", "frozen"])
+def test_an_enable_that_still_waits_does_not_outlast_a_suspend_or_a_freeze(world, absence):
+    world.present = False
+    world.engine.enable()
+    world.run(2)
+    if absence == "suspended":
+        world.slept_s += 60
+    else:
+        world.sleep(6)
+    world.present = True
+    assert not world.run(4) and "enable_lapsed" in world.faults
+    world.moving()
+
+
+def test_a_stop_reaches_the_board_while_a_step_is_stuck(world, monkeypatch):
+    push, states = Decoder.push, []
+
+    def stuck(*arguments):
+        stopper = threading.Thread(target=world.engine.stop, daemon=True)
+        stopper.start()
+        stopper.join(5)
+        world.sleep(0.02)
+        states.append(world.board.state)
+        return push(*arguments)
+
+    world.moving()
+    monkeypatch.setattr(Decoder, "push", stuck)
+    assert not world.run(0.001) and states == [State.LATCHED]
+
+
+@pytest.mark.parametrize("guard", ["hold", "warn"])
+def test_an_output_that_is_not_finite_commands_nothing_until_a_new_warm_up(made, monkeypatch, guard):
+    world = World(made().bundle, guard=guard).moving()
+    with monkeypatch.context() as patch:
+        backend = world.engine._program.decoder._backend
+        step = backend.step
+        patch.setattr(backend, "step", lambda block: step(block) * np.nan)
+        assert not world.run(0.08)
+    assert not world.run((world.manifest.warmup_steps - 2) * 0.04) and np.isfinite(world.rows).all()
 
 
 def silence(world):
@@ -122,6 +171,13 @@ def test_a_halt_also_ends_an_enable_that_still_waits(world, halt):
     assert not world.commands and State.ARMED not in world.states
 
 
+@pytest.mark.parametrize("fault", [silence, restart, long_gap])
+def test_a_break_in_the_stream_ends_the_enable_before_the_latch_does(slow_to_latch, fault):
+    fault(slow_to_latch)
+    assert not slow_to_latch.run(4) and "enable_lapsed" in slow_to_latch.faults
+    assert slow_to_latch.engine.snapshot().state == "running"
+
+
 def test_a_second_press_of_the_stop_switch_ends_an_enable_that_still_waits(world):
     stop_pin(world)
     world.engine.load(world.bundle)
@@ -132,10 +188,10 @@ def test_a_second_press_of_the_stop_switch_ends_an_enable_that_still_waits(world
 
 
 @pytest.mark.parametrize(("samples", "lapses"), [(39, False), (20, True)])
-def test_a_link_slower_than_its_stream_stops_the_arm(world, samples, lapses):
-    world.moving().alter = lambda stride: stride[:samples]
-    world.run(20)
-    snapshot = world.engine.snapshot()
+def test_a_link_slower_than_its_stream_stops_the_arm(slow_to_latch, samples, lapses):
+    slow_to_latch.alter = lambda stride: stride[:samples]
+    slow_to_latch.run(3 if lapses else 20)
+    snapshot = slow_to_latch.engine.snapshot()
     assert ("stream_slow" in snapshot.fault_counts, snapshot.enabled) == (lapses, not lapses)
 
 
