@@ -11,7 +11,7 @@ import peers
 import pytest
 from timing import in_turns
 
-from cortedge import Decoder, InputError
+from cortedge import Decoder
 from cortedge.recordings import simulate_fingers, simulate_grasp
 from cortedge.train.models.table import MODELS, find_model
 
@@ -68,11 +68,8 @@ INPUTS = {
 
 
 @pytest.mark.parametrize("model", [name for name in MODELS if name != "auto"])  # it chooses among them
-def test_model(request, record, trained, default_bundle, model):
+def test_model(record, trained, default_bundle, model):
     """Default sizes on simulated input. One epoch will do, as training changes no size."""
-    if model == "tangent-lda":
-        reason = "export refuses it on this input, as float32 rounding moves its outputs by 1e-3"
-        request.applymarker(pytest.mark.xfail(reason=reason, raises=InputError, strict=True))
     about, (recording, settings, _) = next(item for item in INPUTS.items() if model in item[1][2])
     brief = {field.name: 1 for field in fields(find_model(model).settings) if field.name.endswith("epochs")}
     bundle = default_bundle

@@ -93,6 +93,19 @@ def test_csp_sees_through_a_common_mode_on_many_channels():
     assert fitted_on(many, "tangent-lda", states=True, max_sources=9)[2].balanced_accuracy > 0.8
 
 
+@pytest.mark.parametrize(
+    ("model", "make", "choices"),
+    [("tangent-lda", gestures, {"states": True}), ("waveform-lda", evoked, {"trial_s": [0, 0.6]})],
+)
+def test_rounding_is_not_magnified_after_an_average_reference(model, make, choices):
+    """Export would refuse such a decoder."""
+    referenced = make().signal - make().signal.mean(axis=1, keepdims=True)
+    network, test, scored = fitted_on(replace(make(), signal=referenced), model, **choices)
+    rounded_up = [replace(each, signal=np.nextafter(each.signal, np.inf)) for each in test.stretches]
+    change = test.with_stretches(rounded_up).decoded(network) - test.decoded(network)
+    assert np.abs(change).max() < 1e-4 and scored.balanced_accuracy > 0.8
+
+
 def test_flicker_rates_are_found_where_none_are_given():
     found, given, wrong = (
         fitted_on(flickers(), "flicker-lda", trial_s=[0, 1.5], flicker_hz=rates_hz)[2].accuracy

@@ -14,6 +14,7 @@ from .windows import Conditioned, Features, first_features, followed_by, tangent
 _BIN_S = 0.02  # keeps what lies under about 20 Hz
 _MOST_BINS = 100
 _RIDGE = 1e-3  # of the mean variance
+_EMPTY_DIRECTION = 1e-3  # of the largest variance after whitening, so about 1e-6 of the mean before it
 
 
 def _window(conditioned: Conditioned, channels: int, unit_power: bool = False) -> DetrendedWindow:
@@ -82,5 +83,8 @@ def waveform_features(conditioned: Conditioned, most_sources: int) -> Features:
     if len(filters) > most_sources:
         filters, _ = _xdawn(trials, covariance, one_hot, max(1, most_sources // one_hot.shape[1]))
     filters = _whitened(filters, covariance, most_sources)
+    # An average reference leaves one direction with only rounding in it, which standardising would blow up.
+    variances = (trials @ filters).var(axis=(0, 1))
+    filters = filters[:, variances >= _EMPTY_DIRECTION * variances.max()]
     layers = [Linear.of(filters), _window(conditioned, filters.shape[1], unit_power=True)]
     return first_features(conditioned, layers, 0)

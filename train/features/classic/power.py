@@ -6,6 +6,7 @@ import numpy as np
 
 from ....errors import InputError
 from ....types import Floats
+from ...data.dataset import Dataset
 from ...layers.basic import Activation, Linear
 from ...layers.covariance import Covariances
 from ...layers.filter_bank import FilterBank, Logarithm, TimeDomain
@@ -32,6 +33,7 @@ RHYTHMS_HZ = ((8.0, 10.0), (10.0, 12.0), (12.0, 14.0), (14.0, 18.0), (18.0, 22.0
 BROAD_HZ = ((20.0, 60.0), (60.0, 150.0), (150.0, 500.0))  # of EMG and high gamma
 _EMG_FROM_HZ = 20.0  # below this lie movements of the cables
 _CYCLES = 1.5  # of a filter bank's narrowest band or lowest edge, that its filters last for
+_WEAK_DIRECTION, _EMPTY_DIRECTION = 1e-2, 1e-6  # of the variance in the strongest
 _POWER_FLOOR = 1e-6  # of a feature's median
 
 
@@ -73,6 +75,22 @@ def _spans(conditioned: Conditioned, window_s: float, length: int, bins: int) ->
     return strides // bins, bins
 
 
+def _decorrelating_filters(covariances: Dataset, sources: int) -> Floats | None:
+    """Filters that whiten sources which nearly depend on each other, or None for sources that do not.
+
+    In float32, the rounding of a covariance's strong directions swamps its weak ones, so these are evened out
+    before it is formed. A direction with no signal, as after an average reference, is dropped.
+    """
+    matrices = covariances.outputs_of(np.asarray).reshape(-1, sources, sources)
+    traces = np.trace(matrices, axis1=1, axis2=2).clip(1e-30)[:, None, None]
+    # Every band and every row counts alike, however loud it is.
+    variances, axes = np.linalg.eigh((matrices / traces).mean(axis=0, dtype=np.float64))
+    if variances[0] >= _WEAK_DIRECTION * variances[-1]:
+        return None
+    kept = variances > _EMPTY_DIRECTION * variances[-1]
+    return np.asarray(axes[:, kept] * np.sqrt(variances.mean() / variances[kept]))
+
+
 def tangent_features(
     conditioned: Conditioned, bands_hz: Sequence[Band], window_s: float, bins: int, most_sources: int
 ) -> Features:
@@ -80,13 +98,19 @@ def tangent_features(
     bands, length = taps.shape
     mixing, sources = _sources(conditioned, bands_hz, most_sources)
     strides, bins = _spans(conditioned, window_s, length, bins)
-    layers = [
-        *mixing,
-        FilterBank.of(sources, taps),
-        Covariances(bands * sources, bands, stride),
-        *averaging(bands * sources**2, strides),
-    ]
-    covariances = first_features(conditioned, layers, length + bins * strides * stride)
+
+    def measured(spatial: list[Step], count: int) -> Features:
+        layers = [
+            *spatial,
+            FilterBank.of(count, taps),
+            Covariances(bands * count, bands, stride),
+            *averaging(bands * count**2, strides),
+        ]
+        return first_features(conditioned, layers, length + bins * strides * stride)
+
+    covariances = measured(mixing, sources)
+    if (filters := _decorrelating_filters(covariances.data, sources)) is not None:
+        covariances = measured([*mixing, Linear.of(filters)], filters.shape[1])
     tangent = followed_by(covariances, tangent_space(covariances.data, bands))
     return followed_by(tangent, *time_bins(tangent.data.width, strides, bins))
 
