@@ -1,4 +1,4 @@
-"""Write the cached results as Markdown: cortedge beside its peers, then its models by name."""
+"""Write the cached results as Markdown: cortedge beside its peers, its decoders, and its models by name."""
 
 from collections import Counter
 from dataclasses import replace
@@ -8,23 +8,21 @@ from .cache import PRODUCT
 from .contenders import PEERS
 
 _NOT_RUN, _DOES_NOT_APPLY = "not run", "–"
-_NOTE = (
-    "A score is the mean over a set's files or folds. The size is the largest among their int8 decoders. "
-    "The step is the largest of their median times for one stride, on one thread. Gestures are scored on "
-    "the unbroken stream, without the first 300 ms after each change. The `planted` rows are partly "
-    "simulated."
-)
 
 
 def markdown(protocols, cache):
-    heading = ["set", "held out", "score", f"`{cache.model}`, int8", "kB", "step, µs", "chosen"]
-    heading += PEERS.values()
-    beside_peers = _table(heading, [_row(protocol, cache) for protocol in protocols])
+    beside_peers = _table(
+        ["set", "held out", "score", f"`{cache.model}`, int8", *PEERS.values()],
+        [_scores_row(protocol, cache) for protocol in protocols],
+    )
+    decoders = _table(
+        ["set", "chosen", "kB", "step, µs"], [_decoders_row(protocol, cache) for protocol in protocols]
+    )
     by_name = _table(
         ["set", "score", "models, in int8 with default settings (kB)"],
         [_named_models_row(protocol, cache) for protocol in protocols if protocol.models],
     )
-    return f"{beside_peers}\n{_NOTE}\n\n{by_name}"
+    return "\n".join([beside_peers, decoders, by_name])
 
 
 def _table(heading, rows):
@@ -40,9 +38,11 @@ def _named_models_row(protocol, cache):
     return [f"`{protocol.name}`", protocol.metric.name, ", ".join(cells)]
 
 
-def _row(protocol, cache):
+def _scores_row(protocol, cache):
+    results = _results(protocol, cache, PRODUCT)
     cells = [f"`{protocol.name}`", protocol.held_out, protocol.metric.name]
-    return cells + _product_cells(protocol, cache) + [_peer_cell(protocol, cache, peer) for peer in PEERS]
+    cells.append(_mean_score(results) if results else _NOT_RUN)
+    return cells + [_peer_cell(protocol, cache, peer) for peer in PEERS]
 
 
 def _results(protocol, cache, contender):
@@ -59,15 +59,15 @@ def _largest_kb(results):
     return f"{max(result.weight_bytes for result in results) / 1000:.1f}"
 
 
-def _product_cells(protocol, cache):
+def _decoders_row(protocol, cache):
     if not (results := _results(protocol, cache, PRODUCT)):
-        return [_NOT_RUN, "", "", ""]
+        return [f"`{protocol.name}`", _NOT_RUN, "", ""]
     choices = Counter(" + ".join(f"`{name}`" for name in result.chosen) for result in results)
     return [
-        _mean_score(results),
+        f"`{protocol.name}`",
+        "; ".join(choice if count == 1 else f"{choice} ×{count}" for choice, count in choices.most_common()),
         _largest_kb(results),
         f"{max(result.step_us for result in results):.0f}",
-        "; ".join(choice if count == 1 else f"{choice} ×{count}" for choice, count in choices.most_common()),
     ]
 
 

@@ -38,7 +38,8 @@ const short = (value) => (Number.isFinite(value) ? value.toPrecision(3) : "–")
 function showTrace(row, trace, index) {
   const [low, high, ...values] = unpack(trace.values);
   setText(row.querySelector("b"), trace.name);
-  setText(row.querySelector("span"), short(values.at(-1)));
+  const negligible = Math.abs(values.at(-1)) < 1e-4 * (high - low); // such as a probability of 1e-26
+  setText(row.querySelector("span"), short(negligible ? 0 : values.at(-1)));
   row.title = `${trace.name}: ${short(low)} to ${short(high)} in training`;
   const canvas = row.querySelector("canvas");
   const width = (canvas.width = canvas.clientWidth * devicePixelRatio);
