@@ -107,11 +107,13 @@ def test_classes_that_the_test_part_lacks_are_named(tmp_path):
 
 
 @pytest.mark.usefixtures("no_report", "no_baselines")
-def test_no_network_is_tried_when_the_time_is_up(tmp_path, monkeypatch):
+def test_no_network_is_tried_when_the_time_is_up(tmp_path, monkeypatch, caplog):
+    caplog.set_level("INFO", "cortedge")
     seconds = itertools.count()
     monkeypatch.setattr(recipe.time, "monotonic", lambda: float(next(seconds)))
     train(reaches(), tmp_path, model="auto", settings={"budget_s": 10})
     assert tried(tmp_path)["compact"] == "was not tried, for lack of time"
+    assert "no time to try compact" in caplog.text
 
 
 @pytest.mark.parametrize(

@@ -30,7 +30,7 @@ _FOLDS = 5
 _SEARCH_SHARE = 0.5  # of the time budget; the rest is for the last fit, the baseline and the report
 _SLOW_OVER_QUICK = 6.0  # about how much longer a network takes than the slowest fit without one
 _HOPELESS = 4.0  # standard errors behind the best, at which a candidate is tried no further
-_TOO_LARGE = "is over --max-kb"
+_TOO_LARGE, _NO_TIME = "is over --max-kb", "was not tried, for lack of time"
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,7 @@ def _search(data: Dataset, trials: list[_Trial], settings: AutoSettings, seed: i
                 tried = [other for other in trials if other.outputs and not other.dropped]
                 needed_s = _SLOW_OVER_QUICK * max((t.fit_s for t in tried), default=0) * trial.candidate.slow
                 if not number and tried and time.monotonic() + needed_s > end_s:
-                    trial.dropped = "was not tried, for lack of time"
+                    trial.dropped = _NO_TIME
                 else:
                     _try(trial, fold, settings, seed)
                 bar.update()
@@ -168,6 +168,8 @@ def fit(data: Dataset, settings: AutoSettings, seed: int) -> Fitted:
         fitted = averaged(members)
     names = [candidate.name for candidate in chosen[: len(members)]]
     log.info("auto chose %s", " averaged with ".join(names))
+    if untried := [trial.candidate.name for trial in trials if trial.dropped == _NO_TIME]:
+        log.info("it had no time to try %s. To try all, give a larger --set budget_s.", "; ".join(untried))
     table = _table(data, trials, names)
     return replace(fitted, details=replace(fitted.details, charts=[table, *(fitted.details.charts or ())]))
 
