@@ -10,6 +10,7 @@ import importlib
 import json
 import logging
 import math
+import os
 import sys
 from collections.abc import Sequence
 from types import ModuleType
@@ -107,6 +108,9 @@ class _Notices(logging.Handler):
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit code."""
+    # Our matrices are small, and threads that wait for each other are very slow on a busy machine. NumPy and
+    # PyTorch read this when they are first imported.
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
     arguments = sys.argv[1:] if argv is None else list(argv)
     log, notices = logging.getLogger("cortedge"), _Notices()
     log.setLevel(logging.INFO)

@@ -1,5 +1,8 @@
 import argparse
 import importlib.util
+import os
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -104,3 +107,13 @@ def test_every_argument_says_what_it_is_for(command):
                 yield action.dest
 
     assert list(unexplained(_parser([command]))) == []
+
+
+@pytest.mark.parametrize(("given", "expected"), [({}, 1), ({"OMP_NUM_THREADS": "2"}, min(2, os.cpu_count()))])
+def test_commands_compute_on_one_thread_unless_told_otherwise(given, expected):
+    code = (
+        "from cortedge.cli.main import main; main(['inspect', 'absent.npz']);"
+        "import numpy, threadpoolctl; print(threadpoolctl.threadpool_info()[0]['num_threads'])"
+    )
+    environment = {name: value for name, value in os.environ.items() if not name.endswith("_NUM_THREADS")}
+    assert int(subprocess.check_output([sys.executable, "-c", code], env=environment | given)) == expected
