@@ -8,6 +8,7 @@ from .cache import PRODUCT
 from .contenders import PEERS
 
 _NOT_RUN, _DOES_NOT_APPLY = "not run", "–"
+_NOTE = "The `planted` rows are partly simulated. docs/results.md explains the columns.\n"
 
 
 def markdown(protocols, cache):
@@ -22,7 +23,7 @@ def markdown(protocols, cache):
         ["set", "score", "models, in int8 with default settings (kB)"],
         [_named_models_row(protocol, cache) for protocol in protocols if protocol.models],
     )
-    return "\n".join([beside_peers, decoders, by_name])
+    return "\n".join([beside_peers, decoders, by_name, _NOTE])
 
 
 def _table(heading, rows):
