@@ -3,6 +3,8 @@
 import argparse
 from pathlib import Path
 
+import numpy as np
+
 from ...atomic import check_writable
 from ...errors import InputError
 from ...recordings import Recording
@@ -85,16 +87,15 @@ def check_report(path: Path | None) -> None:
 
 def read_sessions(args: argparse.Namespace) -> tuple[list[Recording], list[Recording]]:
     """Read the recordings to train on, and those of --test-on."""
-    from ...train.data.task import first_copy
-
     trained_on = {path.resolve() for path in args.recordings}
     if both := [path for path in args.test_on if path.resolve() in trained_on]:
         raise InputError(f"--test-on {both[0]} is also given to train on. Give it in one place only.")
     training = [read_selected(path, args) for path in args.recordings]
     test = [read_selected(path, args) for path in args.test_on]
-    if test and (pair := first_copy(training + test)):
-        original, copy = ([*args.recordings, *args.test_on][index] for index in pair)
-        raise InputError(f"{copy} has the same signal as {original}. Give only one of them.")
+    for copy, tested in zip(args.test_on, test, strict=True):
+        for original, trained in zip(args.recordings, training, strict=True):
+            if np.array_equal(trained.signal, tested.signal, equal_nan=True):
+                raise InputError(f"{copy} has the same signal as {original}. Give only one of them.")
     return training, test
 
 

@@ -146,6 +146,9 @@ def test_a_recording_to_test_on_takes_its_own_target_file_and_needs_the_same_rat
     assert "also given to train on" in cli(*flags, tmp_path / "a.npz", code=2).err
     own.save(tmp_path / "copy.npz")
     assert "copy.npz has the same signal as" in cli(*flags, tmp_path / "copy.npz", code=2).err
+    twice = "compare", tmp_path / "a.npz", tmp_path / "copy.npz", "--models", "kalman", "--test-on"
+    reaches(rows=300, seed=7).save(tmp_path / "other.npz")
+    assert "recordings 1 and 2 have the same signal" in cli(*twice, tmp_path / "other.npz").err
     replace(own, signal=own.signal[::-1], target=own.target * np.nan).save(tmp_path / "blank.npz")
     assert "to test on has too few labels" in cli(*flags, tmp_path / "blank.npz", code=2).err
 
